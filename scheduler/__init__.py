@@ -1,0 +1,1 @@
+"""The time and energy model, and every scheduling algorithm."""

@@ -1,0 +1,1 @@
+"""The command line; running, recording, comparing, reporting and sweeping."""

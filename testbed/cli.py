@@ -1,0 +1,36 @@
+"""The `cproxy` command: registers the subcommands and turns errors into sentences."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from testbed import commands
+from topologies.errors import InputError, RunError
+
+app = typer.Typer(
+    help="A testbed for proxy-based collaborative download.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    if not _module.name.startswith("_"):
+        app.command(_module.name)(importlib.import_module(f"testbed.commands.{_module.name}").command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="cproxy")
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

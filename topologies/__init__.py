@@ -1,0 +1,1 @@
+"""Scenarios as data, channel models and traces, the network backends, and shaping."""

@@ -1,14 +1,21 @@
 """A scenario as frozen data. The aliases are the keys of the TOML file; the attributes carry units."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from topologies.units import Duration, Fraction, Rate, Size
+from topologies.units import Duration, Fraction, Rate, Size, format_rate, format_size
 
 MAX_STATIONS = 64
 MAX_CONTENT_BYTES = 20 * 10**9
+MAX_EVENTS = 1000
+MAX_NAME_LENGTH = 64
+MIN_RATE_BPS = 20e3
+MAX_RATE_BPS = 10e9
+MAX_LOSS = 0.5
+MAX_DELAY_S = 0.5
 MAIN_CONTENT = "content"
 
 Placement = Literal["edge", "core", "cloud", "none"]
@@ -18,49 +25,111 @@ Action = Literal[
 ]  # fmt: skip
 
 
+def _within(low: float, high: float, show: Callable[[Any], str]) -> AfterValidator:
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"{show(value)} is out of range; choose from {show(low)} to {show(high)}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _check_name(name: str) -> str:
+    if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
+        raise ValueError(f"{name[:80]!r} cannot be a name; use 1 to {MAX_NAME_LENGTH} printable characters")
+    return name
+
+
+def _exactly_one(**values: object) -> None:
+    given = [key for key, value in values.items() if value is not None]
+    if len(given) != 1:
+        found = f"{' and '.join(given)} exclude each other" if given else "a key is missing"
+        raise ValueError(f"{found}; give exactly one of {', '.join(values)}")
+
+
+_Name = Annotated[str, AfterValidator(_check_name)]
+_LinkRate = Annotated[Rate, _within(MIN_RATE_BPS, MAX_RATE_BPS, format_rate)]
+_Delay = Annotated[Duration, _within(0, MAX_DELAY_S, lambda delay_s: f"{delay_s * 1000:g}ms")]
+_Loss = Annotated[Fraction, _within(0, MAX_LOSS, lambda loss: f"{loss * 100:g}%")]
+_ContentSize = Annotated[Size, _within(1, MAX_CONTENT_BYTES, format_size)]
+_Snr = Annotated[float, Field(ge=-20, le=60)]
+
+
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True, allow_inf_nan=False)
 
 
 class Content(_Table):
-    size_bytes: Size | None = Field(None, alias="size")
+    size_bytes: _ContentSize | None = Field(None, alias="size")
     file: Path | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(size=self.size_bytes, file=self.file)
+        return self
+
+    @property
+    def length_bytes(self) -> int:
+        """The size that was asked for, or that of the file as it is now."""
+        return self.file.stat().st_size if self.file else self.size_bytes or 0
 
 
 class Station(_Table):
-    name: str
-    wwan_bps: Rate | None = Field(None, alias="wwan")
+    name: _Name
+    wwan_bps: _LinkRate | None = Field(None, alias="wwan")
     wwan_trace: Path | None = None
     wwan_trace_offset_s: Duration = Field(0.0, alias="wwan_trace_offset")
     wwan_trace_unit: str | None = None
     wwan_trace_column: str | None = None
-    wwan_snr_db: float | None = None
-    wlan_bps: Rate | None = Field(None, alias="wlan")
-    wlan_snr_db: float | None = None
-    wlan_loss: Fraction = 0.0
+    wwan_snr_db: _Snr | None = None
+    wlan_bps: _LinkRate | None = Field(None, alias="wlan")
+    wlan_snr_db: _Snr | None = None
+    wlan_loss: _Loss = 0.0
     wlan_loss_burst: Literal[1, 2, 4, 8, 16] = 1
     intent: Annotated[int, Field(ge=0, le=15)] | None = None
     position_m: tuple[float, float] | None = Field(None, alias="position")
     content: str = MAIN_CONTENT
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(wwan=self.wwan_bps, wwan_trace=self.wwan_trace, wwan_snr_db=self.wwan_snr_db)
+        _exactly_one(wlan=self.wlan_bps, wlan_snr_db=self.wlan_snr_db)
+        if not self.wwan_trace and (
+            self.wwan_trace_offset_s or self.wwan_trace_unit or self.wwan_trace_column
+        ):
+            raise ValueError("a trace's offset, unit or column is given without wwan_trace; add that")
+        return self
 
 
 class Event(_Table):
     at_s: Duration = Field(alias="at")
     action: Action
     station: str | None = None
-    rate_bps: Rate | None = Field(None, alias="rate")
+    rate_bps: _LinkRate | None = Field(None, alias="rate")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, value, needed in (
+            ("station", self.station, self.action != "cproxy-kill"),
+            ("rate", self.rate_bps, self.action.endswith("-rate")),
+        ):
+            if needed and value is None:
+                raise ValueError(f"{self.action} needs a {key}; add the key {key}")
+            if value is not None and not needed:
+                raise ValueError(f"{self.action} takes no {key}; remove it, or change the action")
+        return self
 
 
 class Segment(_Table):
-    rate_bps: Rate = Field(10e9, alias="rate")
-    delay_s: Duration = Field(0.0, alias="delay")  # one way
+    rate_bps: _LinkRate = Field(10e9, alias="rate")
+    delay_s: _Delay = Field(0.0, alias="delay")  # one way
 
 
 class Network(_Table):
     edge: Segment = Segment()  # base station to the edge cache
     backhaul: Segment = Segment()  # base station to the aggregation switch, where the core cache is
     transit: Segment = Segment()  # aggregation switch to the CServer and the cloud cache
-    controller_delay_s: Duration = Field(0.0, alias="controller_delay")  # one way
+    controller_delay_s: _Delay = Field(0.0, alias="controller_delay")  # one way
 
 
 class CServer(_Table):
@@ -97,10 +166,87 @@ class Scenario(_Table):
     cache: Literal["prefetch", "warm", "cold"] = "prefetch"
     store: Literal["all", "own"] = "all"  # "own": verify what others share, but keep only the own chunk
     content: Content
-    contents: dict[str, Content] = {}  # further contents, by the name that stations ask for
+    contents: dict[_Name, Content] = {}  # further contents, by the name that stations ask for
     stations: tuple[Station, ...]
     events: tuple[Event, ...] = ()
     network: Network = Network()
     cserver: CServer = CServer()
     power: Power = Power()
     fading: Fading = Fading()
+
+    @property
+    def all_contents(self) -> dict[str, Content]:
+        """Every content by name, the main one first."""
+        return {MAIN_CONTENT: self.content, **self.contents}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_counts(cls, data: Any) -> Any:
+        """Before anything else, so that a huge list is refused at once."""
+        for key, limit in (("stations", MAX_STATIONS), ("contents", MAX_STATIONS), ("events", MAX_EVENTS)):
+            items = data.get(key) if isinstance(data, dict) else None
+            if isinstance(items, list | tuple | dict) and len(items) > limit:
+                raise ValueError(f"{key}: {len(items)} are more than the limit of {limit}; use fewer")
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_stations()
+        self._check_events()
+        self._check_contents()
+        if self.backend == "veth" and (self.wmediumd or self.group == "p2p"):
+            wish = "wmediumd" if self.wmediumd else "group p2p"
+            raise ValueError(f"backend: {wish} needs 802.11 radios, which veth lacks; choose backend wifi")
+        return self
+
+    def _check_stations(self) -> None:
+        if not self.stations:
+            raise ValueError("stations: there are none; add a [[stations]] or a [draw] table")
+        names = [station.name for station in self.stations]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise ValueError(f"stations.{index}.name: {name!r} is taken; give each station its own name")
+        rates = [rate for station in self.stations for rate in (station.wwan_bps, station.wlan_bps)]
+        for rate in filter(None, rates + [event.rate_bps for event in self.events]):
+            if not MIN_RATE_BPS <= rate * self.rate_scale <= MAX_RATE_BPS:
+                raise ValueError(
+                    f"rate_scale: {self.rate_scale:g} takes {format_rate(rate, 4)} outside "
+                    f"{format_rate(MIN_RATE_BPS)} to {format_rate(MAX_RATE_BPS)}; choose one nearer to 1"
+                )
+
+    def _check_events(self) -> None:
+        names = [station.name for station in self.stations]
+        joined = set()
+        for index, event in enumerate(self.events):
+            if event.station is not None and event.station not in names:
+                raise ValueError(
+                    f"events.{index}.station: there is no station {event.station!r}; "
+                    f"choose from {', '.join(names)}"
+                )
+            if self.store == "own" and event.rate_bps is None:
+                raise ValueError(
+                    f"events.{index}.action: recovery from {event.action} needs stations that keep "
+                    'what they receive; set store = "all"'
+                )
+            if event.action == "join":
+                if event.station in joined:
+                    raise ValueError(f"events.{index}: {event.station!r} joins twice; keep one join")
+                joined.add(event.station)
+
+    def _check_contents(self) -> None:
+        if MAIN_CONTENT in self.contents:
+            raise ValueError(f"contents.{MAIN_CONTENT}: that is the name of [content]; choose another")
+        for index, station in enumerate(self.stations):
+            if station.content not in self.all_contents:
+                raise ValueError(
+                    f"stations.{index}.content: there is no content {station.content!r}; "
+                    f"choose from {', '.join(self.all_contents)}, or add it under [contents]"
+                )
+        late = {event.station for event in self.events if event.action == "join"}
+        for name in self.all_contents:
+            key = name if name == MAIN_CONTENT else f"contents.{name}"
+            members = {station.name for station in self.stations if station.content == name}
+            if not members:
+                raise ValueError(f"{key}: no station asks for it; give one content = {name!r}")
+            if members <= late:
+                raise ValueError(f"{key}: all its stations join later; let one start at once, with no join")

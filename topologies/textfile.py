@@ -1,0 +1,253 @@
+"""The one place that decodes users' files, however an editor, Windows or a spreadsheet saved them."""
+
+import codecs
+import csv
+import io
+import json
+import logging
+import math
+import re
+import tomllib
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from topologies.errors import InputError
+from topologies.units import format_size
+
+MAX_TEXT_BYTES = 20 * 10**6
+MAX_TOML_BYTES = 10**6
+MAX_NESTING = 16
+
+_BOMS = (  # UTF-32's begins like UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NUMBER = re.compile(r"[-+]?(?:[0-9][0-9.,' ]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = re.compile(r"([-+]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\2[0-9]{3})*)((?!\2)[.,][0-9]+)?")
+_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None, "\ufeff": None})
+
+
+def read_text(path: Path | str, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The text of a file, with `\\n` line ends and no byte-order mark."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {reason}; check the path") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {format_size(max_bytes)}; shorten it")
+    text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes, path: Path | str) -> str:
+    encoding = next((name for mark, name in _BOMS if data.startswith(mark)), None)
+    if encoding is None and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(attempt)
+        except UnicodeDecodeError:
+            continue
+        if re.search(r"[\x00-\x08]", text):
+            break
+        if attempt == "cp1252":
+            logging.getLogger(__name__).warning(
+                "%s is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8", path
+            )
+        return text
+    raise InputError(
+        f"{path} is not text in a known encoding; unpack it if it is an archive, or save it as UTF-8 text"
+    )
+
+
+def read_toml(path: Path | str) -> dict[str, Any]:
+    text = read_text(path, max_bytes=MAX_TOML_BYTES)
+    # The parser takes quadratic time over a dotted key, so a long one is refused before it starts.
+    if re.search(rf"(?m)(?:^|[{{,])[\[ \t]*+(?:[\w\"'-]++ *+\. *+){{{MAX_NESTING}}}", text):
+        raise _too_deep(path)
+    try:
+        return _shallow(tomllib.loads(text), path)
+    except RecursionError:
+        raise _too_deep(path) from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}; {_toml_remedy(text, str(error))}") from None
+
+
+def _toml_remedy(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if re.search("[“”„‘’]", line):
+        return 'use straight quotes (") in place of typographic ones'
+    if "\\" in line:
+        return "write paths with / or in single quotes"
+    if line.translate(_LOOKALIKES) != line:
+        return "retype that line, which holds a non-breaking space or a similar character"
+    return 'each key stands once, and text and quantities need quotes, as in size = "100MB"'
+
+
+def parse_json(text: str, path: Path | str) -> dict[str, Any]:
+    """The JSON object in `text`, which came from `path`."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        for key, count in Counter(key for key, _ in pairs).items():
+            if count > 1:
+                raise ValueError(f"the key {key!r} stands twice")
+        return dict(pairs)
+
+    try:
+        data = json.loads(text, object_pairs_hook=unique)
+    except RecursionError:
+        raise _too_deep(path) from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}; check that it is whole") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path} holds no JSON object; it should begin with {{")
+    return _shallow(data, path)
+
+
+def _too_deep(path: Path | str) -> InputError:
+    return InputError(f"{path} is nested deeper than the limit of {MAX_NESTING} levels; flatten it")
+
+
+def _shallow(data: dict[str, Any], path: Path | str) -> dict[str, Any]:
+    level: list[Any] = [data]
+    for _ in range(MAX_NESTING):
+        children = (child for node in level for child in (node.values() if isinstance(node, dict) else node))
+        level = [child for child in children if isinstance(child, dict | list)]
+    if level:
+        raise _too_deep(path)
+    return data
+
+
+class Row(NamedTuple):
+    line: int
+    cells: tuple[str, ...]
+
+    def cell(self, column: int) -> str:
+        """Empty past the row's end, since spreadsheets leave out trailing empty cells."""
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of trimmed cells, without empty rows and `# comments`. Titles and headers are rows too."""
+
+    path: Path
+    delimiter: str
+    rows: tuple[Row, ...]
+    comments: tuple[Row, ...] = ()
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The decimal marks of the numbers that can be read in one way only."""
+        marks = set()
+        for cell in (cell for row in self.rows for cell in row.cells):
+            if is_number(cell) and not _TWO_READINGS.fullmatch(cell):
+                grouped = _GROUPED.fullmatch(cell)
+                if grouped and not grouped[3]:
+                    marks |= {".": {","}, ",": {"."}}.get(grouped[2], set())
+                else:
+                    marks.update(re.findall("[.,]", cell)[-1:])
+        return marks or (set() if self.delimiter == ";" else {"?"})
+
+    def number(self, row: Row, column: int) -> float:
+        """The number in a cell. The table's other numbers settle what `1,234` means; if not, it asks."""
+        cell = digits = row.cell(column)
+        where = f"{self.path}, line {row.line}, column {column + 1}"
+        grouped = _GROUPED.fullmatch(cell)
+        if grouped and _TWO_READINGS.fullmatch(cell):
+            mark, marks = grouped[2], self._decimal_marks
+            if marks == {mark} or (mark == "." and ("." in marks or "?" in marks)):
+                grouped = None
+            elif marks not in ({"."}, {","}):
+                raise InputError(
+                    f"{where}: the {mark!r} in {cell} may mark thousands or decimals; "
+                    f"write {cell.replace(mark, '')} or {cell}0"
+                )
+        if grouped:
+            digits = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
+        try:
+            value = float(digits.replace(",", ".")) if is_number(cell) else math.nan
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"{where}: expected a number but found {cell[:40]!r}; correct or remove the row")
+        return value
+
+
+def read_table(path: Path | str) -> Table:
+    """A table whose cells are parted by commas, semicolons, tabs, bars or spaces."""
+    return parse_table(read_text(path), path)
+
+
+def parse_table(text: str, path: Path | str) -> Table:
+    """The table in `text`, which came from `path`."""
+    text = text.translate(_LOOKALIKES)
+    if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', text):  # Excel's own hint
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _sniff(text)
+    # Comments are set aside first, so that a quote in one cannot swallow the lines below.
+    lines = io.StringIO(text.replace("\t", " ") if delimiter == " " else text).readlines()
+    comments = []
+    for index, line in enumerate(lines):
+        if "#" in line and _is_comment(line, delimiter):
+            words = line.strip("# \n").split(None if delimiter == " " else delimiter)
+            comments.append(Row(index + 1, tuple(word.strip() for word in words)))
+            lines[index] = "\n"
+        elif delimiter == " ":
+            lines[index] = line.strip() + "\n"
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, number = [], 1
+    try:
+        for raw in reader:
+            if reader.line_num > number and "".join(lines[number - 1 : reader.line_num]).count('"') % 2:
+                raise csv.Error("a quote is never closed")
+            cells = [cell.strip() for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(Row(number, tuple(cells)))
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {number}: {error}; check the quotes") from None
+    if not rows:
+        raise InputError(f"{path} is empty; it should hold a table")
+    return Table(Path(path), delimiter, tuple(rows), tuple(comments))
+
+
+def _is_comment(line: str, delimiter: str) -> bool:
+    """`#1,20,100` is a row that starts with a name, `# 1,20,100` and `#note` are comments."""
+    line = line.strip()
+    return line.startswith("#") and (line[1:2] in "# " or delimiter == " " or delimiter not in line)
+
+
+def _sniff(text: str) -> str:
+    """The delimiter that gives the most lines the same number of cells, if any parts half of them."""
+    lines = [line for line in text[:100_000].split("\n") if line.strip() and line.lstrip()[0] != "#"][:200]
+
+    def agreeing(delimiter: str) -> int:
+        widths = Counter(len(next(csv.reader([line], delimiter=delimiter))) for line in lines)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    spaced = [line for line in lines if re.fullmatch(r"\s*[-0-9.,]*[0-9](\s+[-0-9.,]*[0-9])+\s*", line)]
+    if len(spaced) > len(lines) / 2 and not all("\t" in line.strip() for line in spaced):
+        return " "  # any commas there are decimal ones
+    best = max("\t;|,", key=agreeing)
+    parted = sum(best in line for line in lines)
+    return best if parted and (parted >= len(lines) / 2 or agreeing(best) >= agreeing(" ")) else " "

@@ -1,0 +1,122 @@
+"""A user's own scheduler: loading it, calling it, and explaining what is wrong with its answer."""
+
+import difflib
+import functools
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
+from pathlib import Path
+from reprlib import repr as brief
+
+from scheduler._model import Chunk, Problem, SchedulerError, Station
+
+_SHAPE = "return a list of (station name, bytes) pairs in sharing order"
+
+
+def load(spec: str) -> Callable[..., object]:
+    file, _, name = spec.rpartition(":")
+    if not file or not name:
+        raise SchedulerError(f"scheduler {spec!r} names no function; write FILE.py:FUNCTION")
+    try:
+        path = Path(file).expanduser().absolute()
+        source = path.read_bytes()
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", error)
+        raise SchedulerError(f"cannot read the scheduler {file} ({reason}); check the path") from error
+    members = vars(_execute(path, source))
+    function: object = members.get(name)
+    if not callable(function):
+        own = [k for k, v in members.items() if inspect.isfunction(v) and v.__globals__ is members]
+        raise SchedulerError(f"{file} has no function {name!r}; it defines {', '.join(own) or 'none'}")
+    return function
+
+
+@functools.lru_cache(maxsize=32)
+def _execute(path: Path, source: bytes) -> types.ModuleType:
+    """Run a file once for each version of its text, and leave no bytecode beside it."""
+    module = types.ModuleType(f"_user_scheduler_{abs(hash(path))}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise SchedulerError(f"{path} does not load: {_describe(error, str(path))}") from error
+    return module
+
+
+def _describe(error: BaseException, file: str | None) -> str:
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    return f"{type(error).__name__}: {error}" + (f" (line {lines[-1]})" if lines else "")
+
+
+def run(
+    function: Callable[..., object], label: str, problem: Problem, options: Mapping[str, object]
+) -> tuple[Chunk, ...]:
+    """Call `function(stations, size_bytes)`, adding those of `options` that it has parameters for."""
+    arguments = (list(problem.stations), problem.size_bytes)
+    try:
+        signature = inspect.signature(function)
+        takes_all = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        wanted = {key: value for key, value in options.items() if takes_all or key in signature.parameters}
+        signature.bind(*arguments, **wanted)
+    except (TypeError, ValueError) as error:
+        raise SchedulerError(
+            f"scheduler {label} cannot be called ({error}); give it the parameters (stations, size_bytes), "
+            "and after them any of alpha, seed and power"
+        ) from error
+    try:
+        answer = function(*arguments, **wanted)
+        if isinstance(answer, Mapping):
+            answer = answer.items()
+        if isinstance(answer, Iterable) and not isinstance(answer, str | bytes):
+            # One entry too many is enough to show a mistake, and a generator may never end.
+            answer = [entry for _, entry in zip(range(len(problem.stations) + 1), answer, strict=False)]
+    except (Exception, SystemExit) as error:
+        file = getattr(getattr(function, "__code__", None), "co_filename", None)
+        raise SchedulerError(f"scheduler {label} raised {_describe(error, file)}") from error
+    try:
+        return _checked(answer, problem)
+    except SchedulerError as error:
+        raise SchedulerError(f"scheduler {label} {error}") from None
+
+
+def _checked(answer: object, problem: Problem) -> tuple[Chunk, ...]:
+    if not isinstance(answer, list):
+        raise SchedulerError(f"returned {brief(answer)}; {_SHAPE}")
+    names = dict.fromkeys(station.name for station in problem.stations)
+    sizes: dict[str, int] = {}
+    for chunk in map(_chunk, answer):
+        if chunk.station not in names:
+            nearest = difflib.get_close_matches(chunk.station, names, n=1, cutoff=0)[0]
+            raise SchedulerError(f"named {chunk.station!r}, which is no station; the nearest is {nearest!r}")
+        if chunk.station in sizes:
+            raise SchedulerError(f"listed {chunk.station!r} twice; each station shares once")
+        sizes[chunk.station] = chunk.size_bytes
+    excess = sum(sizes.values()) - problem.size_bytes
+    if excess:
+        raise SchedulerError(
+            f"returned chunks that sum to {sum(sizes.values())} bytes, {abs(excess)} too "
+            f"{'many' if excess > 0 else 'few'} for a content of {problem.size_bytes}; "
+            "scheduler.apportion(stations, weights, size_bytes) makes them add up"
+        )
+    return tuple(Chunk(name, sizes.get(name, 0)) for name in {**sizes, **names})
+
+
+def _chunk(entry: object) -> Chunk:
+    match entry:
+        case Chunk(str(name), size) | [str(name) | Station(name), size]:
+            pass
+        case _:
+            raise SchedulerError(f"returned the entry {brief(entry)}; {_SHAPE}")
+    amount: object = size
+    if isinstance(amount, bool) or not isinstance(amount, Real) or amount % 1 != 0:
+        raise SchedulerError(
+            f"gave {name!r} {brief(size)} bytes, which is not a whole number; "
+            "scheduler.apportion(stations, weights, size_bytes) turns shares into bytes"
+        )
+    if size < 0:
+        raise SchedulerError(f"gave {name!r} {size} bytes; a chunk is zero or more")
+    return Chunk(name, int(size))

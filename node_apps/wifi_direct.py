@@ -1,0 +1,197 @@
+"""Forms a Wi-Fi Direct group through wpa_supplicant, with no word between stations but over the air.
+
+1. Discovery. All search the social channels. A device's name holds a tag of the SSID, its intent and its
+   number, so each sees who belongs to its group and how they rank.
+2. Negotiation. The station that has seen everyone and ranks first negotiates with the second, and wins.
+3. Joining. The others, and latecomers, see an owner appear and join it. WPS uses a PIN that follows from
+   the SSID, since push buttons pressed at the same time cancel each other.
+4. DHCP, from the owner.
+"""
+
+import hashlib
+import re
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from node_apps.radio import CHANNEL, FREQUENCY_MHZ, FormationError, Link, run
+from node_apps.supplicant import Supplicant
+
+_SUBNET = "192.168.49"  # as on Android
+_ATTEMPTS = 4
+_PATIENCE_S = 20.0  # then a group starts without the stations that nobody has heard
+_DISCOVERY_LIMIT_S = 60.0
+_CONNECT_LIMIT_S = 20.0
+_PEER_REFRESH_S = 0.3  # no event tells that a known peer has become an owner
+_OWNER, _FORMING = 0x01, 0x40  # bits of the group capability
+_STARTED = "P2P-GROUP-STARTED"
+_FAILED = ("P2P-GO-NEG-FAILURE", "P2P-GROUP-FORMATION-FAILURE")
+
+
+@dataclass(frozen=True, order=True)
+class _Peer:
+    rank: tuple[int, int]  # intent, then minus the member's number
+    address: str
+    owner: bool
+    forming: bool
+
+
+def form(
+    interface: str,
+    ssid: str,
+    member: int,
+    intent: int,
+    members: int,
+    late: bool,
+    workdir: Path,
+    log: Callable[..., None],
+) -> Link:
+    step = "start"
+
+    def begin(name: str) -> None:
+        nonlocal step
+        step = name
+        log("formation_step", step=name)
+
+    try:
+        begin("start")
+        workdir.mkdir(parents=True, exist_ok=True)
+        device = _Device(interface, ssid, member, intent, workdir.resolve())
+        owner = device.connect(members, late, begin)
+        begin("dhcp")
+        return Link(device.serve() if owner else device.lease(), owner)
+    except OSError as error:
+        raise FormationError(step, f"wpa_supplicant cannot be reached ({error})") from None
+
+
+class _Device:
+    def __init__(self, interface: str, ssid: str, member: int, intent: int, workdir: Path) -> None:
+        digest = hashlib.sha256(ssid.encode()).hexdigest()
+        self._interface, self._ssid, self._workdir = interface, ssid, workdir
+        self._tag, self._pin = digest[:12], _pin(int(digest[12:], 16))
+        self._rank = (intent, -member)
+        name = f"{self._tag}-{intent}-{member}"
+        settings = {
+            "device_name": name,
+            "uuid": _uuid(name),
+            "device_type": "10-0050F204-5",  # a phone
+            "config_methods": "display keypad",
+            "p2p_no_group_iface": 1,  # the group runs on this very interface, and so under its shaper
+            "p2p_ssid_postfix": "-" + re.sub(r"[^A-Za-z0-9-]", "_", ssid)[:22],
+            "p2p_listen_reg_class": 81,
+            "p2p_listen_channel": CHANNEL,
+            "p2p_oper_reg_class": 81,
+            "p2p_oper_channel": CHANNEL,
+        }
+        self._supplicant = Supplicant(interface, settings, workdir)
+
+    def connect(self, members: int, late: bool, begin: Callable[[str], None]) -> bool:
+        """Get into the group, and tell whether as its owner."""
+        for _ in range(_ATTEMPTS):
+            begin("discovery")
+            step, command = self._discover(members, late)
+            begin(step)
+            if self._supplicant.ask(f"{command} freq={FREQUENCY_MHZ}") == "FAIL":
+                outcome = ["a refusal"]
+            else:
+                outcome = self._supplicant.wait((_STARTED, *_FAILED), _CONNECT_LIMIT_S) or ["silence"]
+            if outcome[0] == _STARTED:
+                return outcome[2] == "GO"
+            self._supplicant.ask("P2P_CANCEL")
+            self._supplicant.ask("P2P_FLUSH")
+        raise FormationError(step, f"the last of {_ATTEMPTS} attempts ended in {' '.join(outcome)}")
+
+    def serve(self) -> str:
+        """Take up the owner's duties: addresses, and letting the others in."""
+        address = f"{_SUBNET}.1"
+        self._assign(address)
+        run(
+            "dhcp", "dnsmasq", "--conf-file=/dev/null", "--port=0", "--user=root", "--pid-file=",
+            f"--interface={self._interface}", "--bind-interfaces", "--leasefile-ro", "--no-ping",
+            "--dhcp-authoritative", f"--dhcp-range={_SUBNET}.2,{_SUBNET}.254,infinite",
+            f"--log-facility={self._workdir / self._interface}.dnsmasq.log",
+        )  # fmt: skip
+        threading.Thread(target=self._admit, daemon=True).start()
+        return address
+
+    def lease(self) -> str:
+        said = run(
+            "dhcp", "busybox", "udhcpc", "-f", "-q", "-n", "-t", "25", "-T", "1", "-s", "/bin/true",
+            "-i", self._interface,
+        )  # fmt: skip
+        if not (lease := re.search(r"lease of ([\d.]+) obtained", said)):
+            raise FormationError("dhcp", "the owner gave no address")
+        self._assign(lease[1])
+        return lease[1]
+
+    def _assign(self, address: str) -> None:
+        run("dhcp", "ip", "address", "replace", f"{address}/24", "dev", self._interface)
+
+    def _discover(self, members: int, late: bool) -> tuple[str, str]:
+        """Search until this station's part is clear; return the next step and its command."""
+        if members == 1 and not late:
+            return "autonomous", "P2P_GROUP_ADD"
+        if self._supplicant.ask("P2P_FIND type=social") != "OK":
+            raise FormationError("discovery", f"wpa_supplicant cannot search on {self._interface}")
+        began_s = time.monotonic()
+        peers: list[_Peer] = []
+        while (waited_s := time.monotonic() - began_s) < _DISCOVERY_LIMIT_S:
+            event = self._supplicant.wait(("P2P-DEVICE-FOUND", "P2P-GO-NEG-REQUEST"), _PEER_REFRESH_S)
+            peers = self._group_peers()
+            for peer in peers:
+                connect = f"P2P_CONNECT {peer.address} {self._pin} keypad"
+                if peer.owner and not peer.forming:
+                    return "join", f"{connect} join"
+                if event[:2] == ["P2P-GO-NEG-REQUEST", peer.address] and peer.rank > self._rank:
+                    # Equal intents would be settled by a coin, and two of 15 not at all.
+                    intent = min(self._rank[0], max(peer.rank[0] - 1, 0))
+                    return "negotiation", f"{connect} go_intent={intent}"
+            ready = len(peers) >= members - 1 or waited_s > _PATIENCE_S
+            if (
+                peers
+                and ready
+                and not late
+                and self._rank > peers[0].rank
+                and not any(p.owner for p in peers)
+            ):
+                connect = f"P2P_CONNECT {peers[0].address} {self._pin} display"
+                return "negotiation", f"{connect} go_intent={max(self._rank[0], 1)}"
+        raise FormationError(
+            "discovery",
+            f"heard {len(peers)} other stations of {self._ssid!r} and no owner in {_DISCOVERY_LIMIT_S:.0f} s",
+        )
+
+    def _group_peers(self) -> list[_Peer]:
+        """The devices of this group, best first."""
+        peers = []
+        for address, facts in self._supplicant.peers().items():
+            if name := re.fullmatch(rf"{self._tag}-(\d+)-(\d+)", facts.get("device_name", "")):
+                bits = int(facts["group_capab"], 16)
+                rank = (int(name[1]), -int(name[2]))
+                peers.append(_Peer(rank, address, bool(bits & _OWNER), bool(bits & _FORMING)))
+        return sorted(peers, reverse=True)
+
+    def _admit(self) -> None:
+        """Give each station that knocks a PIN entry of its own, so that many can join at once."""
+        offer = f"IFNAME={self._interface} WPS_PIN"
+        self._supplicant.ask(f"{offer} any {self._pin}")
+        while True:
+            event = " ".join(self._supplicant.event(None))
+            if knock := re.match(rf"P2P-PROV-DISC.* name='({self._tag}-\d+-\d+)'", event):
+                self._supplicant.ask(f"{offer} {_uuid(knock[1])} {self._pin}")
+            elif event.startswith("WPS-REG-SUCCESS"):  # which ends the beacons' offer to enrol: renew it
+                self._supplicant.ask(f"{offer} any {self._pin}")
+
+
+def _uuid(device_name: str) -> uuid.UUID:
+    return uuid.uuid5(uuid.NAMESPACE_OID, device_name)
+
+
+def _pin(number: int) -> str:
+    """Seven digits and the WPS check digit."""
+    digits = f"{number % 10**7:07}"
+    weighted = sum(int(digit) * (1 if place % 2 else 3) for place, digit in enumerate(digits))
+    return f"{digits}{-weighted % 10}"

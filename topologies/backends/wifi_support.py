@@ -1,0 +1,192 @@
+"""Whether the wifi backend can run here, and where the user's Mininet-WiFi is.
+
+Mininet-WiFi's guide installs it into the system's Python, with a Mininet newer than PyPI's. Rather than ask
+for a second installation in our environment, the process that builds the network borrows that one.
+"""
+
+import importlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from topologies.errors import InputError
+
+GUIDE = "https://github.com/intrig-unicamp/mininet-wifi#installation"
+_PYTHON_VARIABLE = "CPROXY_WIFI_PYTHON"
+_SYSTEM_PYTHONS = ("/usr/local/bin/python3", "/usr/bin/python3")
+_SYS = Path("/sys")
+_FILESYSTEMS = Path("/proc/filesystems")
+_RADIOS_LINGER_S = 3.0  # the kernel removes a finished run's radios a moment after its processes
+
+# Each program's Debian package; None if Mininet-WiFi's installer builds it.
+_PROGRAMS = {
+    "hwsim_mgmt": None,
+    "hostapd": "hostapd",
+    "iw": "iw",
+    "iwconfig": "wireless-tools",
+    "rfkill": "rfkill",
+    "ifconfig": "net-tools",
+    "pgrep": "procps",
+}
+_P2P_PROGRAMS = {"wpa_supplicant": "wpasupplicant", "dnsmasq": "dnsmasq-base", "busybox": "busybox-static"}
+# What Mininet-WiFi imports without declaring it, where the module's name is not the requirement.
+_REQUIREMENTS = {"FlightRadar24": "FlightRadarAPI<1.6", "pkg_resources": "setuptools<81", "PIL": "pillow"}
+
+_LOCATE = """
+import importlib.util, json, sys, sysconfig
+found = [importlib.util.find_spec(name) for name in ("mn_wifi", "mininet")]
+library = sysconfig.get_path("stdlib")
+path = [entry for entry in sys.path if "-packages" in entry or not entry.startswith(library)]
+print(json.dumps([[spec and spec.origin for spec in found], path]))
+"""
+_TRY_IMPORT = "from topologies.backends import wifi_support; print(wifi_support._try_import())"
+
+Finding = tuple[str, bool, str]
+
+
+@dataclass(frozen=True)
+class _Installation:
+    python: str
+    mininet: Path | None  # the folder that holds the package
+    path: list[str]
+
+
+def diagnose() -> list[Finding]:
+    """(what, ok, detail or remedy) for all that the backend needs. Imports nothing into this process."""
+    wmediumd = _which("wmediumd") or "not installed; only scenarios with `wmediumd = true` need it"
+    return [*_kernel(), *_software(p2p=True, wmediumd=False), ("wmediumd", True, wmediumd)]
+
+
+def why_not(*, guest: bool = False, p2p: bool = False, wmediumd: bool = False) -> str | None:
+    """The first thing that stops such a run, with its remedy. A guest brings its own kernel."""
+    for findings in ([] if guest else _kernel(), _software(p2p, wmediumd)):
+        for _, ok, detail in findings:
+            if not ok:
+                return detail
+    return None
+
+
+def radios_in_use() -> str | None:
+    """A refusal, if the module has radios: their owner may unload it, or take ours for theirs."""
+    deadline_s = time.monotonic() + _RADIOS_LINGER_S
+    while radios := list(_SYS.glob("class/mac80211_hwsim/hwsim*")):
+        if time.monotonic() > deadline_s:
+            return (
+                f"someone else is using mac80211_hwsim ({len(radios)} radios exist); wait for them, "
+                "use --vm, or run `rmmod mac80211_hwsim` if the radios are your own leftovers"
+            )
+        time.sleep(0.1)
+    return None
+
+
+def adopt() -> None:
+    """Make `mn_wifi` importable here, over the Mininet that it was installed with.
+
+    Call it before anything imports Mininet. Our own packages keep precedence over all its others.
+    """
+    installation = _locate()
+    if installation is None:
+        raise InputError(f"{_not_installed()}.")
+    sys.path.extend(entry for entry in installation.path if entry not in sys.path)
+    os.environ["MPLBACKEND"] = "Agg"  # it imports pyplot
+    if installation.mininet:
+        sys.path.insert(0, str(installation.mininet))
+        importlib.import_module("mininet")
+        del sys.path[0]
+
+
+def _kernel() -> Iterator[Finding]:
+    modprobe = _which("modprobe")
+    if (_SYS / "module" / "mac80211_hwsim").exists() or (
+        modprobe and _run(modprobe, "--dry-run", "mac80211_hwsim").returncode == 0
+    ):
+        busy = radios_in_use()
+        yield "mac80211_hwsim", not busy, busy or "available"
+    else:
+        yield "mac80211_hwsim", False, f"kernel {os.uname().release} has no mac80211_hwsim module; use --vm"
+    if "debugfs" not in _FILESYSTEMS.read_text().split():
+        yield "debugfs", False, "this kernel has no debugfs, where Mininet-WiFi looks for radios; use --vm"
+    elif os.path.ismount(_SYS / "kernel" / "debug"):
+        yield "debugfs", True, "mounted"
+    else:
+        yield "debugfs", True, "not mounted; each run mounts its own"
+
+
+def _software(p2p: bool, wmediumd: bool) -> Iterator[Finding]:
+    if _locate() is None:
+        yield "Mininet-WiFi", False, _not_installed()
+    else:
+        trial = _run(sys.executable, "-c", _TRY_IMPORT)
+        said = (trial.stdout or trial.stderr).strip().rpartition("\n")[2]
+        yield "Mininet-WiFi", said.startswith("version "), said
+    programs = _PROGRAMS | (_P2P_PROGRAMS if p2p else {}) | ({"wmediumd": None} if wmediumd else {})
+    for program, package in programs.items():
+        found = _which(program)
+        remedy = (
+            f"run `apt-get install {package}`" if package else f"Mininet-WiFi's installer builds it: {GUIDE}"
+        )
+        yield program, found is not None, found or f"the program {program} is missing; {remedy}"
+
+
+def _try_import() -> str:
+    """Runs in a process of its own. Returns the version, or what is wrong."""
+    installation = _locate()
+    assert installation is not None
+    try:
+        adopt()
+        if not hasattr(importlib.import_module("mininet.util"), "fmtBps"):
+            return (
+                f"the Mininet of {installation.python} is too old for Mininet-WiFi (it has no "
+                f"mininet.util.fmtBps); install the one from its guide: {GUIDE}"
+            )
+        return f"version {importlib.import_module('mn_wifi.net').VERSION}, from {installation.python}"
+    except ModuleNotFoundError as error:
+        module = (error.name or "").partition(".")[0]
+        return (
+            f"Mininet-WiFi imports {module}, which is missing; "
+            f"run `{installation.python} -m pip install '{_REQUIREMENTS.get(module, module)}'`"
+        )
+    except Exception as error:
+        return (
+            f"the Mininet-WiFi of {installation.python} fails to import ({error!r}); check that it works "
+            "there, and make this environment from that same Python"
+        )
+
+
+def _pythons() -> list[str]:
+    chosen = os.environ.get(_PYTHON_VARIABLE)
+    return [chosen] if chosen else [sys.executable, *filter(shutil.which, _SYSTEM_PYTHONS)]
+
+
+def _locate() -> _Installation | None:
+    for python in filter(shutil.which, _pythons()):
+        try:
+            (mn_wifi, mininet), path = json.loads(_run(python, "-c", _LOCATE).stdout)
+        except (OSError, ValueError):
+            continue  # not a Python
+        if mn_wifi:
+            return _Installation(python, Path(mininet).parents[1] if mininet else None, [*filter(None, path)])
+    return None
+
+
+def _not_installed() -> str:
+    return (
+        f"Mininet-WiFi is not installed in {' or '.join(_pythons())}; follow {GUIDE}, "
+        f"or set {_PYTHON_VARIABLE} to the Python that has it"
+    )
+
+
+def _which(program: str) -> str | None:
+    return shutil.which(program, path=os.environ.get("PATH", os.defpath) + ":/usr/local/sbin:/usr/sbin:/sbin")
+
+
+def _run(*command: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", check=False
+    )

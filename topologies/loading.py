@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import logging
 import os
 import re
 import tomllib
@@ -12,10 +13,13 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
+from scheduler import check_scheduler
+from topologies.channels import draw_group
 from topologies.errors import InputError
 from topologies.scenario import MAIN_CONTENT, MAX_CONTENT_BYTES, MAX_STATIONS, Scenario
 from topologies.textfile import MAX_NESTING, parse_json, read_text, read_toml
-from topologies.units import USER_INPUT, format_size
+from topologies.traces import read_trace
+from topologies.units import USER_INPUT, format_rate, format_size
 
 RESULT_FORMAT = 1
 
@@ -189,16 +193,12 @@ def _assign(node: object, keys: list[str], value: object, dotted: str) -> None:
 
 
 def _draw(drawing: _Drawing) -> list[dict[str, Any]]:
-    from topologies.channels import draw_group
-
     group = draw_group(drawing.draw.stations, drawing.seed, drawing.draw.wwan, drawing.draw.wlan)
-    return [station.model_dump(mode="json", exclude_defaults=True) for station in group]
+    return [{"name": s.name, "wwan": format_rate(s.wwan_bps), "wlan": format_rate(s.wlan_bps)} for s in group]
 
 
 def _outside_problems(scenario: Scenario) -> Iterator[tuple[str, str]]:
     """Key and fault of what the scenario names but does not hold: its scheduler and its files."""
-    from scheduler import check_scheduler
-
     try:
         check_scheduler(scenario.scheduler)
     except ValueError as error:
@@ -212,6 +212,15 @@ def _outside_problems(scenario: Scenario) -> Iterator[tuple[str, str]]:
         elif not 1 <= content.length_bytes <= MAX_CONTENT_BYTES:
             size, limit = format_size(content.length_bytes, 3), format_size(MAX_CONTENT_BYTES)
             yield key, f"{content.file} holds {size}; choose a file of 1B to {limit}"
+    traces = {
+        (s.wwan_trace, s.wwan_trace_unit, s.wwan_trace_column): i for i, s in enumerate(scenario.stations)
+    }
+    for (path, unit, column), index in traces.items():
+        try:
+            for note in read_trace(path, unit=unit, column=column).notes if path else ():
+                logging.getLogger(__name__).warning("%s: %s", path, note)
+        except InputError as error:
+            yield f"stations.{index}.wwan_trace", str(error)
 
 
 def _blame(keys: list[str], origin: str, overridden: Sequence[str]) -> str:

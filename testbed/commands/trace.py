@@ -1,0 +1,91 @@
+"""`cproxy trace`: what a throughput trace holds."""
+
+import json
+import sys
+from itertools import accumulate
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from topologies.traces import Trace
+
+_PLOT_FORMATS = ("png", "pdf", "svg")
+_OUTAGES_LISTED = 10
+
+
+def command(
+    file: Annotated[
+        Path, typer.Argument(help="A Mahimahi, Ghent, Norway, Pensieve, G-NetTrack, iperf3 or CSV trace.")
+    ],
+    unit: Annotated[
+        str | None, typer.Option(help="The unit of a table's rates, such as kbit/s, if it does not say.")
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(help="The column of a table's rates: its name, or its number from 1.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the trace into this .png, .pdf or .svg.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show a throughput trace's format, duration, mean and outages."""
+    from topologies.traces import read_trace
+
+    if plot and plot.suffix[1:] not in _PLOT_FORMATS:
+        raise InputError(f"--plot {plot}: end the name in .png, .pdf or .svg")
+    trace = read_trace(file, unit=unit, column=column)
+    print(_json(trace) if as_json else _text(trace))
+    for note in trace.notes:
+        print(f"note: {note}", file=sys.stderr)
+    if plot:
+        _draw(trace, file.name, plot)
+
+
+def _json(trace: "Trace") -> str:
+    summary = {
+        "format": trace.format,
+        "duration_s": trace.duration_s,
+        "mean_mbps": round(trace.mean_bps / 1e6, 9),
+        "min_mbps": round(min(trace.rates_bps) / 1e6, 9),
+        "max_mbps": round(max(trace.rates_bps) / 1e6, 9),
+        "outages": [{"start_s": round(at, 6), "duration_s": round(span, 6)} for at, span in trace.outages],
+        "notes": trace.notes,
+    }
+    return json.dumps(summary, indent=2)
+
+
+def _text(trace: "Trace") -> str:
+    down_s = sum(length_s for _, length_s in trace.outages)
+    lines = [
+        f"format    {trace.format}",
+        f"duration  {trace.duration_s:.1f} s",
+        f"mean      {trace.mean_bps / 1e6:.3f} Mbit/s",
+        f"range     {min(trace.rates_bps) / 1e6:.3f} to {max(trace.rates_bps) / 1e6:.3f} Mbit/s",
+        f"outages   {len(trace.outages)}, {down_s:.1f} s in all" if trace.outages else "outages   none",
+        *(f"          {span:.1f} s from {at:.1f} s" for at, span in trace.outages[:_OUTAGES_LISTED]),
+    ]
+    if len(trace.outages) > _OUTAGES_LISTED:
+        lines.append("          (--json lists them all)")
+    return "\n".join(lines)
+
+
+def _draw(trace: "Trace", title: str, path: Path) -> None:
+    from testbed import figures
+
+    fig, ax = figures.subplots()
+    rates_mbps = [rate_bps / 1e6 for rate_bps in trace.rates_bps]
+    ax.plot([0, *accumulate(trace.durations_s)], [rates_mbps[0], *rates_mbps], drawstyle="steps-pre", lw=0.8)
+    mean_mbps = trace.mean_bps / 1e6
+    ax.axhline(mean_mbps, color="black", linestyle="--", lw=0.8, label=f"mean, {mean_mbps:.3g} Mbit/s")
+    if trace.outages:
+        whole_height = {"transform": ax.get_xaxis_transform(), "color": figures.PALETTE[1], "alpha": 0.3}
+        ax.broken_barh(trace.outages, (0, 1), lw=0, label="outage", **whole_height)
+    ax.set(title=title, xlabel="Time (s)", ylabel="Rate (Mbit/s)", xlim=(0, trace.duration_s), ylim=(0, None))
+    fig.legend(loc="outside lower center", ncols=2)
+    try:
+        figures.save(fig, path.with_suffix(""), [path.suffix[1:]])
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another --plot") from None
+    print(f"wrote {path}", file=sys.stderr)

@@ -3,6 +3,7 @@
 import difflib
 import functools
 import inspect
+import math
 import sys
 import traceback
 import types
@@ -106,17 +107,17 @@ def _checked(answer: object, problem: Problem) -> tuple[Chunk, ...]:
 
 
 def _chunk(entry: object) -> Chunk:
+    size: object
     match entry:
         case Chunk(str(name), size) | [str(name) | Station(name), size]:
             pass
         case _:
             raise SchedulerError(f"returned the entry {brief(entry)}; {_SHAPE}")
-    amount: object = size
-    if isinstance(amount, bool) or not isinstance(amount, Real) or amount % 1 != 0:
+    if isinstance(size, bool) or not isinstance(size, Real) or size % 1 != 0:
         raise SchedulerError(
             f"gave {name!r} {brief(size)} bytes, which is not a whole number; "
             "scheduler.apportion(stations, weights, size_bytes) turns shares into bytes"
         )
     if size < 0:
         raise SchedulerError(f"gave {name!r} {size} bytes; a chunk is zero or more")
-    return Chunk(name, int(size))
+    return Chunk(name, math.floor(size))

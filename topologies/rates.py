@@ -1,0 +1,201 @@
+"""The true rate of every link over time. The shapers follow these curves, and the model integrates them."""
+
+import functools
+import itertools
+import math
+import random
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
+
+from topologies.errors import InputError
+from topologies.scenario import MIN_RATE_BPS, Scenario, Station
+from topologies.traces import read_trace
+from topologies.units import format_rate
+
+_LEAST_SETUP_BPS = 100e3  # a trace may begin in an outage, in which no station could register
+_FADING_LOOP_DOPPLER_PERIODS = 500
+
+
+@dataclass(frozen=True)
+class RateCurve:
+    """Goodput in steps, over the time since the download's start.
+
+    The steps loop until the first of `holds`; from each of those (time, rate) on, the link keeps that rate.
+    """
+
+    starts_s: tuple[float, ...]  # of each step within the loop; the first is 0
+    rates_bps: tuple[float, ...]
+    period_s: float
+    setup_bps: float  # what the link holds before the download: during set-up and probing
+    holds: tuple[tuple[float, float], ...] = ()
+
+    @classmethod
+    def constant(cls, rate_bps: float) -> Self:
+        return cls((0.0,), (rate_bps,), 1.0, rate_bps)
+
+    @classmethod
+    def from_steps(cls, durations_s: Iterable[float], rates_bps: Iterable[float], setup_bps: float) -> Self:
+        starts_s: list[float] = []
+        rates: list[float] = []
+        end_s = 0.0
+        for duration_s, rate in zip(durations_s, rates_bps, strict=True):
+            if duration_s > 0 and (not rates or rate != rates[-1]):
+                starts_s.append(end_s)
+                rates.append(float(rate))
+            end_s += float(duration_s)
+        return cls(tuple(starts_s), tuple(rates), end_s, setup_bps)
+
+    @property
+    def steady(self) -> bool:
+        """Whether the link has its set-up rate for ever."""
+        return self.rates_bps == (self.setup_bps,) and all(rate == self.setup_bps for _, rate in self.holds)
+
+    def at(self, t_s: float) -> float:
+        """The rate at a time; before 0, the set-up rate."""
+        if t_s < 0:
+            return self.setup_bps
+        held = self._holds_begun(t_s)
+        return self.holds[held - 1][1] if held else self.rates_bps[self._locate(t_s)[1]]
+
+    def next_change_s(self, t_s: float) -> float:
+        """The first time after `t_s` at which the rate differs; infinite if there is none."""
+        rate = self.at(t_s)
+        while (t_s := self._next_step_s(t_s)) < math.inf and self.at(t_s) == rate:
+            pass
+        return t_s
+
+    def bits(self, start_s: float, end_s: float) -> float:
+        return self._bits_by(end_s) - self._bits_by(start_s)
+
+    def finish_s(self, start_s: float, bits: float) -> float:
+        """When a transfer that begins at `start_s` ends; infinite if it never does."""
+        if bits <= 0 or start_s == math.inf:
+            return start_s
+        total = self._bits_by(start_s) + bits
+        end_s = self._loop_reaches_s(total)
+        for at_s, rate in self.holds:
+            if end_s > at_s:
+                end_s = at_s + (total - self._bits_by(at_s)) / rate if rate else math.inf
+        return max(end_s, start_s)
+
+    def _holds_begun(self, t_s: float) -> int:
+        return bisect_right(self.holds, (t_s, math.inf))
+
+    def _locate(self, t_s: float) -> tuple[int, int]:
+        """The lap and the step. It rounds as `_next_step_s` does, so a step has begun at its own start."""
+        lap = int(t_s / self.period_s)
+        lap += ((lap + 1) * self.period_s <= t_s) - (lap * self.period_s > t_s)
+        return lap, bisect_right(self.starts_s, t_s, key=lambda start_s: lap * self.period_s + start_s) - 1
+
+    def _next_step_s(self, t_s: float) -> float:
+        if t_s < 0:
+            return 0.0
+        held = self._holds_begun(t_s)
+        hold_s = self.holds[held][0] if held < len(self.holds) else math.inf
+        if held or len(self.rates_bps) == 1:
+            return hold_s
+        lap, step = self._locate(t_s)
+        laps, step = divmod(step + 1, len(self.starts_s))
+        return min(hold_s, (lap + laps) * self.period_s + self.starts_s[step])
+
+    @functools.cached_property
+    def _bits_before(self) -> list[float]:
+        """The bits of one lap before each step, and last those of the whole lap."""
+        spans = itertools.pairwise([*self.starts_s, self.period_s])
+        steps = (rate * (end - start) for rate, (start, end) in zip(self.rates_bps, spans, strict=True))
+        return list(itertools.accumulate(steps, initial=0.0))
+
+    def _bits_by(self, t_s: float) -> float:
+        if t_s < 0:
+            return t_s * self.setup_bps
+        held_bits = 0.0
+        for at_s, rate in reversed(self.holds[: self._holds_begun(t_s)]):
+            held_bits += rate * (t_s - at_s)
+            t_s = at_s
+        lap, step = self._locate(t_s)
+        in_step = self.rates_bps[step] * (t_s - lap * self.period_s - self.starts_s[step])
+        return lap * self._bits_before[-1] + self._bits_before[step] + in_step + held_bits
+
+    def _loop_reaches_s(self, bits: float) -> float:
+        lap_bits = self._bits_before[-1]
+        if not lap_bits:
+            return math.inf
+        lap, rest = divmod(bits, lap_bits)
+        if not rest:  # the last bit of a lap may come before an outage that ends the lap
+            lap, rest = lap - 1, lap_bits
+        step = bisect_left(self._bits_before, rest) - 1
+        in_step_s = (rest - self._bits_before[step]) / self.rates_bps[step]
+        return lap * self.period_s + self.starts_s[step] + in_step_s
+
+
+class Links(NamedTuple):
+    wwan: RateCurve
+    wlan: RateCurve  # the rate at which this station multicasts
+
+
+def link_curves(scenario: Scenario) -> dict[str, Links]:
+    """The curves of every station, by name. Failures (down, kill, pause) are not rates, and do not enter."""
+    read = functools.cache(read_trace)  # stations often share a trace, at different offsets
+
+    def curve(
+        station: Station, link: Literal["wwan", "wlan"], rate_bps: float | None, snr_db: float | None
+    ) -> RateCurve:
+        if rate_bps is not None:
+            base = RateCurve.constant(rate_bps)
+        elif snr_db is not None:
+            base = _fading(scenario, station.name, link, snr_db)
+        else:
+            assert station.wwan_trace is not None  # the scenario gives each link exactly one source
+            trace = read(station.wwan_trace, unit=station.wwan_trace_unit, column=station.wwan_trace_column)
+            whole = RateCurve.from_steps(trace.durations_s, trace.rates_bps, 0.0)
+            base = _from_offset(whole, station.wwan_trace_offset_s)
+        scale = scenario.rate_scale
+        holds = {
+            event.at_s: event.rate_bps * scale
+            for event in scenario.events
+            if (event.station, event.action) == (station.name, f"{link}-rate") and event.rate_bps is not None
+        }
+        return replace(
+            base,
+            rates_bps=tuple(rate * scale for rate in base.rates_bps),
+            setup_bps=base.setup_bps * scale,
+            holds=tuple(sorted(holds.items())),
+        )
+
+    return {
+        s.name: Links(
+            curve(s, "wwan", s.wwan_bps, s.wwan_snr_db), curve(s, "wlan", s.wlan_bps, s.wlan_snr_db)
+        )
+        for s in scenario.stations
+    }
+
+
+def _from_offset(trace: RateCurve, offset_s: float) -> RateCurve:
+    """The same loop, entered at `offset_s`."""
+    offset_s %= trace.period_s
+    cut = bisect_right(trace.starts_s, offset_s)
+    edges_s = [
+        offset_s,
+        *trace.starts_s[cut:],
+        *(trace.period_s + t for t in (*trace.starts_s[:cut], offset_s)),
+    ]
+    rates_bps = trace.rates_bps[cut - 1 :] + trace.rates_bps[:cut]
+    setup_bps = next((rate for rate in rates_bps if rate >= _LEAST_SETUP_BPS), max(rates_bps))
+    return RateCurve.from_steps((b - a for a, b in itertools.pairwise(edges_s)), rates_bps, setup_bps)
+
+
+def _fading(scenario: Scenario, name: str, link: str, snr_db: float) -> RateCurve:
+    from topologies import fading  # SciPy is slow to import, and most scenarios do not fade
+
+    modes = fading.WWAN_MODES if link == "wwan" else fading.WLAN_MODES
+    chain = fading.nakagami_chain(modes, snr_db, scenario.fading.m, scenario.fading.doppler_hz)
+    if chain.mean_bps < MIN_RATE_BPS:
+        raise InputError(
+            f"station {name!r}: at {link}_snr_db = {snr_db:g} the link averages under "
+            f"{format_rate(MIN_RATE_BPS)}; raise it towards {modes[0][0]:g} dB, which the slowest mode needs"
+        )
+    rng = random.Random(f"fading {scenario.seed} {link} {name}")
+    steps = chain.sample(_FADING_LOOP_DOPPLER_PERIODS / scenario.fading.doppler_hz, rng)
+    return RateCurve.from_steps(*steps, chain.mean_bps)

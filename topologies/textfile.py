@@ -8,7 +8,7 @@ import logging
 import math
 import re
 import tomllib
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -153,17 +153,18 @@ class Table:
     comments: tuple[Row, ...] = ()
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
+    def _marks_by_column(self) -> dict[int, set[str]]:
         """The decimal marks of the numbers that can be read in one way only."""
-        marks = set()
-        for cell in (cell for row in self.rows for cell in row.cells):
-            if is_number(cell) and not _TWO_READINGS.fullmatch(cell):
-                grouped = _GROUPED.fullmatch(cell)
-                if grouped and not grouped[3]:
-                    marks |= {".": {","}, ",": {"."}}.get(grouped[2], set())
-                else:
-                    marks.update(re.findall("[.,]", cell)[-1:])
-        return marks or (set() if self.delimiter == ";" else {"?"})
+        marks: dict[int, set[str]] = defaultdict(set)
+        for column, cell in (pair for row in self.rows for pair in enumerate(row.cells)):
+            if not is_number(cell) or _TWO_READINGS.fullmatch(cell):
+                continue
+            grouped = _GROUPED.fullmatch(cell)
+            if grouped and not grouped[3]:  # 1.234.567 goes with decimal commas
+                marks[column] |= {".": {","}, ",": {"."}}.get(grouped[2], set())
+            elif decimal := re.fullmatch(r"[^.,]*([.,])[^.,]*", (grouped[3] if grouped else cell)):
+                marks[column].add(decimal[1])
+        return marks
 
     def number(self, row: Row, column: int) -> float:
         """The number in a cell. The table's other numbers settle what `1,234` means; if not, it asks."""
@@ -171,10 +172,11 @@ class Table:
         where = f"{self.path}, line {row.line}, column {column + 1}"
         grouped = _GROUPED.fullmatch(cell)
         if grouped and _TWO_READINGS.fullmatch(cell):
-            mark, marks = grouped[2], self._decimal_marks
-            if marks == {mark} or (mark == "." and ("." in marks or "?" in marks)):
+            mark, known = grouped[2], self._marks_by_column
+            marks = known.get(column) or set().union(*known.values())
+            if marks == {mark} or (not marks and mark == "." and self.delimiter != ";"):
                 grouped = None
-            elif marks not in ({"."}, {","}):
+            elif len(marks) != 1:
                 raise InputError(
                     f"{where}: the {mark!r} in {cell} may mark thousands or decimals; "
                     f"write {cell.replace(mark, '')} or {cell}0"

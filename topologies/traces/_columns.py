@@ -40,7 +40,7 @@ def _is_value(cell: str) -> bool:
 
 def _rate_unit(name: str) -> str | None:
     """The unit of rate in a column's name, spelt for `parse_rate`."""
-    match = _RATE_UNIT.search(re.sub("(?<=[a-z]{3})(?=[KMG])", " ", name))
+    match = _RATE_UNIT.search(re.sub("(?<=[a-z]{3})(?=[KMG])", " ", name.replace("BPS", "bps")))
     return f"{match[1]}{match[2] or match[4]}{match[3] or '/s'}" if match else None
 
 
@@ -82,7 +82,7 @@ def find_header(table: Table, column: str | None) -> tuple[Row | None, Sequence[
             if named and fits:
                 return _with_names(header, above), rows[start:]
     start = starts[0]
-    is_header = start and len(rows[start - 1].cells) == len(rows[start].cells) > 1
+    is_header = start and len(rows[start - 1].cells) == len(rows[start].cells)
     return rows[start - 1] if is_header else None, rows[start:]
 
 
@@ -127,6 +127,8 @@ def read_columns(
         raise InputError(f"{table.path}: {names[rate_at]!r} is empty; {ASK_COLUMN}")
     if len(measured) < len(rows):
         notes.append(f"{len(rows) - len(measured)} rows without a rate are left out")
+    if "BPS" in names[rate_at] and unit_bps is None:
+        notes.append(f"BPS is read as bits a second; for bytes, {ASK_UNIT}")
     rates_bps = _rates_bps(table, measured, rate_at, names[rate_at], unit_bps)
 
     if header is None and width > 1 and rate_at:
@@ -200,7 +202,10 @@ def _steps(
     times += [i for i in values if set(words[i]) & _TIME_WORDS or (i == 0 and time_unit_s(words[i]))]
     if not times:
         if words:
-            raise InputError(f"{table.path} has no column of times that can be read; name one time_s")
+            raise InputError(
+                f"{table.path} has no column of times that can be read; "
+                "give one named time_s, or one of stamps like 2024-12-31 23:59:59"
+            )
         notes.append("there are no times, so each row is read as one second")
         return [(1.0, rate_bps) for rate_bps in rates_bps]
 

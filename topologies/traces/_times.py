@@ -19,6 +19,7 @@ _UNITS_S = {
     **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
+    "days": float(_DAY_S),
 }
 _STAMP = re.compile(
     r"(?:(?P<date>[0-9]{1,4}[-./][0-9]{1,2}[-./][0-9]{1,4}),?[ T_]+)?"
@@ -52,7 +53,7 @@ def read_times(
         if not 0.005 <= step <= LONGEST_STEP_S:
             raise InputError(
                 f"{table.path}, column {column + 1}: times that step by {step:g} may not be seconds; "
-                "put the unit in the column's name, as in time_s or time_ms"
+                "put the unit in the column's name, as in time_ms, or time_days for a spreadsheet's dates"
             )
         notes.append("times are read as seconds; a column name such as time_ms says otherwise")
     return [(value - values[0]) * (unit_s or 1) for value in values]

@@ -17,29 +17,29 @@ from topologies.units import format_size
 _TRIAL_TIMEOUT_S = 30
 _ENOUGH_DISK_BYTES = 10**9  # the default scenario keeps a copy of 100 MB in each of seven hosts
 _NEED_ROOT = "building a network needs root; run the same command with sudo"
-_VETH = "ip link add a type veth peer name b"
-_HTB = "tc qdisc add dev a root handle 1: htb"
+_VETH = "ip link add name v0 type veth peer name v1"
+_HTB = "tc qdisc add dev v0 root handle 1: htb"
 
 # What is tried: the kernel module behind it, and the commands that try it.
 _KERNEL_TRIALS = {
     "veth": ("veth", [_VETH]),
-    "bridge": ("bridge", ["ip link add c type bridge"]),
-    "tap devices": ("tun", ["ip tuntap add d mode tap"]),  # Open vSwitch's userspace datapath makes one
-    "HTB shaper": ("sch_htb", [_VETH, _HTB, "tc class add dev a parent 1: classid 1:1 htb rate 1mbit"]),
+    "bridge": ("bridge", ["ip link add name b0 type bridge"]),
+    "tap devices": ("tun", ["ip tuntap add dev t0 mode tap"]),  # Open vSwitch's userspace datapath makes one
+    "HTB shaper": ("sch_htb", [_VETH, _HTB, "tc class add dev v0 parent 1: classid 1:1 htb rate 1mbit"]),
     "u32 filter": (
         "cls_u32",
-        [_VETH, _HTB, "tc filter add dev a parent 1: protocol ip u32 match ip protocol 6 0xff flowid 1:1"],
+        [_VETH, _HTB, "tc filter add dev v0 parent 1: protocol ip u32 match ip protocol 6 0xff flowid 1:1"],
     ),
     "nftables netdev hooks": (
         "nf_tables",
         [
             _VETH,
             "nft add table netdev t",
-            "nft add chain netdev t c '{ type filter hook ingress device a priority 0; }'",
+            "nft add chain netdev t c '{ type filter hook ingress device v0 priority 0; }'",
             "nft add rule netdev t c numgen random mod 100 lt 1 drop",
         ],
     ),
-    "netem": ("sch_netem", [_VETH, "tc qdisc add dev a root netem delay 1ms"]),
+    "netem": ("sch_netem", [_VETH, "tc qdisc add dev v0 root netem delay 1ms"]),
     "Open vSwitch kernel datapath": ("openvswitch", ["ovs-dpctl add-dp trial"]),
 }
 _OPTIONAL = {"netem": "runs do without it", "Open vSwitch kernel datapath": "runs use the userspace one"}
@@ -79,7 +79,7 @@ def diagnose() -> list[Finding]:
         *findings,
         _library("Mininet", "mininet", "import setuptools, mininet.net", reinstall),
         _library("os-ken", "os-ken", "import os_ken.base.app_manager", reinstall),
-        _library("Ryu", "ryu", "import ryu.base.app_manager", with_ryu)._replace(required=False),
+        _library("Ryu", "ryu", "import ryu.ofproto.ofproto_v1_3, eventlet", with_ryu)._replace(required=False),
         _disk("disk here", Path.cwd()),
         _disk("disk for temporary files", Path(tempfile.gettempdir())),
     ]

@@ -35,7 +35,8 @@ def _within(low: float, high: float, show: Callable[[Any], str]) -> AfterValidat
 
 
 def _check_name(name: str) -> str:
-    if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
+    visible = name.replace("\u200c", "").replace("\u200d", "")  # Persian and emoji need these joiners
+    if not (visible.strip() and visible.isprintable() and len(name) <= MAX_NAME_LENGTH):
         raise ValueError(f"{name[:80]!r} cannot be a name; use 1 to {MAX_NAME_LENGTH} printable characters")
     return name
 

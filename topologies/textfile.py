@@ -60,6 +60,8 @@ def _decode(data: bytes, path: Path | str) -> str:
         if re.search(r"[\x00-\x08]", text):
             break
         if attempt == "cp1252":
+            if not data.decode(errors="ignore").isascii():
+                raise InputError(f"{path} mixes UTF-8 with another encoding; open it and save it as UTF-8")
             logging.getLogger(__name__).warning(
                 "%s is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8", path
             )

@@ -50,6 +50,8 @@ _GUEST_PROGRAMS = {
     "dnsmasq": "dnsmasq-base",
     "udhcpc": "udhcpc",
     "hostapd": "hostapd",
+    "iwconfig": "wireless-tools",
+    "rfkill": "rfkill",
 }
 
 _ROOT = Path(__file__).resolve().parents[1]

@@ -141,6 +141,8 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """Make relative paths absolute. What has the wrong type is left for validation to tell."""
 
     def anchor(path: str | Path) -> str:
+        if re.search(r"[\x00\ud800-\udfff]", str(folder / path)):  # result.json could not record it
+            raise InputError(f"the path {str(folder / path)!r} is not UTF-8 text; rename the file or folder")
         return os.path.realpath(folder / os.path.expanduser(path))  # noqa: PTH111
 
     contents, stations = data.get("contents"), data.get("stations")

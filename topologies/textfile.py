@@ -246,7 +246,8 @@ def _sniff(text: str) -> str:
     lines = [line for line in text[:100_000].split("\n") if line.strip() and line.lstrip()[0] != "#"][:200]
 
     def agreeing(delimiter: str) -> int:
-        widths = Counter(len(next(csv.reader([line], delimiter=delimiter))) for line in lines)
+        rows = (next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter)) for line in lines)
+        widths = Counter(map(len, rows))
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     spaced = [line for line in lines if re.fullmatch(r"\s*[-0-9.,]*[0-9](\s+[-0-9.,]*[0-9])+\s*", line)]

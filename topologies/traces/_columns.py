@@ -78,7 +78,7 @@ def find_header(table: Table, column: str | None) -> tuple[Row | None, Sequence[
         for header in reversed(above):
             named = column in header.cells or any(map(_is_rate, header.cells))
             # Prose parted by spaces is no header, though it may speak of throughput.
-            fits = len(header.cells) == width or (len(header.cells) > width and table.delimiter != " ")
+            fits = len(header.cells) == width or (len(header.cells) > 1 and table.delimiter != " ")
             if named and fits:
                 return _with_names(header, above), rows[start:]
     start = starts[0]

@@ -1,0 +1,125 @@
+"""The cache: a read-through HTTP proxy for one origin. `POST /ID` prefetches (step 2).
+
+It knows nothing of blocks or manifests, takes contents to be unchanging, and evicts nothing.
+"""
+
+import argparse
+import asyncio
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import aiohttp
+from aiohttp import web
+
+from node_apps.cached import Cached, FillError, overlap
+from node_apps.serving import Answer, serve
+from protocol.events import EventFile, Log
+
+MAX_CONTENTS = 256
+_PATH = re.compile(r"/[A-Za-z0-9_][A-Za-z0-9_.~-]{0,127}")
+_PIECE_BYTES = 1 << 21  # the most that is fetched ahead for a client, who may hang up at any time
+_AHEAD_BYTES = _PIECE_BYTES // 2  # the next piece is asked for this early, to hide the round trip
+_PREFETCH_PIECE_BYTES = 1 << 25  # nobody hangs up on a prefetch, so it can save round trips
+_SILENCE_LIMIT_S = 10.0
+
+
+class Cache:
+    def __init__(self, origin: aiohttp.ClientSession, folder: Path, log: Log) -> None:
+        self._origin, self._folder, self._log = origin, folder, log
+        self._contents: dict[str, Cached] = {}
+        self._prefetches: dict[str, asyncio.Task[str | None]] = {}
+
+    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        path = request.raw_path
+        if not _PATH.fullmatch(path):
+            raise web.HTTPBadRequest(text="A content ID is 1 to 128 letters, digits and the signs _ . ~ -")
+        if request.method == "POST":
+            if path not in self._prefetches:
+                self._prefetches[path] = asyncio.create_task(self._prefetch(path))
+            failure = await asyncio.shield(self._prefetches[path])  # it goes on if this client leaves
+            return web.Response(status=502 if failure else 200, text=failure or f"{path} is in the cache.")
+        try:
+            return await self._read(request, path)
+        except FillError as error:
+            return web.Response(status=error.status, text=str(error))
+
+    async def _content(self, path: str) -> tuple[Cached, int]:
+        """The content and its size. An ID that the origin does not know takes up no place."""
+        if path not in self._contents:
+            if len(self._contents) >= MAX_CONTENTS:
+                self._contents = {key: kept for key, kept in self._contents.items() if kept.in_use}
+            if len(self._contents) >= MAX_CONTENTS:
+                raise FillError(f"The cache holds its limit of {MAX_CONTENTS} contents.", 507)
+            self._contents[path] = Cached(path, self._origin, self._folder, self._log)
+        content = self._contents[path]
+        return content, await content.size()
+
+    async def _prefetch(self, path: str) -> str | None:
+        """Bring the whole content, or say why not."""
+        self._log(time.monotonic(), "prefetch_started", path=path)
+        try:
+            content, size_bytes = await self._content(path)
+            position = 0
+            while position < size_bytes:
+                position = await content.available(position, size_bytes, _PREFETCH_PIECE_BYTES)
+        except FillError as error:
+            del self._prefetches[path]  # a later request tries again
+            self._log(time.monotonic(), "prefetch_failed", path=path, reason=str(error))
+            return str(error)
+        self._log(time.monotonic(), "prefetched", path=path, bytes=size_bytes)
+        return None
+
+    async def _read(self, request: web.BaseRequest, path: str) -> web.StreamResponse:
+        client = request.remote
+        held_before = self._contents[path].held if path in self._contents else []
+        content, size_bytes = await self._content(path)
+        answer = Answer(request, size_bytes)
+        try:
+            with answer:
+                while (start := answer.position) < answer.stop:
+                    stop = await content.available(start, answer.stop, _PIECE_BYTES, _AHEAD_BYTES)
+                    await answer.send(content.file.fileno(), start, min(stop - start, _AHEAD_BYTES // 2))
+        except FillError:
+            if not answer.response.prepared:  # else the client has been told, by a body cut short
+                raise
+        finally:
+            hit_bytes = overlap(held_before, answer.start, answer.position)
+            counts = {"hit_bytes": hit_bytes, "miss_bytes": answer.position - answer.start - hit_bytes}
+            self._log(time.monotonic(), "served", path=path, client=client, **counts)
+        return answer.response
+
+
+async def _run(options: argparse.Namespace) -> None:
+    log = EventFile(options.events)
+    async with aiohttp.ClientSession(
+        f"http://{options.origin}",
+        connector=aiohttp.TCPConnector(limit=256, keepalive_timeout=3600),
+        headers={"Accept-Encoding": "identity"},
+        timeout=aiohttp.ClientTimeout(sock_connect=_SILENCE_LIMIT_S, sock_read=_SILENCE_LIMIT_S),
+        auto_decompress=False,
+        read_bufsize=1 << 18,
+    ) as origin:
+        cache = Cache(origin, options.folder, log)
+        await serve(cache.handle, ("GET", "HEAD", "POST"), options.address, options.port, log)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="A read-through HTTP cache.")
+    parser.add_argument("--events", type=Path, required=True)
+    parser.add_argument("--origin", required=True, metavar="HOST[:PORT]")
+    parser.add_argument("--folder", type=Path, required=True, help="where its unnamed files take up space")
+    parser.add_argument("--address", default="0.0.0.0")
+    parser.add_argument("--port", type=int, default=80)
+    options = parser.parse_args()
+    try:
+        tempfile.TemporaryFile(dir=options.folder).close()
+    except OSError as error:
+        sys.exit(f"cannot store in {options.folder}: {error.strerror}")
+    asyncio.run(_run(options))
+
+
+if __name__ == "__main__":
+    main()

@@ -120,4 +120,4 @@ def _chunk(entry: object) -> Chunk:
         )
     if size < 0:
         raise SchedulerError(f"gave {name!r} {size} bytes; a chunk is zero or more")
-    return Chunk(name, math.floor(size))
+    return Chunk(name, int(math.floor(size)))  # noqa: RUF046 (a Real's floor need not be an int)

@@ -6,6 +6,7 @@ import sys
 
 import typer
 
+from scheduler import SchedulerError
 from testbed import commands
 from topologies.errors import InputError, RunError
 
@@ -31,6 +32,6 @@ for _module in pkgutil.iter_modules(commands.__path__):
 def main() -> None:
     try:
         app(prog_name="cproxy")
-    except (InputError, RunError) as error:
+    except (InputError, SchedulerError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(1 if isinstance(error, RunError) else 2)

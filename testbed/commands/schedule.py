@@ -1,0 +1,198 @@
+"""`cproxy schedule`: who downloads what, in which order they share, and what the model says it costs."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import scheduler as scheduling
+from scheduler import Chunk, Corner, Cost, Power, Station
+from topologies.errors import InputError
+
+_PLOT_FORMATS = ("png", "pdf", "svg")
+
+
+@dataclass(frozen=True)
+class _Job:
+    stations: Sequence[Station]
+    size_bytes: int = 5 * 10**9  # the paper's
+    scheduler: str = "lsso"
+    alpha: float = 1.0
+    seed: int = 1
+    power: Power = field(default_factory=Power)
+
+
+def command(
+    file: Annotated[
+        str | None, typer.Argument(help="A scenario, or a table of stations: name,wwan_mbps,wlan_mbps.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help=f"{', '.join(scheduling.SCHEDULERS)} or FILE.py:FUNCTION.")
+    ] = None,
+    alpha: Annotated[float | None, typer.Option(help="The weight of time (1) against energy (0).")] = None,
+    size: Annotated[str | None, typer.Option(help="The content's size; 5GB unless a scenario says.")] = None,
+    stations: Annotated[int | None, typer.Option(help="Draw this many stations, as in the paper.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="The seed of the draw and of random orders.")
+    ] = None,
+    front: Annotated[bool, typer.Option("--front", help="Also list the time-energy front.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the front into this .png, .pdf or .svg.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Print a schedule with its modelled time and energy. Needs no root."""
+    from topologies.units import parse_size
+
+    if plot and plot.suffix[1:] not in _PLOT_FORMATS:
+        raise InputError(f"--plot {plot}: end the name in .png, .pdf or .svg")
+    try:
+        size_bytes = None if size is None else parse_size(size)
+    except InputError as error:
+        raise InputError(f"--size: {error}") from None
+    if size_bytes is not None and not 1 <= size_bytes <= 10**15:
+        raise InputError(f"--size: {size} is out of range; choose from 1B to 1000TB")
+    given = {"scheduler": scheduler, "alpha": alpha, "seed": seed}
+    flags = {key: value for key, value in given.items() if value is not None}
+    with contextlib.redirect_stdout(sys.stderr):  # what a user's scheduler prints is not the result
+        job = _load(file, stations, flags)
+        job = replace(job, size_bytes=size_bytes or job.size_bytes)
+        chunks, cost = _solve(job)
+    corners = scheduling.front(job.stations, job.size_bytes, power=job.power) if front or plot else ()
+    print((_json if as_json else _text)(job, chunks, cost, corners))
+    if plot:
+        _draw(job, cost, corners, plot)
+
+
+def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
+    if file is None:
+        from topologies.channels import draw_group
+
+        if count is None:
+            raise InputError("there are no stations; give a scenario, a table of stations, or --stations N")
+        return _Job(draw_group(count, flags.get("seed", _Job.seed)), **flags)
+    suffix = Path(file).suffix.lower()
+    named = not suffix and not os.path.exists(file)  # noqa: PTH110 (unlike Path.exists, it never raises)
+    if suffix in (".toml", ".json") or named or os.path.isdir(file):  # noqa: PTH112
+        return _from_scenario(file, flags if count is None else {**flags, "draw.stations": count})
+    from topologies.station_table import read_stations
+
+    if count is not None:
+        raise InputError(f"--stations would replace the stations of {file}; give one of the two")
+    return _Job(read_stations(file), **flags)
+
+
+def _from_scenario(source: str, overrides: dict[str, Any]) -> _Job:
+    from testbed import model
+    from topologies.loading import load_scenario
+    from topologies.rates import link_curves
+
+    scenario = load_scenario(source, overrides)
+    curves = link_curves(scenario)
+    links = {name: curves[name] for name in model.first_group(scenario)}
+    if len(links) < len(curves):
+        print("note: stations that join late or ask for another content are left out", file=sys.stderr)
+    if scenario.events or scenario.stages > 1 or not all(c.steady for pair in links.values() for c in pair):
+        print(
+            "note: this is one stage on the set-up rates; `cproxy run` follows what changes", file=sys.stderr
+        )
+    return _Job(
+        model.setup_stations(links), scenario.content.length_bytes,
+        scenario.scheduler, scenario.alpha, scenario.seed, model.power_of(scenario),
+    )  # fmt: skip
+
+
+def _solve(job: _Job) -> tuple[Sequence[Chunk], Cost]:
+    weights: dict[str, Any] = {"alpha": job.alpha, "power": job.power}
+    if job.scheduler == "stream":
+        return scheduling.streaming_bound(job.stations, job.size_bytes, **weights)
+    if job.scheduler == "solo":
+        everything = [Chunk(station.name, job.size_bytes) for station in job.stations]
+        return everything, scheduling.solo_cost(job.stations, job.size_bytes, **weights)
+    chunks = scheduling.schedule(job.stations, job.size_bytes, job.scheduler, seed=job.seed, **weights)
+    return chunks, scheduling.evaluate(job.stations, chunks, **weights)
+
+
+def _json(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corner]) -> str:
+    def listed(chunks: Sequence[Chunk]) -> list[dict[str, object]]:
+        return [{"station": chunk.station, "bytes": chunk.size_bytes} for chunk in chunks]
+
+    result = {
+        "scheduler": job.scheduler,
+        "alpha": job.alpha,
+        "seed": job.seed,
+        "content": {"bytes": job.size_bytes},
+        **vars(cost),
+        "schedule": listed(chunks),
+        "stations": [
+            {"name": s.name, "wwan_mbps": s.wwan_bps / 1e6, "wlan_mbps": s.wlan_bps / 1e6}
+            for s in job.stations
+        ],
+    }
+    if corners:
+        result["front"] = [
+            {key: value for key, value in vars(corner).items() if key != "chunks"}
+            | {"schedule": listed(corner.chunks)}
+            for corner in corners
+        ]
+    return json.dumps(result, indent=2)
+
+
+def _text(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corner]) -> str:
+    from topologies.units import format_size
+
+    by_name = {station.name: station for station in job.stations}
+    width = max(len("station"), *map(len, by_name))
+    lines = [
+        f"{job.scheduler}, alpha {job.alpha:g}, seed {job.seed}, {format_size(job.size_bytes)} (model)",
+        "",
+        f"order  {'station':{width}}  WWAN Mbit/s  WLAN Mbit/s  {'bytes':>15}   share",
+    ]
+    for turn, chunk in enumerate(chunks, 1):
+        station = by_name[chunk.station]
+        lines.append(
+            f"{'-' if job.scheduler in ('stream', 'solo') else turn:>5}  {station.name:{width}}  "
+            f"{station.wwan_bps / 1e6:11.5g}  {station.wlan_bps / 1e6:11.5g}  "
+            f"{chunk.size_bytes:15,}  {chunk.size_bytes / job.size_bytes:6.1%}"
+        )
+    alone_s = [8 * job.size_bytes / station.wwan_bps for station in job.stations]
+    lines += [
+        "",
+        f"download time  {cost.download_time_s:.5g} s (alone: {min(alone_s):.5g} s to {max(alone_s):.5g} s)",
+        f"energy         {cost.energy_j:.5g} J per station",
+        f"objective      {cost.objective:.5g}",
+    ]
+    if corners:
+        lines += ["", "optimal for alpha     time (s)  energy (J)  stations that share, in order"]
+    for corner in corners:
+        used = ", ".join(chunk.station for chunk in corner.chunks if chunk.size_bytes)
+        lines.append(
+            f"{corner.alpha_from:.5f} to {corner.alpha_to:.5f}  "
+            f"{corner.download_time_s:10.6g}  {corner.energy_j:10.6g}  {used}"
+        )
+    return "\n".join(lines)
+
+
+def _draw(job: _Job, cost: Cost, corners: Sequence[Corner], path: Path) -> None:
+    from testbed import figures
+
+    fig, ax = figures.subplots(size_in=(4.8, 3.4))
+    times_s, energies_j = [c.download_time_s for c in corners], [c.energy_j for c in corners]
+    ax.plot(times_s, energies_j, marker="o", label="optimal for some α")
+    for corner, text in ((corners[0], "α = 0"), (corners[-1], "α = 1")) if len(corners) > 1 else ():
+        place = (corner.download_time_s, corner.energy_j)
+        ax.annotate(text, place, xytext=(7, 3), textcoords="offset points", fontsize=8)
+    label = f"{Path(job.scheduler).name} at α = {job.alpha:g}"
+    ax.plot(cost.download_time_s, cost.energy_j, "x", markersize=7, markeredgewidth=1.5, label=label)
+    ax.margins(0.12)
+    ax.set(xlabel="Download time (s)", ylabel="Energy per station (J)", title="Time-energy front (model)")
+    ax.legend()
+    try:
+        figures.save(fig, path.with_suffix(""), [path.suffix[1:]])
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another --plot") from None
+    print(f"wrote {path}", file=sys.stderr)

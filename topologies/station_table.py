@@ -1,0 +1,111 @@
+"""A table of stations, `name,wwan_mbps,wlan_mbps`, as a person or a spreadsheet saved it."""
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+from scheduler import Station
+from topologies.errors import InputError
+from topologies.textfile import Row, Table, read_table
+from topologies.units import parse_rate
+
+MAX_ROWS = 100_000
+
+_HEADER = "name,wwan_mbps,wlan_mbps"
+_NAME = re.compile(r"(station|device|phone|node)?[ _-]*name|station|device|phone|node", re.IGNORECASE)
+_RATE = {
+    link: re.compile(rf"(?:{words})(?:[ _-]*(?:rate|speed))?[ _(\[/-]*(?:in )?(.*?)[)\]]?", re.IGNORECASE)
+    for link, words in (("WWAN", "wwan|lte|cellular"), ("WLAN", "wlan|wi-?fi"))
+}
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[0-9.,][0-9.,' ]*+(?:[eE][-+]?[0-9]+)?+) ?([^\W\d].*)")
+_UNIT_ALONE = re.compile(r"[(\[]?[kmg]?(bps|(b|bits?|bytes?)/s)[)\]]?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
+
+
+class _Column(NamedTuple):
+    link: str
+    place: int
+    unit: str
+
+
+def read_stations(path: Path | str) -> list[Station]:
+    """The stations in the file's order. Titles above the header, and further columns, are ignored."""
+    table = read_table(path)
+    header, name_place, columns = _find_header(table)
+    rows = [row for row in table.rows if row.line > header.line and row.cells != header.cells]
+    if rows and all(_UNIT_ALONE.fullmatch(rows[0].cell(column.place)) for column in columns):
+        units = rows.pop(0)  # a second line of the header
+        columns = [column._replace(unit=units.cell(column.place).strip("[]()")) for column in columns]
+    if not 1 <= len(rows) <= MAX_ROWS:
+        raise InputError(f"{path} has {len(rows):,} rows below its header; give 1 to {MAX_ROWS:,} stations")
+    stations, lines = [], dict[str, int]()
+    for row in rows:
+        where = f"{path}, line {row.line}"
+        name = unicodedata.normalize("NFC", " ".join(row.cell(name_place).split()))
+        if len(row.cells) > len(header.cells):
+            raise InputError(
+                f"{where}: the row has {len(row.cells)} cells and the header {len(header.cells)}; "
+                f"name every column, and put quotes around a cell that holds {table.delimiter!r}"
+            )
+        if not name:
+            raise InputError(f"{where}: the name is missing; give the station one, or remove the row")
+        if any(unicodedata.category(letter) == "Cc" for letter in name):
+            raise InputError(f"{where}: the name {name[:40]!r} holds a control character; retype it")
+        if _SUMMARY.fullmatch(name):
+            raise InputError(f"{where}: {name!r} looks like a summary, not a station; remove or rename it")
+        if name in lines:
+            raise InputError(f"{where}: the name {name!r} is taken by line {lines[name]}; rename one")
+        lines[name] = row.line
+        stations.append(Station(name, *(_rate_bps(table, row, column, name) for column in columns)))
+    return stations
+
+
+def _find_header(table: Table) -> tuple[Row, int, list[_Column]]:
+    """The first row that names both links. Some tools write it as a comment."""
+    for row in (*table.rows, *table.comments):
+        found = {link: _rate_columns(row, link) for link in _RATE}
+        if not all(found.values()):
+            continue
+        where = f"{table.path}, line {row.line}"
+        for link, columns in found.items():
+            if len(columns) > 1:
+                raise InputError(f"{where}: {len(columns)} columns hold a {link} rate; keep one")
+        names = [place for place, cell in enumerate(row.cells) if _NAME.fullmatch(cell)]
+        if not names:
+            raise InputError(f"{where}: no column is called name; write the header {_HEADER}")
+        name_place = min(names, key=lambda place: "name" not in row.cells[place].lower())
+        return row, name_place, [columns[0] for columns in found.values()]
+    raise InputError(f"{table.path} has no header that names a WWAN and a WLAN rate; begin it with {_HEADER}")
+
+
+def _rate_columns(row: Row, link: str) -> list[_Column]:
+    columns = []
+    for place, cell in enumerate(row.cells):
+        if not (match := _RATE[link].fullmatch(cell[:80])):
+            continue
+        # A header in capitals, WWAN_MBPS, is still our own wwan_mbps.
+        unit = (match[1].lower() if match[1].isupper() and match[1].endswith("PS") else match[1]).replace(
+            "_", "/"
+        )
+        if not unit or re.search(r"bit|byte|b/s|bps", unit, re.IGNORECASE):  # wlan_loss is no rate
+            columns.append(_Column(link, place, unit))
+    return columns
+
+
+def _rate_bps(table: Table, row: Row, column: _Column, name: str) -> float:
+    what = f"{table.path}, line {row.line}: the {column.link} rate of {name!r}"
+    cell, unit = unicodedata.normalize("NFKC", row.cell(column.place)), column.unit
+    if not cell:
+        raise InputError(f"{what} is missing; fill it in, or remove the row")
+    if own := _NUMBER_AND_UNIT.fullmatch(cell):
+        cell, unit = own[1].strip(), own[2]
+    number = table.number(Row(row.line, (cell,) * (column.place + 1)), column.place)
+    if number <= 0:
+        raise InputError(f"{what} is {cell}; give a rate above zero, or remove the row")
+    if not unit:
+        raise InputError(f"{what} has no unit; write {cell} Mbit/s, or the header {_HEADER}")
+    try:
+        return parse_rate(f"{number!r} {unit}")
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None

@@ -1,0 +1,33 @@
+"""Radio-on time: joins the moments of real traffic into `radio` events."""
+
+from collections import Counter
+
+from protocol.events import Log
+
+_JOIN_S = 0.001  # a shorter gap is jitter between two packets, not a pause
+_LONGEST_S = 0.25  # a killed station loses no more than this of its record
+
+
+class Airtime:
+    def __init__(self, radio: str, log: Log) -> None:
+        self._radio = radio
+        self._log = log
+        self._start_s = self._end_s = 0.0
+        self._amounts: Counter[str] = Counter()
+
+    def add(self, start_s: float, end_s: float, **amounts: int) -> None:
+        """The radio was busy from `start_s` to `end_s`, moving these amounts."""
+        if start_s > self._end_s + _JOIN_S:
+            self.flush()
+            self._start_s = start_s
+        self._end_s = max(self._end_s, end_s)
+        for name, amount in amounts.items():
+            self._amounts[name] += amount
+        if self._end_s - self._start_s > _LONGEST_S:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._amounts:
+            self._log(self._end_s, "radio", radio=self._radio, start_s=round(self._start_s, 6), **self._amounts)
+            self._amounts.clear()
+        self._start_s = self._end_s

@@ -1,0 +1,77 @@
+"""Step 3 in our own messages: discover, elect an owner by the three-way handshake, be invited.
+
+The two highest intents negotiate, so the highest of all owns the group. Where Wi-Fi Direct has already
+chosen the owner, only the invitation is left, for the group ID and the multicast address.
+"""
+
+import zlib
+
+from protocol.events import Log
+from protocol.messages import Hello, Invitation, Members, Message, Negotiation, Welcome
+
+
+class Formation:
+    def __init__(self, welcome: Welcome, intent: int, owner: bool | None, log: Log) -> None:
+        self.invitation: Invitation | None = None
+        self._welcome, self._me, self._intent, self._log = welcome, welcome.member, intent, log
+        self._elects = owner is None and welcome.member < welcome.members
+        self._owns = owner or (self._elects and welcome.members == 1)
+        self._intents = {self._me: intent}
+
+    def tick(self, now_s: float) -> list[Message]:
+        if self._owns and not self.invitation:
+            self._found_group(now_s)
+        return [] if self.invitation else [Hello(self._intent), *self._open_negotiation()]
+
+    def receive(self, sender: int, message: Message, hears: Members, now_s: float) -> list[Message]:
+        match message:
+            case Hello() if self.invitation:
+                return [self._invite(sender, self.invitation)] if self._speaks_for_owner(sender, hears) else []
+            case Hello(intent) if self._elects and sender < self._welcome.members:
+                if sender not in self._intents and len(self._intents) + 1 == self._welcome.members:
+                    self._log(now_s, "formation_step", step="discovered")
+                self._intents[sender] = intent
+            case Negotiation(step, self._me, intent) if not self.invitation:
+                outranks = (self._intent, -self._me) > (intent, -sender)
+                if step == "request" and outranks:
+                    return [Negotiation("response", sender, self._intent)]
+                if step == "response" and not outranks:
+                    return [Negotiation("confirmation", sender, self._intent)]
+                if step == "confirmation" and outranks:
+                    self._log(now_s, "formation_step", step="negotiated")
+                    group = self._found_group(now_s)
+                    return [self._invite(member, group) for member in self._intents if member != self._me]
+            case Invitation(to=self._me) if not self.invitation:
+                self._accept(message, now_s)
+        return []
+
+    def _open_negotiation(self) -> list[Message]:
+        if not self._elects or len(self._intents) < self._welcome.members:
+            return []
+        highest, second = sorted(self._intents, key=lambda member: (-self._intents[member], member))[:2]
+        return [Negotiation("request", highest, self._intent)] if second == self._me else []
+
+    def _speaks_for_owner(self, asker: int, hears: Members) -> bool:
+        """The owner invites. Once it is gone, the lowest member left lets latecomers in."""
+        assert self.invitation
+        owner = self.invitation.owner
+        deputy = asker >= self._welcome.members and not hears >> owner & 1 and not hears % (1 << self._me)
+        return owner == self._me or deputy
+
+    def _found_group(self, now_s: float) -> Invitation:
+        group_id = zlib.crc32(f"{self._welcome.ssid}/{self._me}".encode()) or 1
+        multicast_address = f"239.78.{group_id >> 8 & 255}.{group_id & 255}"
+        invitation = Invitation(self._me, self._me, "192.168.49.1", group_id, multicast_address)
+        self._accept(invitation, now_s)
+        return invitation
+
+    @staticmethod
+    def _invite(member: int, group: Invitation) -> Invitation:
+        return Invitation(member, group.owner, f"192.168.49.{member + 2}", group.group_id, group.multicast_address)
+
+    def _accept(self, invitation: Invitation, now_s: float) -> None:
+        self.invitation = invitation
+        self._log(
+            now_s, "joined", owner=invitation.owner == self._me, intent=self._intent,
+            group_id=invitation.group_id, multicast_address=invitation.multicast_address,
+        )  # fmt: skip

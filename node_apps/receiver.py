@@ -1,0 +1,65 @@
+"""Step 8, listening: gather symbols into blocks, and tell the sender what is short."""
+
+from itertools import islice
+
+from node_apps import repair
+from node_apps.airtime import Airtime
+from node_apps.store import Store
+from protocol.blocks import SYMBOL_BYTES, each
+from protocol.events import Log
+from protocol.messages import Answer, Poll
+from protocol.packets import Symbol
+
+_MAX_PARTIAL_BYTES = 24_000_000  # bounds memory whatever the content's size
+_MAX_NEEDS = 100  # keeps an answer within one packet
+
+
+class Receiver:
+    def __init__(self, store: Store, log: Log) -> None:
+        self._store, self._log = store, log
+        self._partial: dict[int, dict[int, bytes]] = {}
+        self._max_partial = _MAX_PARTIAL_BYTES // store.layout.block_bytes
+        self.airtime = Airtime("wlan_rx", log)
+        self._last_burst: tuple[int, float] | None = None  # its sender, and when it arrived
+
+    def on_symbols(self, sender: int, symbols: list[Symbol], now_s: float) -> None:
+        self._meter(sender, now_s, len(symbols))
+        self._last_burst = sender, now_s
+        touched: dict[int, dict[int, bytes]] = {}
+        for block, number, payload in symbols:
+            held = touched.get(block)
+            if held is None:
+                held = touched[block] = self._partial.pop(block, {})
+            held[number] = payload
+        for block, held in touched.items():
+            if block < self._store.layout.count and not self._store.have >> block & 1:
+                self._assemble(block, held, now_s)
+
+    def on_poll(self, sender: int, now_s: float) -> None:
+        """A poll leaves the sender's queue as the burst before it ends, and so marks that end."""
+        if self._last_burst:
+            self._meter(sender, now_s, 0)
+            self._last_burst = None
+
+    def answer(self, poll: Poll, now_s: float) -> Answer:
+        layout = self._store.layout
+        lacking = islice(each(poll.sent & layout.everything & ~self._store.have), min(_MAX_NEEDS, self._max_partial))
+        needs = ((block, max(1, layout.symbols(block) - len(self._partial.get(block, ())))) for block in lacking)
+        return Answer(poll.turn, poll.number, round(now_s, 6), tuple(needs))
+
+    def _meter(self, sender: int, now_s: float, symbols: int) -> None:
+        since_s = self._last_burst[1] if self._last_burst and self._last_burst[0] == sender else now_s
+        self.airtime.add(since_s, now_s, bytes=symbols * SYMBOL_BYTES)
+
+    def _assemble(self, block: int, held: dict[int, bytes], now_s: float) -> None:
+        source = self._store.layout.symbols(block)
+        if max(held) >= repair.last_symbol(source):
+            held = {number: payload for number, payload in held.items() if number < repair.last_symbol(source)}
+        data = repair.decode(held, source) if len(held) >= source else None
+        if data is None:
+            if len(self._partial) >= self._max_partial:
+                del self._partial[max(self._partial)]  # the lowest are repaired first
+            self._partial[block] = held
+        elif not self._store.put(block, data[: self._store.layout.length(block)], shared=True):
+            # Which symbol was bad is unknown, so all go, and the next poll asks for the block anew.
+            self._log(now_s, "corrupt_block", block=block, radio="wlan_rx")

@@ -1,0 +1,186 @@
+"""Step 8, sending: one turn. Multicast the blocks, poll, and repair until every listener has them.
+
+The sender does not pace itself. The adapter asks for the next burst whenever the network has room.
+"""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+from node_apps.airtime import Airtime
+from node_apps.repair import RepairSymbols
+from node_apps.store import Store
+from node_apps.wlan_rate import WlanRate
+from protocol.blocks import BURST_SYMBOLS, SYMBOL_BYTES, Blocks, lowest, take
+from protocol.events import Log
+from protocol.messages import Answer, Members, Poll, Turn
+from protocol.packets import Symbol
+
+_BURST_S = 0.004  # the airtime of one burst, which bounds the error in the timestamps
+_POLL_S = 0.05  # airtime between polls
+_PROBE_POLL_S = 0.014
+_PROBE_LISTENERS = 3
+_PROBE_LIMIT_S = 5.0
+_REPOLL_S = 0.004  # doubles while nobody answers
+_UNANSWERED_POLLS = 12  # then stop sending into the void
+_PATIENCE_S = 1.5  # for a listener whose beacons arrive but whose answers do not
+
+
+@dataclass
+class _Round:
+    """What was queued ahead of one poll, and the repairs that were promised after it."""
+
+    started_s: float = 0.0
+    ended_s: float = 0.0
+    symbols: int = 0
+    repair_symbols: int = 0
+    content_bytes: int = 0
+    queue_full: bool = False  # source blocks remained, so the queue did not run dry after this poll
+    covers_all: bool = False
+    promised: Counter[int] = field(default_factory=Counter)
+    heard_at_s: dict[int, float] = field(default_factory=dict)
+    timed: bool = False
+
+
+class Sender:
+    def __init__(self, turn: Turn, store: Store, rate: WlanRate, log: Log, now_s: float) -> None:
+        self.turn = turn
+        self.wake_s = now_s  # when `next_item` may have something, if no answer comes first
+        self._store, self._rate, self._log = store, rate, log
+        self._airtime = Airtime("wlan_tx", log)
+        self._coder = RepairSymbols(store)
+        self._started_s = self._answered_s = self._drained_s = now_s
+        self._probing = not turn.blocks
+        self._unsent: Blocks = turn.blocks
+        self._sent: Blocks = 0
+        self._queue: deque[Symbol] = deque()  # the rest of the block in hand
+        self._owed: Counter[int] = Counter()
+        self._rounds: list[_Round] = []  # by poll number
+        self._round = _Round()
+        self._confirmed = 0  # rounds before this one are known to have left the queue
+        self._satisfied: Members = 0
+        self._repoll_s = _REPOLL_S
+
+    def cancel(self) -> None:
+        """Begin no more blocks, but see through those that were begun."""
+        self._unsent, self._probing = 0, False
+
+    def next_item(self, listeners: Members, now_s: float) -> list[Symbol] | Poll | None:
+        if self._probing and (self._rate.measured or now_s - self._started_s > _PROBE_LIMIT_S):
+            self._probing = False
+        if len(self._rounds) - self._confirmed < _UNANSWERED_POLLS:
+            poll_s = _PROBE_POLL_S if self._probing else _POLL_S
+            # Repairs go before the next poll, so that its answers have counted them.
+            due = self._airtime_s(self._round.symbols) >= poll_s and not self._owed
+            if not due and (burst := self._next_burst(now_s)):
+                return burst
+        if self._round.symbols or now_s >= self.wake_s:
+            return self._poll(listeners, now_s)
+        return None
+
+    def on_answer(self, member: int, answer: Answer, now_s: float) -> None:
+        if answer.turn != self.turn.number or answer.number >= len(self._rounds):
+            return
+        polled = self._rounds[answer.number]
+        self._answered_s, self._repoll_s = now_s, _REPOLL_S
+        self._confirm(answer.number + 1, now_s)
+        self._time(member, answer)
+        if answer.number == len(self._rounds) - 1 and not self._round.symbols:
+            self._drained_s = now_s
+            self.wake_s = now_s + _REPOLL_S
+        if polled.covers_all and not answer.needs:
+            self._satisfied |= 1 << member
+        for block, short in answer.needs:
+            if self._sent >> block & 1:
+                promised = sum(later.promised.get(block, 0) for later in self._rounds[answer.number :])
+                if (extra := min(short, self._store.layout.symbols(block)) - promised) > 0:
+                    self._rounds[-1].promised[block] += extra
+                    self._owed[block] += extra
+
+    def done(self, listeners: Members, now_s: float) -> bool:
+        if not listeners or now_s - max(self._answered_s, self._started_s) > _PATIENCE_S:
+            return True
+        return not self._more_source() and not self._asked(listeners) and not self._round.symbols
+
+    def close(self, now_s: float) -> None:
+        for unheard in [*self._rounds[self._confirmed :], self._round]:
+            self._meter(unheard, unheard.ended_s)
+        self._airtime.flush()
+        self._log(
+            now_s, "turn", number=self.turn.number, start_s=round(self._started_s, 6),
+            bytes=self._store.layout.bytes_of(self._sent),
+        )  # fmt: skip
+
+    def _more_source(self) -> bool:
+        return bool(self._unsent or self._queue or self._probing)
+
+    def _asked(self, listeners: Members) -> Members:
+        return (listeners if self.turn.blocks else take(listeners, _PROBE_LISTENERS)) & ~self._satisfied
+
+    def _airtime_s(self, symbols: int) -> float:
+        return symbols * SYMBOL_BYTES * 8 / self._rate.bps
+
+    def _next_burst(self, now_s: float) -> list[Symbol]:
+        room = max(1, min(BURST_SYMBOLS, int(_BURST_S / self._airtime_s(1))))
+        burst = [(0, 0, b"")] * room if self._probing else self._repairs(room) or self._source(room)
+        if burst:
+            if not self._round.symbols:
+                self._round.started_s = now_s
+            self._round.symbols += len(burst)
+            self._round.ended_s = now_s
+            self._drained_s = max(self._drained_s, now_s) + self._airtime_s(len(burst))
+        return burst
+
+    def _repairs(self, room: int) -> list[Symbol]:
+        burst: list[Symbol] = []
+        while self._owed and len(burst) < room:
+            block, owed = next(iter(self._owed.items()))
+            count = min(owed, room - len(burst))
+            burst += self._coder.take(block, count)
+            self._owed[block] -= count
+            if count == owed:
+                del self._owed[block]
+        self._round.repair_symbols += len(burst)
+        return burst
+
+    def _source(self, room: int) -> list[Symbol]:
+        burst: list[Symbol] = []
+        while len(burst) < room and (self._queue or self._unsent):
+            if not self._queue:
+                block = lowest(self._unsent)
+                self._unsent &= ~(1 << block)
+                data = self._store.get(block)
+                starts = enumerate(range(0, len(data), SYMBOL_BYTES))
+                self._queue.extend([(block, number, data[at : at + SYMBOL_BYTES]) for number, at in starts])
+                self._round.content_bytes += len(data)
+            burst += [self._queue.popleft() for _ in range(min(room - len(burst), len(self._queue)))]
+            if not self._queue:
+                self._sent |= 1 << burst[-1][0]
+        return burst
+
+    def _poll(self, listeners: Members, now_s: float) -> Poll:
+        if not self._round.symbols:
+            self._repoll_s = min(2 * self._repoll_s, 16 * _REPOLL_S)
+        self.wake_s = max(self._drained_s, now_s) + self._repoll_s
+        self._round.covers_all = not self._more_source()
+        self._round.queue_full = self._more_source() and bool(self._round.symbols)
+        self._rounds.append(self._round)
+        self._round = _Round()
+        return Poll(self.turn.number, len(self._rounds) - 1, self._sent, self._asked(listeners))
+
+    def _confirm(self, rounds: int, now_s: float) -> None:
+        """An answer shows that all that was queued ahead of its poll has been on the air."""
+        for left in self._rounds[self._confirmed : rounds]:
+            self._meter(left, now_s)
+        self._confirmed = max(self._confirmed, rounds)
+
+    def _meter(self, sent: _Round, end_s: float) -> None:
+        if sent.symbols and self.turn.blocks:
+            repair_bytes = sent.repair_symbols * SYMBOL_BYTES
+            self._airtime.add(sent.started_s, end_s, bytes=sent.content_bytes, repair_bytes=repair_bytes)
+
+    def _time(self, member: int, answer: Answer) -> None:
+        polled, before = self._rounds[answer.number], self._rounds[answer.number - 1]
+        polled.heard_at_s[member] = answer.heard_at_s
+        if answer.number and polled.symbols and not polled.timed and before.queue_full and member in before.heard_at_s:
+            polled.timed = True
+            self._rate.sample(polled.symbols * SYMBOL_BYTES, answer.heard_at_s - before.heard_at_s[member])

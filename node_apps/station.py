@@ -1,0 +1,217 @@
+"""A station as a state machine: datagrams and the time go in, datagrams come out.
+
+It follows the CProxy's orders and decides little: fetch these blocks, and multicast those when the
+turn before has ended. When its WWAN falls silent, its neighbours carry its reports and orders.
+"""
+
+import contextlib
+from collections import deque
+
+from node_apps.fetcher import Fetcher
+from node_apps.formation import Formation
+from node_apps.receiver import Receiver
+from node_apps.sender import Sender
+from node_apps.store import Store
+from node_apps.wlan_rate import WlanRate
+from protocol import codec, messages, packets
+from protocol.codec import MalformedError
+from protocol.events import Log
+from protocol.messages import Members, Message, Orders, Poll, Welcome
+
+Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
+_QUIET_BEATS = 2.5  # without orders over the WWAN, after which reports go over the WLAN as well
+_EAGER_S = 0.01
+
+
+class Station:
+    def __init__(self, welcome: Welcome, formation: Formation, store: Store, fetcher: Fetcher, log: Log) -> None:
+        self.to_cproxy: deque[bytes] = deque()
+        self.to_wlan: deque[Datagram] = deque()  # small and urgent; content comes from `next_burst`
+        self.formation, self.store, self.fetcher = formation, store, fetcher
+        self.wlan_rate = WlanRate()
+        self._welcome, self._me, self._log = welcome, welcome.member, log
+        self._receiver = Receiver(store, log)
+        self._sender: Sender | None = None
+        self._orders = Orders(self._me, 0, "wait", 0, (), 0, eager=False)
+        self._finished_turn = 0
+        self._heard_s: dict[int, float] = {}
+        self._hears: Members = 0
+        self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
+        self._relayed = self._complete = False
+        self._sequence = 0
+
+    @property
+    def wake_s(self) -> float:
+        """When `tick` is next due."""
+        return min(self._beat_s, self._report_s)
+
+    @property
+    def burst_wake_s(self) -> float:
+        """When `next_burst`, having given nothing, is worth asking again."""
+        return self._sender.wake_s if self._sender else float("inf")
+
+    def from_cproxy(self, data: bytes, now_s: float) -> None:
+        try:
+            orders = codec.decode(data)
+        except MalformedError:
+            return
+        if not isinstance(orders, Orders):
+            return
+        if orders.member != self._me:
+            self._multicast(packets.INBOX_PORT + orders.member % messages.MAX_MEMBERS, orders)
+            return
+        if self._wwan_quiet(now_s, messages.SILENT_BEATS) and self.fetcher.busy:
+            self.fetcher.redial(now_s)  # the link is back, and TCP may have backed off for long
+        self._direct_orders_s, self._relayed = now_s, False
+        self._follow(orders, now_s)
+
+    def from_server(self, data: bytes, now_s: float) -> None:
+        before = self.store.stored
+        self.fetcher.feed(data, now_s)
+        if self.store.stored != before:
+            if not self.fetcher.busy:
+                self._report_s = now_s
+            elif self._orders.eager:
+                self._report_s = min(self._report_s, self._reported_s + _EAGER_S)
+            self._advance(now_s)
+
+    def from_wlan(self, port: int, data: bytes, now_s: float, arrived_s: float) -> None:
+        """Take a datagram, unless it is not this group's. The radio had it at `arrived_s`."""
+        with contextlib.suppress(MalformedError):
+            sender, content = packets.unpack(self._group_id(port), data)
+            if sender == self._me:
+                return  # a Wi-Fi Direct owner sends our own multicast back
+            if port == packets.DISCOVERY_PORT:
+                if not isinstance(content, list):
+                    self._discover(self.formation.receive(sender, content, self._hears, now_s))
+                return
+            self._heard_s[sender] = max(arrived_s, self._heard_s.get(sender, 0))
+            self._hears |= 1 << sender
+            if isinstance(content, list):
+                self._receiver.on_symbols(sender, content, arrived_s)
+                self._note_completion(now_s)
+            else:
+                self._on_message(sender, content, now_s, arrived_s)
+
+    def tick(self, now_s: float) -> None:
+        if now_s >= self._beat_s:
+            self._beat_s = now_s + self._welcome.heartbeat_s
+            # One beat more than the CProxy waits, so that it sees a dead station as dead, not as deaf.
+            since_s = now_s - (messages.SILENT_BEATS + 1) * self._welcome.heartbeat_s
+            self._hears = sum(1 << member for member, heard_s in self._heard_s.items() if heard_s > since_s)
+            self._discover(self.formation.tick(now_s))
+            self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn))
+            self.fetcher.tick(now_s)
+            self._update_fetch(now_s)
+            self._advance(now_s)
+            self._report_s = now_s
+        if now_s >= self._report_s:
+            self._report(now_s)
+
+    def next_burst(self, now_s: float) -> Datagram | None:
+        """The next datagram of this station's turn, or several of one size back to back."""
+        if not self._sender or (item := self._sender.next_item(self._hears, now_s)) is None:
+            return None
+        group_id = self._group_id(packets.DATA_PORT)
+        if isinstance(item, Poll):
+            return packets.DATA_PORT, packets.pack_message(group_id, self._me, item)
+        port = packets.DATA_PORT if self._sender.turn.blocks else packets.PROBE_PORT
+        return port, packets.pack_symbols(group_id, self._me, item)
+
+    def close(self, now_s: float) -> None:
+        """Write out the radio time that is not yet on record."""
+        self.fetcher.redial(now_s)
+        self._receiver.airtime.flush()
+        if self._sender:
+            self._sender.close(now_s)
+
+    def _on_message(self, sender: int, message: Message, now_s: float, arrived_s: float) -> None:
+        match message:
+            case Poll():
+                self._receiver.on_poll(sender, arrived_s)
+                if message.asked >> self._me & 1:
+                    self._multicast(packets.INBOX_PORT + sender, self._receiver.answer(message, arrived_s))
+            case messages.Answer() if self._sender:
+                self._sender.on_answer(sender, message, arrived_s)
+                self._advance(now_s)
+            case messages.HandOver(turn) | messages.Beacon(turn) if turn > self._finished_turn:
+                self._finished_turn = turn
+                self._advance(now_s)
+            case messages.Report():
+                self.to_cproxy.append(codec.encode(message))
+            case Orders(member=self._me):
+                self._relayed = True
+                self._follow(message, now_s)
+
+    def _follow(self, orders: Orders, now_s: float) -> None:
+        self._finished_turn = max(self._finished_turn, orders.finished_turn)
+        if orders.version > self._orders.version:
+            self._orders = orders
+            self._update_fetch(now_s)
+            if orders.phase == "halt":
+                self._report_s = now_s
+        self._advance(now_s)
+
+    def _update_fetch(self, now_s: float) -> None:
+        wanted = self._orders.fetch & ~self.store.have
+        for turn in self._orders.turns:
+            if turn.number > self._finished_turn:
+                wanted |= turn.blocks & ~self.store.stored
+        self.fetcher.want(wanted & self.store.layout.everything, now_s, probe=self._orders.phase == "probe")
+
+    def _advance(self, now_s: float) -> None:
+        """End the turn in hand if it is over, and begin the next if it is ours and we hold its blocks."""
+        self._note_completion(now_s)
+        if sender := self._sender:
+            if sender.turn.number <= self._finished_turn:
+                sender.cancel()
+            if not sender.done(self._hears, now_s):
+                return
+            sender.close(now_s)
+            self._sender, self._report_s = None, now_s
+            self._finished_turn = max(self._finished_turn, sender.turn.number)
+            self._multicast(packets.DATA_PORT, messages.HandOver(self._finished_turn))
+        for turn in self._orders.turns:
+            if turn.number == self._finished_turn + 1 and self._hears and not turn.blocks & ~self.store.stored:
+                self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s)
+
+    def _note_completion(self, now_s: float) -> None:
+        if not self._complete and self.store.complete:
+            self._complete, self._report_s = True, now_s
+            self._log(now_s, "complete")
+
+    def _report(self, now_s: float) -> None:
+        self._sequence += 1
+        self._reported_s, self._report_s = now_s, float("inf")
+        report = messages.Report(
+            ssid=self._welcome.ssid,
+            member=self._me,
+            sequence=self._sequence,
+            version=self._orders.version,
+            size_bytes=self.store.layout.size_bytes,
+            group_id=self.formation.invitation.group_id if self.formation.invitation else 0,
+            have=self.store.have,
+            hears=self._hears,
+            finished_turn=self._finished_turn,
+            sending=self._sender is not None,
+            wlan_bps=round(self.wlan_rate.bps) if self.wlan_rate.measured else 0,
+        )
+        self.to_cproxy.append(codec.encode(report))
+        if self._relayed or (self._direct_orders_s and self._wwan_quiet(now_s, _QUIET_BEATS)):
+            self._multicast(packets.DATA_PORT, report)
+
+    def _wwan_quiet(self, now_s: float, beats: float) -> bool:
+        return now_s - self._direct_orders_s > beats * self._welcome.heartbeat_s
+
+    def _group_id(self, port: int) -> int:
+        if port == packets.DISCOVERY_PORT or not self.formation.invitation:
+            return packets.discovery_id(self._welcome.ssid)
+        return self.formation.invitation.group_id
+
+    def _discover(self, outgoing: list[Message]) -> None:
+        for message in outgoing:
+            self._multicast(packets.DISCOVERY_PORT, message)
+
+    def _multicast(self, port: int, message: Message) -> None:
+        if self.formation.invitation or port == packets.DISCOVERY_PORT:
+            self.to_wlan.append((port, packets.pack_message(self._group_id(port), self._me, message)))

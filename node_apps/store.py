@@ -1,0 +1,33 @@
+"""A station's copy of the content: verified blocks, written straight to a file."""
+
+import os
+
+from protocol.blocks import Blocks, Manifest
+
+
+class Store:
+    def __init__(self, manifest: Manifest, descriptor: int, *, keep_shared: bool = True) -> None:
+        self.layout = manifest.layout
+        self.have: Blocks = 0  # verified
+        self.stored: Blocks = 0  # verified and on disk
+        self._manifest = manifest
+        self._descriptor = descriptor
+        self._keep_shared = keep_shared
+
+    @property
+    def complete(self) -> bool:
+        return self.have == self.layout.everything
+
+    def put(self, block: int, data: bytes | bytearray, *, shared: bool) -> bool:
+        """Keep the block if it matches the manifest, and say whether it did."""
+        if not self._manifest.verifies(block, data):
+            return False
+        if self._keep_shared or not shared:
+            if os.pwrite(self._descriptor, data, self.layout.offset(block)) != len(data):
+                raise OSError("the disk is full")
+            self.stored |= 1 << block
+        self.have |= 1 << block
+        return True
+
+    def get(self, block: int) -> bytes:
+        return os.pread(self._descriptor, self.layout.length(block), self.layout.offset(block))

@@ -1,0 +1,161 @@
+"""Everything that is said, as opposed to content. `codec` turns these into JSON and back.
+
+All of it travels over UDP. Reports and orders are snapshots, repeated on a heartbeat, so a lost one
+needs no retry of its own and any station can pass one on for another.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from protocol.blocks import Blocks
+
+CPROXY_PORT = 7600
+MAX_MEMBERS = 64
+SILENT_BEATS = 5  # heartbeats without a sign, after which a link or a station counts as lost
+
+Members = Blocks  # a set of member numbers, held and spelled like a set of blocks
+
+
+# Between a station and the CProxy, over the WWAN.
+
+
+@dataclass(frozen=True)
+class Request:
+    """Step 1: a station asks for a content."""
+
+    station: str
+    uri: str
+
+
+@dataclass(frozen=True)
+class Welcome:
+    """Step 1's answer. `members` start together; a higher `member` number marks a latecomer."""
+
+    ssid: str
+    member: int
+    members: int
+    heartbeat_s: float
+
+
+@dataclass(frozen=True)
+class Refusal:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """Step 4, and every heartbeat after it: a station's whole state."""
+
+    ssid: str
+    member: int
+    sequence: int
+    version: int  # of the orders that it follows
+    size_bytes: int
+    group_id: int  # 0 until it is in the group
+    have: Blocks
+    hears: Members
+    finished_turn: int
+    sending: bool
+    wlan_bps: float  # 0 until measured
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The right to multicast `blocks` once turn `number - 1` has ended. No blocks: measure the WLAN."""
+
+    number: int
+    blocks: Blocks
+
+
+Phase = Literal["wait", "probe", "run", "halt"]
+
+
+@dataclass(frozen=True)
+class Orders:
+    """Steps 6 and 7: all that one station is to do. Raising `finished_turn` past a turn cancels it."""
+
+    member: int
+    version: int
+    phase: Phase
+    fetch: Blocks
+    turns: tuple[Turn, ...]
+    finished_turn: int
+    eager: bool  # report each block as it arrives, not only on the heartbeat
+
+
+# From the operator to the CProxy, over the management link.
+
+
+@dataclass(frozen=True)
+class MoveCache:
+    address: str  # empty: no cache
+
+
+@dataclass(frozen=True)
+class Radios:
+    """The access point's station table: (address, signal in dBm, bitrate in bit/s, retries)."""
+
+    rows: tuple[tuple[str, float, float, int], ...]
+
+
+# Between stations, over the WLAN: forming the group (step 3).
+
+
+@dataclass(frozen=True)
+class Hello:
+    intent: int
+
+
+@dataclass(frozen=True)
+class Negotiation:
+    """One of the three messages that elect the owner."""
+
+    step: Literal["request", "response", "confirmation"]
+    to: int
+    intent: int
+
+
+@dataclass(frozen=True)
+class Invitation:
+    to: int
+    owner: int
+    address: str
+    group_id: int
+    multicast_address: str
+
+
+# Between stations, over the WLAN: sharing (step 8).
+
+
+@dataclass(frozen=True)
+class Beacon:
+    finished_turn: int
+
+
+@dataclass(frozen=True)
+class Poll:
+    """The sender asks `asked` what they lack of the `sent` blocks. It queues behind the data."""
+
+    turn: int
+    number: int
+    sent: Blocks
+    asked: Members
+
+
+@dataclass(frozen=True)
+class Answer:
+    turn: int
+    number: int
+    heard_at_s: float  # on the receiver's clock; the sender uses only differences
+    needs: tuple[tuple[int, int], ...]  # (block, symbols short)
+
+
+@dataclass(frozen=True)
+class HandOver:
+    finished_turn: int
+
+
+Message = (
+    Request | Welcome | Refusal | Report | Orders | MoveCache | Radios
+    | Hello | Negotiation | Invitation | Beacon | Poll | Answer | HandOver
+)  # fmt: skip

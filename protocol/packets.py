@@ -1,0 +1,66 @@
+"""Datagrams on the group's WLAN: a 16-byte header, then one symbol of content or one message.
+
+    magic "CP" | kind | sender | group (4) | block (4) | symbol (4) | payload
+
+All are multicast, so nobody needs ARP. A packet meant for one member goes to that member's own
+port, and wakes nobody else. Symbols past a block's last are RaptorQ repair symbols (RFC 6330).
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable
+
+from protocol import codec
+from protocol.blocks import SYMBOL_BYTES
+from protocol.codec import MalformedError
+from protocol.messages import MAX_MEMBERS, Message
+
+DISCOVERY_ADDRESS = "239.77.0.1"
+DISCOVERY_PORT = 7700
+DATA_PORT = 7701
+BEACON_PORT = 7702
+PROBE_PORT = 7703  # nobody listens: the bytes are sent only to be timed
+INBOX_PORT = 7710  # plus the member's number
+
+_MAGIC = b"CP"
+_MESSAGE, _SYMBOL = 0, 1
+_PREFIX = struct.Struct("!2sBBI")
+_MESSAGE_HEADER = struct.Struct("!8s8x")
+_SYMBOL_PACKET = struct.Struct(f"!8sII{SYMBOL_BYTES}s")
+SYMBOL_PACKET_BYTES = _SYMBOL_PACKET.size
+
+Symbol = tuple[int, int, bytes]  # block, number within the block, payload
+
+
+def discovery_id(ssid: str) -> int:
+    """What stands in the header's group field until the owner has chosen a group ID."""
+    return zlib.crc32(ssid.encode())
+
+
+def pack_message(group: int, sender: int, message: Message) -> bytes:
+    return _MESSAGE_HEADER.pack(_PREFIX.pack(_MAGIC, _MESSAGE, sender, group)) + codec.encode(message)
+
+
+def pack_symbols(group: int, sender: int, symbols: Iterable[Symbol]) -> bytes:
+    """A burst: packets of equal size back to back, for the kernel to split. Short symbols are padded."""
+    prefix, pack = _PREFIX.pack(_MAGIC, _SYMBOL, sender, group), _SYMBOL_PACKET.pack
+    return b"".join([pack(prefix, block, number, payload) for block, number, payload in symbols])
+
+
+def is_burst(data: bytes) -> bool:
+    return data[len(_MAGIC)] == _SYMBOL
+
+
+def unpack(group: int, data: bytes) -> tuple[int, Message | list[Symbol]]:
+    """The sender, and its message or its burst of symbols."""
+    if len(data) < _MESSAGE_HEADER.size:
+        raise MalformedError("shorter than a header")
+    magic, kind, sender, its_group = _PREFIX.unpack_from(data)
+    if magic != _MAGIC or its_group != group or sender >= MAX_MEMBERS or kind not in (_MESSAGE, _SYMBOL):
+        raise MalformedError("not a packet of this group")
+    if kind == _MESSAGE:
+        return sender, codec.decode(data[_MESSAGE_HEADER.size :])
+    if len(data) % SYMBOL_PACKET_BYTES:
+        raise MalformedError("a truncated symbol")
+    prefix = data[: _PREFIX.size]
+    return sender, [packet[1:] for packet in _SYMBOL_PACKET.iter_unpack(data) if packet[0] == prefix]

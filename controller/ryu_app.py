@@ -1,0 +1,195 @@
+"""The CProxy as a Ryu app on OpenFlow 1.3. It moves bytes and time, and decides nothing.
+
+    python -m controller.ryu_app os-ken|ryu SETTINGS_FILE EVENTS_FILE
+
+os-ken is Ryu's maintained continuation: the same API under another name.
+"""
+
+import contextlib
+import importlib
+import logging
+import os
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+_RYU = sys.argv[1:2] == ["ryu"]
+if _RYU:
+    import eventlet.wsgi
+
+    eventlet.wsgi.ALREADY_HANDLED = None  # Ryu 4.34 imports this name, which eventlet has since dropped
+    from ryu.lib import hub
+
+    hub.patch(thread=False)
+    from ryu import cfg
+    from ryu.base import app_manager
+    from ryu.controller import handler, ofp_event
+    from ryu.ofproto import ofproto_v1_3 as ofp
+    from ryu.ofproto import ofproto_v1_3_parser as parser
+else:
+    from os_ken import cfg
+    from os_ken.base import app_manager
+    from os_ken.controller import handler, ofp_event
+    from os_ken.lib import hub
+    from os_ken.ofproto import ofproto_v1_3 as ofp
+    from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+import http.client  # noqa: E402  (after Ryu has made sockets cooperative)
+import select  # noqa: E402
+import socket  # noqa: E402
+
+from controller.cproxy import CProxy  # noqa: E402
+from controller.settings import Settings  # noqa: E402
+from controller.switch import Command, Flow, Meter  # noqa: E402
+from protocol.events import EventFile  # noqa: E402
+from protocol.messages import CPROXY_PORT  # noqa: E402
+from scheduler import SchedulerError  # noqa: E402
+
+_App: Any = app_manager.RyuApp if _RYU else app_manager.OSKenApp
+_POLLS_PER_BEAT = 2.5
+_TICK_S = 0.01
+_NO_LIMIT_KBPS = 1_000_000_000  # a meter needs a band; this one never drops
+_PREFETCH_LIMIT_S = 6 * 3600
+_SO_RCVBUFFORCE = 33
+
+
+class CProxyApp(_App):  # type: ignore[misc]
+    OFP_VERSIONS = (ofp.OFP_VERSION,)
+
+    def __init__(self, *args: object, **options: object) -> None:
+        super().__init__(*args, **options)
+        self._settings = Settings.parse(Path(sys.argv[2]).read_text(encoding="utf-8"))
+        self._log = EventFile(Path(sys.argv[3]))
+        self._cproxy = CProxy(self._settings, self._log)
+        self._lock = hub.Semaphore()
+        self._datapath: Any = None
+        self._counts: dict[int, tuple[int, int]] = {}
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 22)
+        self._socket.bind(("", CPROXY_PORT))
+        self._socket.setblocking(False)
+        hub.spawn(self._serve)
+
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
+    def _on_state(self, event: Any) -> None:
+        with self._step() as now_s:
+            datapath = event.datapath
+            if event.state == handler.MAIN_DISPATCHER:
+                self._datapath = datapath
+                wipe = {"table_id": ofp.OFPTT_ALL, "out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
+                datapath.send_msg(parser.OFPFlowMod(datapath, command=ofp.OFPFC_DELETE, **wipe))
+                datapath.send_msg(parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, ofp.OFPM_ALL))
+                datapath.send_msg(parser.OFPBarrierRequest(datapath))
+                self._cproxy.switch.connected()
+                self._log(now_s, "switch_connected", framework=sys.argv[1])
+            elif datapath is self._datapath:
+                self._datapath = None
+
+    @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_packet(self, event: Any) -> None:
+        with self._step():
+            self._cproxy.switch.on_packet(bytes(event.msg.data), event.msg.match["in_port"])
+
+    @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_port(self, event: Any) -> None:
+        port = event.msg.desc
+        down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+        with self._step():
+            self._cproxy.on_port(port.port_no, up=not down and event.msg.reason != ofp.OFPPR_DELETE)
+
+    @handler.set_ev_cls(ofp_event.EventOFPMeterStatsReply, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_meters(self, event: Any) -> None:
+        with self._step() as now_s:
+            self._counts |= {row.meter_id: (row.byte_in_count, row.packet_in_count) for row in event.msg.body}
+            if not event.msg.flags & ofp.OFPMPF_REPLY_MORE:
+                self._cproxy.on_counters(self._cproxy.switch.read_meters(self._counts), now_s)
+                self._counts = {}
+
+    @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_error(self, event: Any) -> None:
+        self._die(f"the switch refused a rule with {ofp.ofp_error_code_to_str(event.msg.type, event.msg.code)}")
+
+    def _serve(self) -> None:
+        polled_s = 0.0
+        while True:
+            select.select([self._socket], [], [], _TICK_S)
+            with self._step() as now_s:
+                # All that waits is read first, or a pause of ours would look like the stations' silence.
+                with contextlib.suppress(BlockingIOError):
+                    for _ in range(10_000):
+                        self._cproxy.on_datagram(*self._socket.recvfrom(65536), now_s)
+                self._cproxy.tick(now_s)
+                for address, data in self._cproxy.outgoing(time.monotonic()):
+                    with contextlib.suppress(OSError):  # the next heartbeat says it all again
+                        self._socket.sendto(data, address)
+                while self._cproxy.to_prefetch:
+                    hub.spawn(self._prefetch, self._cproxy.to_prefetch.pop())
+                if self._datapath and now_s - polled_s > self._settings.least_heartbeat_s / _POLLS_PER_BEAT:
+                    polled_s = now_s
+                    self._datapath.send_msg(parser.OFPMeterStatsRequest(self._datapath, 0, ofp.OFPM_ALL))
+
+    def _prefetch(self, url: str) -> None:
+        host, _, name = url.removeprefix("http://").partition("/")
+        try:
+            connection = http.client.HTTPConnection(host, timeout=_PREFETCH_LIMIT_S)
+            connection.request("POST", f"/{name}")
+            answer = connection.getresponse()
+            if answer.status != http.client.OK:
+                raise OSError(answer.read(1000).decode(errors="replace").strip())
+        except (OSError, http.client.HTTPException) as error:
+            self._die(f"the prefetch failed: {error}")
+        with self._step() as now_s:
+            self._cproxy.on_prefetched(url, now_s)
+
+    @contextlib.contextmanager
+    def _step(self) -> Iterator[float]:
+        """One call into the state machine, and the rules that come of it. The framework hides exceptions."""
+        try:
+            with self._lock:
+                yield time.monotonic()
+                commands = self._cproxy.switch.commands
+                while commands and self._datapath:
+                    self._datapath.send_msg(_openflow(self._datapath, commands.pop(0)))
+        except SchedulerError as error:
+            self._die(str(error))
+        except Exception as error:
+            traceback.print_exc()
+            self._die(repr(error))
+
+    def _die(self, reason: str) -> None:
+        print(reason, file=sys.stderr, flush=True)
+        os._exit(1)
+
+
+def _openflow(datapath: Any, command: Command) -> Any:
+    if isinstance(command, Meter):
+        band = parser.OFPMeterBandDrop(rate=_NO_LIMIT_KBPS)
+        flags = ofp.OFPMF_KBPS | ofp.OFPMF_STATS
+        return parser.OFPMeterMod(datapath, ofp.OFPMC_ADD, flags, command.number, [band])
+    if not isinstance(command, Flow):
+        output = parser.OFPActionOutput(ofp.OFPP_FLOOD if command.port is None else command.port)
+        return parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, command.in_port, [output], command.frame)
+    actions = [parser.OFPActionSetField(**{name: value}) for name, value in command.rewrite.items()]
+    if command.output is not None:
+        port = ofp.OFPP_CONTROLLER if command.output == "controller" else command.output
+        actions.append(parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER))
+    steps = [parser.OFPInstructionMeter(command.meter)] if command.meter else []
+    if actions:
+        steps.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
+    if command.output is None:
+        steps.append(parser.OFPInstructionGotoTable(command.table + 1))
+    match = parser.OFPMatch(**command.match)
+    return parser.OFPFlowMod(
+        datapath, table_id=command.table, priority=command.priority, match=match, instructions=steps
+    )
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    _framework = app_manager.__name__.partition(".")[0]
+    importlib.import_module(f"{_framework}.controller.controller")  # it declares the options
+    cfg.CONF(args=[], project=_framework, default_config_files=[])
+    app_manager.AppManager.run_apps([__name__, f"{_framework}.controller.ofp_handler"])

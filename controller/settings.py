@@ -1,0 +1,27 @@
+"""What the operator tells the CProxy."""
+
+import json
+from dataclasses import dataclass, field
+
+from scheduler import Power
+
+
+@dataclass(frozen=True)
+class Settings:
+    scheduler: str = "lsso"
+    alpha: float = 1.0
+    seed: int = 1
+    stages: int = 1
+    power: Power = field(default_factory=Power)
+    cserver: str = ""
+    cache: str = ""  # its address; empty for none
+    prefetch: bool = False
+    station_network: str = "0.0.0.0/0"
+    operator: str = ""  # the only address that may move the cache
+    expected: dict[str, int] = field(default_factory=dict)  # by URI, how many stations start together
+    least_heartbeat_s: float = 0.1
+
+    @classmethod
+    def parse(cls, text: str) -> "Settings":
+        fields = json.loads(text)
+        return cls(**{**fields, "power": Power(**fields["power"])})

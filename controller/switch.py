@@ -1,0 +1,127 @@
+"""The base station's flow rules, as plain data. It forwards by these alone.
+
+    table 0  count     a meter for each station and direction; ARP goes to the controller
+    table 1  steer     a station's request to the CServer goes to the cache, which answers as the CServer
+    table 2  forward   by MAC address, learnt from ARP
+
+Meters count in the datapath itself. Flow counters are brought up to date only twice a second, which is
+too coarse for a short probe.
+"""
+
+import ipaddress
+import struct
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+COUNT, STEER, FORWARD = range(3)
+_IPV4 = {"eth_type": 0x0800}
+_TCP = {**_IPV4, "ip_proto": 6}
+_ARP_TYPE = 0x0806
+_ARP_FRAME = struct.Struct("!6s6sH8x6s4s10x")
+_HTTP_PORT = 80
+_HEADER_BYTES = 66  # Ethernet, IP, and TCP with timestamps
+
+
+@dataclass(frozen=True)
+class Flow:
+    table: int
+    priority: int = 0
+    match: dict[str, object] = field(default_factory=dict)
+    meter: int | None = None
+    rewrite: dict[str, str] = field(default_factory=dict)
+    output: int | Literal["controller"] | None = None  # None: on to the next table
+
+
+@dataclass(frozen=True)
+class Meter:
+    number: int
+
+
+@dataclass(frozen=True)
+class PacketOut:
+    frame: bytes
+    in_port: int
+    port: int | None  # None: all others
+
+
+Command = Flow | Meter | PacketOut
+
+
+class _Host(NamedTuple):
+    mac: str
+    port: int
+
+
+class Switch:
+    def __init__(self, cserver: str, station_network: str) -> None:
+        self.commands: list[Command] = []
+        self._cserver, self._stations = cserver, ipaddress.IPv4Network(station_network)
+        self._hosts: dict[str, _Host] = {}
+        self._metered: list[str] = []  # station n has the meters 2n + 1 (down) and 2n + 2 (up)
+        self._cache = ""
+
+    def connected(self) -> None:
+        """A switch that connects, for the first time or again, has been emptied."""
+        self.commands = [Flow(COUNT), Flow(STEER)]
+        self.commands.append(Flow(COUNT, 20, {"eth_type": _ARP_TYPE}, output="controller"))
+        for address in self._metered:
+            self._meter(address)
+        for host in self._hosts.values():
+            self._forward(host)
+        self.steer_to(self._cache)
+
+    def on_packet(self, frame: bytes, in_port: int) -> None:
+        if len(frame) < _ARP_FRAME.size:
+            return
+        destination, _, kind, mac, packed = _ARP_FRAME.unpack_from(frame)
+        if kind != _ARP_TYPE:
+            return
+        address, host = ipaddress.IPv4Address(packed), _Host(mac.hex(":"), in_port)
+        if self._hosts.get(str(address)) != host:
+            self._hosts[str(address)] = host
+            self._forward(host)
+            if address in self._stations and str(address) not in self._metered:
+                self._metered.append(str(address))
+                self._meter(str(address))
+            if str(address) == self._cache:
+                self.steer_to(self._cache)
+        ports = (known.port for known in self._hosts.values() if known.mac == destination.hex(":"))
+        self.commands.append(PacketOut(frame, in_port, next(ports, None)))
+
+    def knows(self, address: str) -> bool:
+        return address in self._hosts
+
+    def behind(self, port: int) -> list[str]:
+        return [address for address, host in self._hosts.items() if host.port == port]
+
+    def steer_to(self, cache: str) -> None:
+        """The rule for an earlier cache's answers stays: they draw a reset, and the station dials again."""
+        self._cache = cache
+        stations = (str(self._stations.network_address), str(self._stations.netmask))
+        request = {**_TCP, "ipv4_src": stations, "ipv4_dst": self._cserver, "tcp_dst": _HTTP_PORT}
+        if not cache:
+            self.commands.append(Flow(STEER, 10, request))
+        elif host := self._hosts.get(cache):
+            answer = {**_TCP, "ipv4_src": cache, "ipv4_dst": stations, "tcp_src": _HTTP_PORT}
+            self.commands.append(Flow(STEER, 10, answer, rewrite={"ipv4_src": self._cserver}))
+            self.commands.append(Flow(STEER, 10, request, rewrite={"eth_dst": host.mac, "ipv4_dst": cache}))
+
+    def read_meters(self, counts: dict[int, tuple[int, int]]) -> dict[str, tuple[int, int]]:
+        """From each meter's (bytes, packets) to each station's (payload bytes received, packets sent)."""
+        return {
+            address: (down[0] - _HEADER_BYTES * down[1], up[1])
+            for n, address in enumerate(self._metered)
+            if (down := counts.get(2 * n + 1)) and (up := counts.get(2 * n + 2))
+        }
+
+    def _forward(self, host: _Host) -> None:
+        self.commands.append(Flow(FORWARD, 10, {"eth_dst": host.mac}, output=host.port))
+
+    def _meter(self, address: str) -> None:
+        down = 2 * self._metered.index(address) + 1
+        self.commands += [
+            Meter(down),
+            Meter(down + 1),
+            Flow(COUNT, 10, {**_TCP, "ipv4_dst": address, "tcp_src": _HTTP_PORT}, meter=down),
+            Flow(COUNT, 11, {**_IPV4, "ipv4_src": address}, meter=down + 1),
+        ]

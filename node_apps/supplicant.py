@@ -62,5 +62,5 @@ class Supplicant:
         control = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         control.settimeout(_REPLY_LIMIT_S)
         control.bind("")  # any free name, for the replies
-        control.connect(f"\0{name}")
+        control.connect(f"\0{name}".ljust(108, "\0"))  # it binds the whole of sun_path
         return control

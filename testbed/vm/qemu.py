@@ -127,6 +127,7 @@ def _remembered() -> bool | None:
 def _job(kernel: Kernel, argv: Sequence[str], writable: Sequence[Path], kvm: bool) -> str:
     """The script that init.sh hands over to. Ports 1 to 3 are standard output, error, and the report."""
     environment = {**os.environ, "PATH": search_path(), "CPROXY_GUEST": "kvm" if kvm else "emulated"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling is slow there, and stays in memory
     modules = f"/lib/modules/{kernel.release}"
     steps = [
         ["mkdir", "-p", modules],

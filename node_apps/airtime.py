@@ -28,6 +28,8 @@ class Airtime:
 
     def flush(self) -> None:
         if self._amounts:
-            self._log(self._end_s, "radio", radio=self._radio, start_s=round(self._start_s, 6), **self._amounts)
+            self._log(
+                self._end_s, "radio", radio=self._radio, start_s=round(self._start_s, 6), **self._amounts
+            )
             self._amounts.clear()
         self._start_s = self._end_s

@@ -141,7 +141,9 @@ class Fetcher:
     def _drop_unwanted(self, now_s: float) -> None:
         """HTTP has no cancel: hang up when the stream reaches a block that is no longer ours."""
         arriving = self._position // self._store.layout.block_bytes
-        if self._asked and (not self._wanted or (self._position < self._stop and not self._wanted >> arriving & 1)):
+        if self._asked and (
+            not self._wanted or (self._position < self._stop and not self._wanted >> arriving & 1)
+        ):
             self.redial(now_s)
 
     def _fault(self, reason: str, now_s: float) -> None:

@@ -26,7 +26,9 @@ class Formation:
     def receive(self, sender: int, message: Message, hears: Members, now_s: float) -> list[Message]:
         match message:
             case Hello() if self.invitation:
-                return [self._invite(sender, self.invitation)] if self._speaks_for_owner(sender, hears) else []
+                return (
+                    [self._invite(sender, self.invitation)] if self._speaks_for_owner(sender, hears) else []
+                )
             case Hello(intent) if self._elects and sender < self._welcome.members:
                 if sender not in self._intents and len(self._intents) + 1 == self._welcome.members:
                     self._log(now_s, "formation_step", step="discovered")
@@ -67,7 +69,9 @@ class Formation:
 
     @staticmethod
     def _invite(member: int, group: Invitation) -> Invitation:
-        return Invitation(member, group.owner, f"192.168.49.{member + 2}", group.group_id, group.multicast_address)
+        return Invitation(
+            member, group.owner, f"192.168.49.{member + 2}", group.group_id, group.multicast_address
+        )
 
     def _accept(self, invitation: Invitation, now_s: float) -> None:
         self.invitation = invitation

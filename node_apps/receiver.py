@@ -43,8 +43,12 @@ class Receiver:
 
     def answer(self, poll: Poll, now_s: float) -> Answer:
         layout = self._store.layout
-        lacking = islice(each(poll.sent & layout.everything & ~self._store.have), min(_MAX_NEEDS, self._max_partial))
-        needs = ((block, max(1, layout.symbols(block) - len(self._partial.get(block, ())))) for block in lacking)
+        lacking = islice(
+            each(poll.sent & layout.everything & ~self._store.have), min(_MAX_NEEDS, self._max_partial)
+        )
+        needs = (
+            (block, max(1, layout.symbols(block) - len(self._partial.get(block, ())))) for block in lacking
+        )
         return Answer(poll.turn, poll.number, round(now_s, 6), tuple(needs))
 
     def _meter(self, sender: int, now_s: float, symbols: int) -> None:
@@ -54,7 +58,9 @@ class Receiver:
     def _assemble(self, block: int, held: dict[int, bytes], now_s: float) -> None:
         source = self._store.layout.symbols(block)
         if max(held) >= repair.last_symbol(source):
-            held = {number: payload for number, payload in held.items() if number < repair.last_symbol(source)}
+            held = {
+                number: payload for number, payload in held.items() if number < repair.last_symbol(source)
+            }
         data = repair.decode(held, source) if len(held) >= source else None
         if data is None:
             if len(self._partial) >= self._max_partial:

@@ -181,6 +181,12 @@ class Sender:
     def _time(self, member: int, answer: Answer) -> None:
         polled, before = self._rounds[answer.number], self._rounds[answer.number - 1]
         polled.heard_at_s[member] = answer.heard_at_s
-        if answer.number and polled.symbols and not polled.timed and before.queue_full and member in before.heard_at_s:
+        if (
+            answer.number
+            and polled.symbols
+            and not polled.timed
+            and before.queue_full
+            and member in before.heard_at_s
+        ):
             polled.timed = True
             self._rate.sample(polled.symbols * SYMBOL_BYTES, answer.heard_at_s - before.heard_at_s[member])

@@ -24,7 +24,9 @@ _EAGER_S = 0.01
 
 
 class Station:
-    def __init__(self, welcome: Welcome, formation: Formation, store: Store, fetcher: Fetcher, log: Log) -> None:
+    def __init__(
+        self, welcome: Welcome, formation: Formation, store: Store, fetcher: Fetcher, log: Log
+    ) -> None:
         self.to_cproxy: deque[bytes] = deque()
         self.to_wlan: deque[Datagram] = deque()  # small and urgent; content comes from `next_burst`
         self.formation, self.store, self.fetcher = formation, store, fetcher
@@ -172,7 +174,11 @@ class Station:
             self._finished_turn = max(self._finished_turn, sender.turn.number)
             self._multicast(packets.DATA_PORT, messages.HandOver(self._finished_turn))
         for turn in self._orders.turns:
-            if turn.number == self._finished_turn + 1 and self._hears and not turn.blocks & ~self.store.stored:
+            if (
+                turn.number == self._finished_turn + 1
+                and self._hears
+                and not turn.blocks & ~self.store.stored
+            ):
                 self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s)
 
     def _note_completion(self, now_s: float) -> None:

@@ -58,7 +58,9 @@ def take(blocks: Blocks, count: int) -> Blocks:
 
 def to_text(blocks: Blocks) -> str:
     """Spell a set like a page range: `0-9,12`."""
-    return ",".join(str(first) if stop == first + 1 else f"{first}-{stop - 1}" for first, stop in runs(blocks))
+    return ",".join(
+        str(first) if stop == first + 1 else f"{first}-{stop - 1}" for first, stop in runs(blocks)
+    )
 
 
 def from_text(text: str) -> Blocks:
@@ -132,4 +134,6 @@ class Manifest:
         return self.layout.size_bytes.to_bytes(8) + self.digests
 
     def verifies(self, block: int, data: bytes | bytearray) -> bool:
-        return hashlib.sha256(data).digest() == self.digests[block * DIGEST_BYTES : (block + 1) * DIGEST_BYTES]
+        return (
+            hashlib.sha256(data).digest() == self.digests[block * DIGEST_BYTES : (block + 1) * DIGEST_BYTES]
+        )

@@ -144,7 +144,13 @@ class CProxy:
 
     def _believable(self, report: Report, group: Group, source: Address) -> bool:
         """It comes from within the group, and fits the content."""
-        if report.member >= len(group.members) or not report.size_bytes or report.wlan_bps < 0:
+        if (
+            report.member >= len(group.members)
+            or not report.size_bytes
+            or group.size_bytes not in (0, report.size_bytes)
+        ):
+            return False
+        if report.wlan_bps and report.wlan_bps < 1:  # no scheduler would take it
             return False
         count = Layout(report.size_bytes).count
         inside = self._members.get(source[0], (None,))[0] is group

@@ -1,5 +1,6 @@
 """One group, as a state machine: forming, probing, sharing, and planning again when something fails."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -10,9 +11,10 @@ from controller.settings import Settings
 from controller.stream import Stream
 from protocol.blocks import Layout
 from protocol.events import Log
-from protocol.messages import SILENT_BEATS, Message, Orders, Phase, Report, Welcome
+from protocol.messages import ELECTION_BEATS, SILENT_BEATS, Message, Orders, Phase, Report, Welcome
 
 _BEAT_PER_MEMBER_S = 0.0025  # keeps a large group's signalling to 400 reports a second
+_START_LIMIT_S = 60.0  # between the first founder's first report and the last one's
 _MEETING_BEATS = 20  # for all members to hear each other
 _PROBE_BEATS = 10
 _PROBE_ROUND_TRIPS = 6  # more, for TCP's slow start on a long path
@@ -32,12 +34,14 @@ class Group:
         self.members: list[Member] = []
         self.founders = 0  # those who start together; 0 while they are still gathering
         self.asked_s = 0.0
+        self.size_bytes = 0  # until a report gives it
         self._settings, self._log = settings, log
         self._policy = Stream(settings) if settings.scheduler == "stream" else Rounds(settings)
-        self._board = Board(Layout(1))  # until a report gives the size
+        self._board = Board(Layout(1))
         self._state: _State = "forming"
         self._entered_s = self._formed_s = self._checked_s = self._window_s = 0.0
         self._round_trip_s = 0.0
+        self._form_by_s = math.inf
         self._reason = ""
         self._ask_all = False
         self._plans: list[dict[str, object]] = []
@@ -58,6 +62,9 @@ class Group:
         if source == member.address:  # else a neighbour has passed it on
             member.uplink_s = now_s
         if report.sequence > member.report.sequence:
+            if not self.size_bytes:
+                self.size_bytes, self._board = report.size_bytes, Board(Layout(report.size_bytes))
+                self._form_by_s = now_s + _START_LIMIT_S
             member.report, member.reported_s = report, now_s
             member.fetch &= ~report.have
             if self._state == "running" and not member.fetch:
@@ -156,11 +163,13 @@ class Group:
 
     def _form(self, now_s: float, *, cached: bool) -> None:
         founders = self.members[: self.founders]
-        if not founders or not all(member.report.group_id for member in founders):
+        if founders and all(member.report.sequence for member in founders):
+            self._form_by_s = min(self._form_by_s, now_s + 2 * ELECTION_BEATS * self.heartbeat_s)
+        joined = founders and all(member.report.group_id for member in founders)
+        if not joined and now_s < self._form_by_s:
             return
         if not self._formed_s:
             self._formed_s = now_s
-            self._board = Board(Layout(founders[0].report.size_bytes))
             self._log(now_s, "formed", ssid=self.ssid)
         met = all(member.report.hears.bit_count() >= len(founders) - 1 for member in founders)
         if cached and (met or now_s - self._formed_s > _MEETING_BEATS * self.heartbeat_s):
@@ -177,11 +186,11 @@ class Group:
             board.finish(board.finished_turn + 1)
         links = [member.wwan for member in self.members if member.health.wwan]
         if self._state == "probing":
-            if not any(link.moved_s > self._entered_s for link in links):
+            if not any(member.wwan.moved_s > self._entered_s for member in self.members):
                 self._round_trip_s = min(elapsed_s, _SETTLE_LIMIT_BEATS * beat_s)
             length_s = _PROBE_BEATS * beat_s + _PROBE_ROUND_TRIPS * max(self._round_trip_s - beat_s / 2, 0)
             enough = all(link.total_bytes > _PROBE_LEAST_BYTES for link in links)
-            if elapsed_s > (length_s if enough else 3 * length_s):
+            if elapsed_s > length_s + (0 if enough else 2 * _PROBE_BEATS * beat_s):
                 self._window_s = _PROBE_WINDOW * min(elapsed_s, 3 * _PROBE_BEATS * beat_s)
                 self._enter("settling", now_s)
         elif not board.turns:

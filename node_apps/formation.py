@@ -4,10 +4,21 @@ The two highest intents negotiate, so the highest of all owns the group. Where W
 chosen the owner, only the invitation is left, for the group ID and the multicast address.
 """
 
+import contextlib
+import ipaddress
 import zlib
 
 from protocol.events import Log
-from protocol.messages import Hello, Invitation, Members, Message, Negotiation, Welcome
+from protocol.messages import (
+    ELECTION_BEATS,
+    SILENT_BEATS,
+    Hello,
+    Invitation,
+    Members,
+    Message,
+    Negotiation,
+    Welcome,
+)
 
 
 class Formation:
@@ -17,8 +28,17 @@ class Formation:
         self._elects = owner is None and welcome.member < welcome.members
         self._owns = owner or (self._elects and welcome.members == 1)
         self._intents = {self._me: intent}
+        self._beats = 0
+        self._greeted_beat: dict[int, int] = {}
+
+    @property
+    def _overdue(self) -> bool:
+        """Then a founder has failed, and the rest go on without it."""
+        return self._beats > ELECTION_BEATS
 
     def tick(self, now_s: float) -> list[Message]:
+        """Call once a heartbeat."""
+        self._beats += 1
         if self._owns and not self.invitation:
             self._found_group(now_s)
         return [] if self.invitation else [Hello(self._intent), *self._open_negotiation()]
@@ -32,7 +52,7 @@ class Formation:
             case Hello(intent) if self._elects and sender < self._welcome.members:
                 if sender not in self._intents and len(self._intents) + 1 == self._welcome.members:
                     self._log(now_s, "formation_step", step="discovered")
-                self._intents[sender] = intent
+                self._intents[sender], self._greeted_beat[sender] = intent, self._beats
             case Negotiation(step, self._me, intent) if not self.invitation:
                 outranks = (self._intent, -self._me) > (intent, -sender)
                 if step == "request" and outranks:
@@ -44,20 +64,29 @@ class Formation:
                     group = self._found_group(now_s)
                     return [self._invite(member, group) for member in self._intents if member != self._me]
             case Invitation(to=self._me) if not self.invitation:
-                self._accept(message, now_s)
+                with contextlib.suppress(ipaddress.AddressValueError):
+                    ipaddress.IPv4Address(message.address)
+                    if ipaddress.IPv4Address(message.multicast_address).is_multicast:
+                        self._accept(message, now_s)
         return []
 
     def _open_negotiation(self) -> list[Message]:
-        if not self._elects or len(self._intents) < self._welcome.members:
+        present = [
+            member for member, beat in self._greeted_beat.items() if self._beats - beat <= SILENT_BEATS
+        ]
+        if not present or (len(self._intents) < self._welcome.members and not self._overdue):
             return []
-        highest, second = sorted(self._intents, key=lambda member: (-self._intents[member], member))[:2]
+        highest, second = sorted([self._me, *present], key=lambda member: (-self._intents[member], member))[
+            :2
+        ]
         return [Negotiation("request", highest, self._intent)] if second == self._me else []
 
     def _speaks_for_owner(self, asker: int, hears: Members) -> bool:
         """The owner invites. Once it is gone, the lowest member left lets latecomers in."""
         assert self.invitation
         owner = self.invitation.owner
-        deputy = asker >= self._welcome.members and not hears >> owner & 1 and not hears % (1 << self._me)
+        late = asker >= self._welcome.members or self._overdue
+        deputy = late and not hears >> owner & 1 and not hears % (1 << self._me)
         return owner == self._me or deputy
 
     def _found_group(self, now_s: float) -> Invitation:

@@ -12,6 +12,7 @@ from protocol.blocks import Blocks
 CPROXY_PORT = 7600
 MAX_MEMBERS = 64
 SILENT_BEATS = 5  # heartbeats without a sign, after which a link or a station counts as lost
+ELECTION_BEATS = 20  # after which those who have found each other elect an owner without the rest
 
 Members = Blocks  # a set of member numbers, held and spelled like a set of blocks
 

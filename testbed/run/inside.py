@@ -1,0 +1,44 @@
+"""The first process in a run's namespaces. When it ends, the kernel ends and removes all the rest.
+
+python -m testbed.run.inside FOLDER [keep-files] [pcap] [cli]
+"""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+
+from topologies.backends import wifi_support
+from topologies.errors import InputError, RunError
+from topologies.loading import load_scenario
+from topologies.rates import link_curves
+
+
+def _run(folder: Path, wishes: list[str]) -> None:
+    if os.getpid() != 1:
+        raise InputError("this would change the host's own network; use `cproxy run`")
+    scenario = load_scenario(folder / "scenario.json")
+    if scenario.backend == "wifi":
+        wifi_support.adopt()  # before anything imports Mininet
+    from testbed.run.download import Download
+    from testbed.run.experiment import Experiment
+
+    backend = importlib.import_module(f"topologies.backends.{scenario.backend}")
+    network = getattr(backend, f"{scenario.backend.title()}Network")(
+        scenario, link_curves(scenario), folder / "logs"
+    )
+    experiment = Experiment(network, folder)
+    try:
+        experiment.set_up()
+        Download(experiment).run()
+        experiment.finish(keep_files="keep-files" in wishes)
+    finally:
+        network.close()
+
+
+if __name__ == "__main__":
+    try:
+        _run(Path(sys.argv[1]), sys.argv[2:])
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,77 @@
+"""The processes in the emulated hosts. Each is known by its host's name, and has a log and an event file."""
+
+import contextlib
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+from topologies.backends.hosts import Node, inside
+from topologies.errors import RunError
+
+_STOP_LIMIT_S = 10
+
+
+class Processes:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._running: dict[str, tuple[str, subprocess.Popen[bytes]]] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._running
+
+    def events(self, name: str) -> Path:
+        return self._folder / "events" / f"{name}.jsonl"
+
+    def start(self, name: str, title: str, node: Node | None, *command: object) -> None:
+        """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
+        with self._log(name).open("ab") as log, inside(node):
+            process = subprocess.Popen(
+                list(map(str, command)),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        self._running[name] = title, process
+
+    def start_python(self, title: str, node: Node, module: str, *arguments: object) -> None:
+        self.start(node.name, title, node, sys.executable, "-Pm", module, *arguments)
+
+    def check(self) -> None:
+        """None of them ends of its own accord."""
+        for name, (title, process) in self._running.items():
+            if (status := process.poll()) is not None:
+                said = self._log(name).read_text(errors="replace").strip().rpartition("\n")[2].rstrip(".")
+                reason = f"by {signal.Signals(-status).name}" if status < 0 else f"({said or status})"
+                raise RunError(f"{title} ended {reason}; see {self._log(name)}")
+
+    def signal(self, name: str, number: signal.Signals) -> None:
+        if name in self._running:
+            self._running[name][1].send_signal(number)
+
+    def kill(self, name: str) -> None:
+        if name in self._running:
+            _, process = self._running.pop(name)
+            process.kill()
+            process.wait()
+
+    def peak_memory_bytes(self, name: str) -> int | None:
+        if name not in self._running:
+            return None
+        peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self._running[name][1].pid}/status").read_text())
+        return int(peak[1]) * 1024 if peak else None
+
+    def stop_all(self) -> None:
+        """Let each write out its last events."""
+        running, self._running = [process for _, process in self._running.values()], {}
+        for process in running:
+            process.terminate()
+            process.send_signal(signal.SIGCONT)
+        for process in running:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(_STOP_LIMIT_S)
+
+    def _log(self, name: str) -> Path:
+        return self._folder / "logs" / f"{name}.log"

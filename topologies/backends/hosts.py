@@ -1,0 +1,80 @@
+"""Doing things inside an emulated host. Mininet's own way builds shell strings and ignores failures."""
+
+import contextlib
+import ctypes
+import os
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from topologies.errors import InputError
+
+Node = Any  # a Mininet node; Mininet has no type annotations
+
+_CLONE_NEWNET = 0x40000000
+_COMMAND_LIMIT_S = 60
+_libc = ctypes.CDLL(None, use_errno=True)  # os.setns needs Python 3.12
+
+
+@contextlib.contextmanager
+def inside(node: Node | None) -> Iterator[None]:
+    """Sockets, processes and sysctls within this block belong to the node. None is the base station."""
+    with (
+        Path("/proc/thread-self/ns/net").open() as home,
+        Path(f"/proc/{node.pid if node else 'self'}/ns/net").open() as away,
+    ):
+        _enter(away.fileno())
+        try:
+            yield
+        finally:
+            _enter(home.fileno())
+
+
+def _enter(namespace: int) -> None:
+    if _libc.setns(namespace, _CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def run(node: Node | None, *command: str, script: str = "") -> str:
+    """Run a command with `script` as its input, and return its output."""
+    where = f"{command[0]} on {node.name if node else 'the base station'}"
+    try:
+        with inside(node):
+            done = subprocess.run(
+                command, input=script, capture_output=True, text=True, timeout=_COMMAND_LIMIT_S, check=False
+            )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise InputError(f"{where} did not run ({error}); `cproxy doctor` names the remedy") from None
+    if done.returncode:
+        said = " ".join(done.stderr.split())[:300]
+        raise InputError(f"{where} was refused ({said}); `cproxy doctor` names the remedy")
+    return done.stdout
+
+
+def works(*command: str) -> bool:
+    """Whether the kernel accepts a command, tried in a throw-away namespace."""
+    trial = subprocess.run(["unshare", "--net", *command], capture_output=True, check=False)
+    return trial.returncode == 0
+
+
+def tune(node: Node | None, settings: dict[str, int]) -> None:
+    """Set network sysctls of this host alone. A kernel that lacks one lacks the feature too."""
+    with inside(node):
+        for name, value in settings.items():
+            if (path := Path("/proc/sys/net", name)).exists():
+                path.write_text(str(value))
+
+
+def interface_bytes(node: Node | None) -> dict[str, tuple[int, int]]:
+    """The kernel's count of (received, sent) bytes on each interface."""
+    rows = Path(f"/proc/{node.pid if node else 'self'}/net/dev").read_text().splitlines()[2:]
+    cells = (row.replace(":", " ").split() for row in rows)
+    return {name: (int(counts[0]), int(counts[8])) for name, *counts in cells}
+
+
+def udp_overflows(node: Node) -> int:
+    """How many datagrams arrived at a socket whose buffer was full."""
+    rows = Path(f"/proc/{node.pid}/net/snmp").read_text().splitlines()
+    names, counts = (row.split() for row in rows if row.startswith("Udp:"))
+    return int(counts[names.index("RcvbufErrors")])

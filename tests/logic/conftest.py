@@ -1,7 +1,6 @@
 import random
 
 import pytest
-
 from fake_network import Links, Network
 
 FIVE = ((6, 24), (4.5, 18), (3, 30), (2, 12), (1.2, 15))  # the default scenario, at a tenth of its rates

@@ -5,9 +5,9 @@ from contextlib import closing
 from functools import partial
 
 import pytest
+from fake_network import Links, Network
 
 from protocol.blocks import SYMBOL_BYTES, Layout
-from fake_network import Links, Network
 
 SCHEDULES, BATCH = 1000, 50
 SCHEDULERS = ("lsso", "lsso", "exact", "stream", "stream", "stream", "rso", "wcs-e", "solo")

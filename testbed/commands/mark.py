@@ -34,7 +34,7 @@ def command(
     from topologies.channels import draw_group
 
     def replay(group_seed: int) -> str:
-        options = ["--stations", str(stations), "--seed", str(group_seed), "--alpha", f"{alpha:g}"]
+        options = ["--stations", str(stations), "--seed", str(group_seed), "--alpha", str(alpha)]
         return shlex.join(["cproxy", "schedule", *options, "--scheduler", function])
 
     if function in ("stream", "solo"):
@@ -70,18 +70,26 @@ def command(
     print(json.dumps(result, indent=2) if as_json else _text(result, replay(worst_seed)))
 
 
+class _Overdue(BaseException):
+    """Not an Exception, which the scheduler's own `except` might swallow and go on looping."""
+
+
 @contextlib.contextmanager
 def _contained(limit_s: int) -> Iterator[None]:
     """Keep a scheduler's prints out of the result, and interrupt an endless loop. It is no sandbox."""
 
     def interrupt(*_: object) -> None:
-        raise TimeoutError(f"no answer within {limit_s} s, the --timeout")
+        raise _Overdue
 
     previous = signal.signal(signal.SIGALRM, interrupt)
     signal.alarm(limit_s)
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
+    except _Overdue:
+        raise SchedulerError(
+            f"the scheduler gave no answer in {limit_s} s; mend it, or raise --timeout"
+        ) from None
     finally:
         signal.alarm(0)
         signal.signal(signal.SIGALRM, previous)

@@ -116,6 +116,9 @@ def _weight(draws: Draws) -> Iterator[Claim]:
     balance = ALPHAS[int(np.abs(time - energy).argmin())]
     text = "Time and energy balance (their curves cross, each scaled to its range)"
     yield Claim("6.2", text, "around α = 0.2", f"α = {balance:g}", judge((0.2, Estimate(balance, 0))))
+    early = 100 * (time[0] - time[ALPHAS.index(0.5)])
+    text = "Time falls fast for small α (read as over half of its fall by α = 0.5)"
+    yield Claim("6.2", text, "yes", f"{early:.0f}% of its fall", _holds(early > 50))
     fit = np.corrcoef(ALPHAS, energy)[0, 1]
     text = "Energy rises almost linearly with α (read as a correlation over 0.95)"
     yield Claim("6.2", text, "yes", f"correlation {fit:.3f}", _holds(fit > 0.95))
@@ -168,6 +171,9 @@ def _technology(draws: Draws) -> Iterator[Claim]:
     lead, best = max(zip(leads["WCS_T"], TECHNOLOGIES, strict=True))
     text = "1-LSSO gains most on WCS_T with"
     yield Claim("6.4", text, "LTE-11g", f"{best}, {_percent(lead)}", _holds(best == "LTE-11g"))
+    on_lte, on_hsdpa = leads["WCS_T"][:2], leads["WCS_T"][2:]
+    text, ours = "1-LSSO gains less on WCS_T with HSDPA than with LTE", f"{_span(on_hsdpa)} with HSDPA"
+    yield Claim("6.4", text, "yes", ours, _holds(max(on_hsdpa) < min(on_lte)))
     yield from _energies(draws, "6.4", "figure6", "with every technology")
 
 

@@ -41,10 +41,14 @@ _FAMILIES = {"exact": 6, "0.5-LSSO": 1, "LSSO": 0, "all used": 5, "RSO": 2, "WCS
 def write_all(draws: Draws, folder: Path) -> None:
     _table3(draws, folder / "table3")
     for part in _FIGURES:
-        _figure(series.figure(draws, part), folder / part)
+        _figure(series.figure(draws, part), folder / part, _source(draws))
 
 
-def _figure(points: Sequence[Point], stem: Path) -> None:
+def _source(draws: Draws) -> str:
+    return f"model, {draws.count} draws, 95% intervals" if draws.count > 1 else "model, one draw"
+
+
+def _figure(points: Sequence[Point], stem: Path, source: str) -> None:
     x_label, x_column, measures = _FIGURES[stem.name]
     rows = list(dict.fromkeys(point.case.row for point in points))
     fig, axes = figures.subplots(len(rows), 2, size_in=(7.0, 0.9 + 2.4 * len(rows)), squeeze=False)
@@ -53,7 +57,7 @@ def _figure(points: Sequence[Point], stem: Path) -> None:
         panel = [point for point in points if (point.case.row, point.measure) == (row, measure)]
         _panel(ax, panel)
         ax.set(xlabel=x_label, ylabel=measures[measure][0])
-        ax.set_title(f"({letter})" + (f" Doppler shift {row:g} Hz" if row else ""), loc="left")
+        ax.set_title(f"({letter})" + (f" Doppler {row:g} Hz" if row else ""), loc="left")
         if stem.name == "figure9":
             ax.set_xscale("log")
             figures.plain_log_axis(ax.xaxis)
@@ -67,6 +71,7 @@ def _figure(points: Sequence[Point], stem: Path) -> None:
         if row == rows[-1]:
             below = (0.5, -0.22 if x_label else -0.12)
             ax.legend(loc="upper center", bbox_to_anchor=below, ncols=2 if row else 3, columnspacing=0.8)
+    axes[0, 1].set_title(source, loc="right", fontsize=6, color="#555555")
     figures.save(fig, stem)
     figures.write_csv(
         stem.with_suffix(".csv"),
@@ -125,7 +130,7 @@ def _table3(draws: Draws, stem: Path) -> None:
     ax.set_yticks(range(len(counts)), [f"N = {count}" for count in counts])
     ax.set(
         xlabel="Weight α",
-        title=f"α-LSSO above the optimum of (12), in % ({draws.count} draws, 95% intervals)",
+        title=f"α-LSSO above the optimum of (12), in % ({_source(draws)})",
     )
     ax.tick_params(length=0)
     ax.grid(visible=False)

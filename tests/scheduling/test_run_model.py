@@ -1,0 +1,149 @@
+"""Rate curves, and the model of a run on them."""
+
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+import scheduler
+from testbed import model
+from topologies.errors import InputError
+from topologies.loading import load_scenario
+from topologies.rates import RateCurve, link_curves
+from topologies.scenario import Scenario
+
+MB = 10**6
+NAMES = ["a", "b"]
+PLAN = [("a", 1 * MB), ("b", 4 * MB)]
+LOOP = RateCurve.from_steps([1, 1, 2, 1], [10, 10, 0, 30], setup_bps=7)
+
+
+def pair(a=None, **keys):
+    """Station a downloads 1 MB/s and multicasts 10 MB/s; b, 2 MB/s and 5 MB/s."""
+    stations = [
+        {"name": "a", "wlan": "80Mbit/s", **(a or {"wwan": "8Mbit/s"})},
+        {"name": "b", "wwan": "16Mbit/s", "wlan": "40Mbit/s"},
+    ]
+    return Scenario.model_validate({"content": {"size": "6MB"}, "stations": stations, **keys})
+
+
+def change(station, link, at, rate):
+    return {"station": station, "action": f"{link}-rate", "at": at, "rate": rate}
+
+
+def test_a_curve_loops():
+    assert [LOOP.at(t) for t in (-1, 0, 1.9, 2, 4, 5, 9.5)] == [7, 10, 10, 0, 30, 10, 30]
+    assert [LOOP.next_change_s(t) for t in (-1, 0, 2, 4.5)] == [0, 2, 4, 5]
+    assert LOOP.bits(1, 11) == 100
+    assert [LOOP.finish_s(0, bits) for bits in (0, 20, 35, 50, 60)] == [0, 2, 4.5, 5, 6]
+    assert not LOOP.steady
+    assert RateCurve.constant(5).steady
+    assert RateCurve.constant(5).next_change_s(0) == RateCurve.constant(0).finish_s(0, 1) == math.inf
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=80)
+@given(
+    st.lists(st.tuples(st.floats(0.1, 3), st.sampled_from([0, 1e3, 3e3, 1e4])), max_size=5),
+    st.dictionaries(st.floats(0, 20), st.sampled_from([1e3, 5e3]), max_size=3),
+    st.floats(0, 20),
+    st.floats(1, 3e4),
+)
+def test_what_the_shaper_steps_through_is_what_the_model_integrates(steps, holds, start_s, bits):
+    loop = RateCurve.from_steps(*zip(*steps, (0.7, 2e3), strict=True), 1e3)
+    curve = RateCurve(loop.starts_s, loop.rates_bps, loop.period_s, 1e3, tuple(sorted(holds.items())))
+    end_s, now_s, walked = curve.finish_s(start_s, bits), start_s, 0.0
+    while now_s < end_s:
+        next_s = min(curve.next_change_s(now_s), end_s)
+        now_s, walked = next_s, walked + curve.at(now_s) * (next_s - now_s)
+    assert walked == approx(bits)
+    assert curve.bits(start_s, end_s) == approx(bits)
+
+
+def test_a_trace_is_entered_at_its_offset_scaled_and_ended_by_an_event(tmp_path):
+    (tmp_path / "t.csv").write_text("duration_s,rate_mbps\n1,8\n2,0\n1,4\n")
+    trace = {"wwan_trace": tmp_path / "t.csv", "wwan_trace_offset": "6s"}
+    wwan, wlan = link_curves(pair(trace, rate_scale=0.5, events=[change("a", "wwan", "5s", "2Mbit/s")]))["a"]
+    assert [wwan.at(t) / 1e6 for t in (-1, 0, 1, 2, 3, 4.5, 5, 99)] == [2, 0, 2, 4, 0, 0, 1, 1]
+    assert wlan == RateCurve.constant(40e6)
+
+
+def test_fading_links_are_seeded_and_set_up_at_their_mean():
+    curves = link_curves(load_scenario("fading"))
+    assert curves == link_curves(load_scenario("fading")) != link_curves(load_scenario("fading", {"seed": 2}))
+    wwan = curves["sta3"].wwan
+    assert wwan.bits(0, wwan.period_s) / wwan.period_s == approx(wwan.setup_bps, rel=0.1)
+    with pytest.raises(InputError, match="station 'a': at wwan_snr_db = -20"):
+        link_curves(pair({"wwan_snr_db": -20}))
+
+
+def test_a_plan_by_hand():
+    result = model.predict(pair(), NAMES, 5 * MB, [PLAN])
+    spans = {(i.station, i.radio): (i.start_s, i.end_s) for i in result.intervals}
+    assert spans == {
+        ("a", "wwan_rx"): (0, 1),
+        ("a", "wlan_tx"): approx((1, 1.1)),
+        ("b", "wwan_rx"): (0, 2),
+        ("b", "wlan_tx"): approx((2, 2.8)),
+    }
+    assert vars(result.stations["a"]) == approx({"wwan_rx_j": 1.8, "wlan_tx_j": 0.0925, "wlan_rx_j": 0.34})
+    assert (result.download_time_s, result.energy_j) == approx((2.8, (1.8 * 3 + 1.35 * 0.9) / 2))
+
+
+@pytest.mark.parametrize("stages", [1, 3])
+@pytest.mark.parametrize("name", ["lsso", "exact", "ecs", "wcs-t", "wcs-e", "rso"])
+def test_on_steady_links_the_model_is_the_schedulers_in_any_number_of_stages(name, stages):
+    scenario = load_scenario("default", {"scheduler": name, "alpha": 0.5, "stages": stages})
+    stations = model.setup_stations(link_curves(scenario))
+    cost = scheduler.evaluate(stations, scheduler.schedule(stations, 100 * MB, name, alpha=0.5))
+    result = model.model_only(scenario)
+    assert (result.download_time_s, result.energy_j) == approx((cost.download_time_s, cost.energy_j))
+    assert sum(i.size_bytes for i in result.intervals if i.radio == "wlan_tx") == 100 * MB
+
+
+def test_a_later_stage_meets_the_later_rates():
+    scenario = pair(events=[change("b", "wwan", "3.8s", "8Mbit/s")])
+    # From 2.8 s on, b gets 2 MB in one second and the other 2 MB in two.
+    assert model.predict(scenario, NAMES, 10 * MB, [PLAN, PLAN]).download_time_s == approx(2.8 + 3 + 0.8)
+
+
+def test_alone_nobody_multicasts():
+    alone = model.predict_alone(pair(), NAMES, 6 * MB)
+    assert (alone.download_time_s, alone.energy_j) == approx((6, 1.8 * 4.5))
+    assert model.model_only(pair(scheduler="solo")) == alone
+    late = pair(events=[{"station": "a", "action": "join", "at": "1s"}])
+    assert model.first_group(late) == ["b"]
+    assert model.model_only(late).download_time_s == approx(3)
+
+
+@pytest.mark.parametrize("count", [2, 5, 20])
+def test_on_steady_links_hindsight_is_the_streaming_bound(count):
+    scenario = load_scenario("default", {"draw.stations": count, "scheduler": "stream"})
+    bound_s = model.hindsight_bound_s(scenario, model.first_group(scenario), 100 * MB)
+    assert model.model_only(scenario).download_time_s == approx(bound_s)
+
+
+def test_a_stream_follows_changing_rates():
+    slower = pair(scheduler="stream", events=[change("b", "wwan", "1s", "4Mbit/s")])
+    assert model.model_only(slower).download_time_s == approx(1 + 3 / 1.5)
+    # After 1 s, a takes a tenth of the air for 1 MB/s, and b can send only 0.9 MB/s in the rest.
+    crowded = pair(scheduler="stream", events=[change("b", "wlan", "1s", "8Mbit/s")])
+    assert model.hindsight_bound_s(crowded, NAMES, 6 * MB) == approx(1 + 3 / 1.9)
+
+
+@pytest.mark.parametrize(
+    ("keys", "time_s"),
+    [
+        ({"placement": "edge"}, None),
+        ({"placement": "core"}, 5 + 0.8),  # each gets half until a is done; the link is full for 5 s
+        ({"placement": "edge", "cache": "cold"}, 5 + 0.8),
+        ({"placement": "none", "scheduler": "solo"}, 10),
+        ({"placement": "edge", "cache": "cold", "scheduler": "solo"}, 5),
+        ({"placement": "cloud", "scheduler": "stream"}, 5),
+    ],
+)
+def test_a_narrow_backhaul_holds_back_what_crosses_it(keys, time_s):
+    scenario = pair(network={"backhaul": {"rate": "8Mbit/s"}}, **keys)
+    held = model.predict_shared_backhaul(scenario, NAMES, 5 * MB, [PLAN])
+    assert (held and held.download_time_s) == approx(time_s)

@@ -22,6 +22,8 @@ _PROBE_WINDOW = 0.7  # the last part of the probe, which counts
 _PROBE_LEAST_BYTES = 30_000  # a slow link is probed for up to three times as long, to see this much
 _SETTLE_LIMIT_BEATS = 30
 _WINDOW_S = 2.0  # of the rates for later plans
+_UNHEARD_BEATS = 2
+_DETOUR_BEATS = 100  # after orders were late; long, since the detour hides whether they still would be
 _FRUITLESS_LIMIT = 2
 
 _State = Literal["forming", "probing", "settling", "running", "halting", "counting"]
@@ -67,6 +69,12 @@ class Group:
                 self._form_by_s = now_s + _START_LIMIT_S
             member.report, member.reported_s = report, now_s
             member.fetch &= ~report.have
+            if member.unconfirmed:  # a deep queue or an outage can block the way down alone
+                version, sent_s = member.unconfirmed
+                if report.version >= version:
+                    member.unconfirmed = None
+                elif now_s - sent_s > self.heartbeat_s:
+                    member.lagged_s = now_s
             if self._state == "running" and not member.fetch:
                 member.wwan.rest()
             self._board.finish(report.finished_turn)
@@ -109,20 +117,25 @@ class Group:
             # The hand-over on the WLAN may have been lost.
             its_turn = turns and last.finished_turn < board.finished_turn == turns[0].number - 1
             if changed or its_turn or member.awaits_orders:
+                unheard = not member.port_up or now_s - member.uplink_s > _UNHEARD_BEATS * self.heartbeat_s
                 member.orders = Orders(
                     member.number, last.version + changed, phase, member.fetch, turns, board.finished_turn,
-                    self._policy.eager,
+                    self._policy.eager, unheard,
                 )  # fmt: skip
                 member.ordered_s, member.awaits_orders = now_s, False
+                if changed and not member.unconfirmed:
+                    member.unconfirmed = member.orders.version, now_s
                 for address in self._ways_to(member, now_s):
                     yield address, member.orders
         self._ask_all = False
 
     def _ways_to(self, member: Member, now_s: float) -> Iterator[Address]:
         yield member.address
-        if not member.port_up or now_s - member.uplink_s > 2 * self.heartbeat_s:
+        if member.orders.unheard or now_s - member.lagged_s < _DETOUR_BEATS * self.heartbeat_s:
             neighbours = [m for m in self.members if m.health.wwan and m.report.hears >> member.number & 1]
             if neighbours and member.health.alive:
+                prompt = [m for m in neighbours if now_s - m.lagged_s > _DETOUR_BEATS * self.heartbeat_s]
+                neighbours = prompt or neighbours
                 yield neighbours[member.report.sequence % len(neighbours)].address
 
     def _enter(self, state: _State, now_s: float) -> None:
@@ -221,7 +234,9 @@ class Group:
         self._plan(self._reason, now_s)
 
     def _all_obey(self) -> bool:
-        return all(m.obeys and not m.report.sending for m in self.members if m.health.alive)
+        """One that is off the WLAN is in nobody's way, and may be out of our reach."""
+        waited_for = [m for m in self.members if m.health.wlan] or [m for m in self.members if m.health.alive]
+        return all(member.obeys and not member.report.sending for member in waited_for)
 
     def _lacks(self, member: Member) -> int:
         return self._board.layout.everything & ~member.have

@@ -32,6 +32,8 @@ class Member:
     reported_s: float = -1e9
     uplink_s: float = -1e9  # the last sign that its WWAN carries anything
     ordered_s: float = -1e9
+    unconfirmed: tuple[int, float] | None = None  # a version of its orders, and when it was first sent
+    lagged_s: float = -1e9  # when its orders were last seen to be stuck on the way down
     awaits_orders: bool = False
     fruitless_rounds: int = 0  # catch-up rounds in a row that brought it nothing
     had: Blocks = 0  # before the last of those

@@ -39,7 +39,7 @@ class Station:
         self._heard_s: dict[int, float] = {}
         self._hears: Members = 0
         self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
-        self._relayed = self._complete = False
+        self._unheard = self._complete = False
         self._sequence = 0
 
     @property
@@ -64,7 +64,7 @@ class Station:
             return
         if self._wwan_quiet(now_s, messages.SILENT_BEATS) and self.fetcher.busy:
             self.fetcher.redial(now_s)  # the link is back, and TCP may have backed off for long
-        self._direct_orders_s, self._relayed = now_s, False
+        self._direct_orders_s = now_s
         self._follow(orders, now_s)
 
     def from_server(self, data: bytes, now_s: float) -> None:
@@ -142,11 +142,11 @@ class Station:
             case messages.Report():
                 self.to_cproxy.append(codec.encode(message))
             case Orders(member=self._me):
-                self._relayed = True
                 self._follow(message, now_s)
 
     def _follow(self, orders: Orders, now_s: float) -> None:
         self._finished_turn = max(self._finished_turn, orders.finished_turn)
+        self._unheard = orders.unheard
         if orders.version > self._orders.version:
             self._orders = orders
             self._update_fetch(now_s)
@@ -203,7 +203,7 @@ class Station:
             wlan_bps=round(self.wlan_rate.bps) if self.wlan_rate.measured else 0,
         )
         self.to_cproxy.append(codec.encode(report))
-        if self._relayed or (self._direct_orders_s and self._wwan_quiet(now_s, _QUIET_BEATS)):
+        if self._unheard or (self._direct_orders_s and self._wwan_quiet(now_s, _QUIET_BEATS)):
             self._multicast(packets.DATA_PORT, report)
 
     def _wwan_quiet(self, now_s: float, beats: float) -> bool:

@@ -17,6 +17,7 @@ MAX_MESSAGE_BYTES = 60_000
 _MAX_TEXT = 512
 _MAX_NUMBER = 2**53
 _TYPES = {kind.__name__: kind for kind in typing.get_args(Message)}
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 _Convert = Callable[[Any], Any]
 
@@ -27,7 +28,7 @@ class MalformedError(ValueError):
 
 def encode(message: Message) -> bytes:
     write, _ = _converters(type(message))  # type: ignore[arg-type]
-    return json.dumps({"type": type(message).__name__, **write(message)}, separators=(",", ":")).encode()
+    return _to_json({"type": type(message).__name__, **write(message)}).encode()
 
 
 def decode(data: bytes) -> Message:

@@ -82,6 +82,7 @@ class Orders:
     turns: tuple[Turn, ...]
     finished_turn: int
     eager: bool  # report each block as it arrives, not only on the heartbeat
+    unheard: bool = False  # its own WWAN brings us nothing, so it is to report by way of its neighbours
 
 
 # From the operator to the CProxy, over the management link.

@@ -63,8 +63,8 @@ class Download:
         elapsed_s = now_s - self.start_s
         if self._pending and self._pending[0].at_s <= elapsed_s:
             while self._pending and self._pending[0].at_s <= elapsed_s:
-                event = self._pending.popleft()
-                self._experiment.apply(event.action, event.station or "")
+                change = self._pending.popleft()
+                self._experiment.apply(change.action, change.station or "")
             return True
         if due := [key for key, change_s in self._change_s.items() if change_s <= elapsed_s]:
             self._experiment.set_rates({key: self._curves[key].at(elapsed_s) for key in due})
@@ -139,4 +139,4 @@ class Download:
         bits = 8 * 4 * max(content.length_bytes for content in self._scenario.all_contents.values())
         ends_s = (curve.finish_s(last_s, bits) for curve in self._curves.values())
         shared_s = len(self._contents) * self._experiment.fill_limit_s
-        return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s  # type: ignore[no-any-return]
+        return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s

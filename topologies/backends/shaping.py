@@ -74,7 +74,8 @@ class Shaper:
         return [
             f"class {verb} dev {self._interface} parent 1:1 classid 1:{number} htb rate 800 burst 1 "
             f"ceil {rate} cburst {burst} quantum {_BATCH_BYTES}",
-            f"qdisc {verb} dev {self._interface} parent 1:{number} handle {number}: bfifo limit {queue_bytes}",
+            f"qdisc {verb} dev {self._interface} parent 1:{number} handle {number}: "
+            f"bfifo limit {queue_bytes}",
         ]
 
     def _tc(self, lines: list[str]) -> None:
@@ -92,7 +93,8 @@ def lose(node: Node, interface: str, hook: str, share: float, burst: int, seed: 
         f'type filter hook {hook} device "{interface}" priority 0\n'
         f"meta mark set numgen inc mod {1 << 31}\n"
         f"meta mark set meta mark and {(1 << 31) - burst}\n"
-        f"jhash meta mark mod {_LOSS_STEPS} seed {seed % (1 << 32)} < {round(share * _LOSS_STEPS)} counter drop\n"
+        f"jhash meta mark mod {_LOSS_STEPS} seed {seed % (1 << 32)} "
+        f"< {round(share * _LOSS_STEPS)} counter drop\n"
         "}\n}",
     )
 

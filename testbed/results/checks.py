@@ -1,0 +1,129 @@
+"""Whether a run's figures can be trusted. Each check gives a sentence for every fault that it finds."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+from testbed.results.record import Record, Span, busy_s
+from testbed.results.schema import Following, Group, Station
+from topologies.rates import Links, RateCurve
+from topologies.scenario import MIN_RATE_BPS
+
+RATE_TOLERANCE = 0.05
+_CHANGING_RATE_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow
+_SLACK_S = 0.04  # for the start and the end of a transfer
+_SLOW_START_ROUND_TRIPS = 12
+_TURN_SLACK_S = 0.002  # a turn's record ends with its last answer, not with its last byte
+_RECOVERY_S = 2.0  # for TCP, after an outage
+_STEP_S = 0.25
+_RADIOS = {"wwan": "wwan_rx", "wlan": "wlan_tx"}
+
+
+def following(spans: Sequence[Span], curve: RateCurve, clock_s: float) -> Following | None:
+    def step(span: Span) -> int:
+        return int((span.start_s - clock_s) / _STEP_S)
+
+    pairs = [_bits(list(group), curve, clock_s) for _, group in itertools.groupby(spans, step)]
+    if not (allowed := sum(allowed for _, allowed in pairs)):
+        return None
+    missed = sum(abs(delivered - allowed) for delivered, allowed in pairs)
+    return Following(ratio=sum(delivered for delivered, _ in pairs) / allowed, error=missed / allowed)
+
+
+def _bits(spans: Sequence[Span], curve: RateCurve, clock_s: float) -> tuple[float, float]:
+    """What was delivered, and what the set rate allowed."""
+    allowed = sum(curve.bits(span.start_s - clock_s, span.end_s - clock_s) for span in spans)
+    return 8 * sum(span.size_bytes + span.repair_bytes for span in spans), allowed
+
+
+class Checks:
+    def __init__(
+        self, record: Record, curves: Mapping[str, Links], groups: Sequence[Group], clock_s: float
+    ) -> None:
+        self._record, self._curves, self._groups, self._clock_s = record, curves, groups, clock_s
+        self._outages = [
+            (station, link, event["t_s"])
+            for event in record.find("rates")
+            for station, link, rate_bps in event["rows"]
+            if rate_bps < MIN_RATE_BPS
+        ]
+        # What a failure does to a station's links is the experiment, and no fault of the host.
+        self._failed = {event["station"] for event in record.find("applied") if event["action"] != "join"}
+        self._failed |= {station for station, link, _ in self._outages if link == "wlan"}
+
+    def overload(self, stations: Sequence[Station]) -> list[str]:
+        """The signs that the host could not keep up."""
+        sound = [station for station in stations if station.name not in self._failed]
+        return [*self._missed_rates(sound), *self._overflows(sound), *self._false_alarms(), *self._overlaps()]
+
+    def disagreements(self, stations: Sequence[Station]) -> Iterator[str]:
+        """The stations' records, against the kernel's counters."""
+        for station in stations:
+            for link, claimed, counted in (
+                ("WWAN", station.wwan_bytes, station.wwan_interface_bytes),
+                ("WLAN", station.wlan_tx_bytes + station.repair_bytes, station.wlan_interface_bytes),
+            ):
+                duration_s = max(
+                    group.start_s + (group.download_time_s.emulated or 0) for group in self._groups
+                )
+                # Headers, signalling, and what was under way when a download was called off.
+                most = 1.15 * claimed + 2e6 + 50e3 * duration_s
+                first = station.ssid == self._groups[0].ssid  # the others' probes may fall within the count
+                if station.name not in self._failed and first and not 0.99 * claimed <= counted <= most:
+                    yield f"{station.name} recorded {claimed} bytes on its {link}, and the kernel {counted}"
+
+    def _missed_rates(self, stations: Sequence[Station]) -> Iterator[str]:
+        record, scenario = self._record, self._record.scenario
+        # Then a station's WWAN is not all that holds its download back.
+        wired = any(group.download_time_s.shared_backhaul for group in self._groups) or record.find(
+            "cache_moved"
+        )
+        round_trips = record.first("round_trips")
+        round_trip_s = round_trips[
+            "cserver" if scenario.cache == "cold" or "cache" not in round_trips else "cache"
+        ]
+        for station, link in itertools.product(stations, _RADIOS):
+            curve, spans = (
+                getattr(self._curves[station.name], link),
+                record.spans(station.name, _RADIOS[link]),
+            )
+            if link not in station.following or (link == "wwan" and wired):
+                continue
+            slack_s = _SLACK_S + _TURN_SLACK_S * len(record.find("turn", station=station.name))
+            if link == "wwan":
+                starts = len(record.find("first_byte", station=station.name))
+                outages = sum(name == station.name for name, _, _ in self._outages)
+                slack_s = _SLACK_S + starts * _SLOW_START_ROUND_TRIPS * round_trip_s + outages * _RECOVERY_S
+            tolerance = RATE_TOLERANCE if curve.steady else _CHANGING_RATE_TOLERANCE
+            ratio = station.following[link].ratio
+            if abs(ratio - 1) > tolerance + slack_s * max(ratio, 1) / busy_s(spans):
+                yield f"the {link.upper()} of {station.name} delivered {ratio:.0%} of its rate"
+
+    def _overflows(self, stations: Sequence[Station]) -> Iterator[str]:
+        before, after = (
+            self._record.first(name)["stations"] for name in ("counters_before", "counters_after")
+        )
+        for station in stations:
+            if lost := after[station.name]["udp_overflows"] - before[station.name]["udp_overflows"]:
+                yield f"{station.name} was too slow to read {lost} datagrams"
+
+    def _false_alarms(self) -> Iterator[str]:
+        scenario = self._record.scenario
+        if (
+            self._failed
+            or self._outages
+            or scenario.wmediumd
+            or any(s.wlan_loss > 0.3 for s in scenario.stations)
+        ):
+            return  # one station's failure can leave another without a neighbour
+        for event in self._record.find("noticed"):
+            if event["what"].endswith("-down"):
+                yield f"the CProxy saw {event['what']} at {event['station']}, where nothing had failed"
+
+    def _overlaps(self) -> Iterator[str]:
+        for group in self._groups:
+            turns = [
+                self._record.spans(name, "wlan_tx") for name in group.stations if name not in self._failed
+            ]
+            on_air_s = busy_s(itertools.chain(*turns))
+            if (overlap_s := sum(map(busy_s, turns)) - on_air_s) > 0.001 + on_air_s / 100:
+                yield f"senders in {group.ssid} overlapped for {overlap_s:.3f} s"

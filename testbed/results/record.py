@@ -1,0 +1,72 @@
+"""A run's saved events, with the scenario that they belong to."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from protocol.events import Event, EventReader
+from topologies import addresses
+from topologies.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Span:
+    """A time for which one radio was busy, in seconds on the run's clock."""
+
+    start_s: float
+    end_s: float
+    size_bytes: int = 0
+    repair_bytes: int = 0
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+def union(spans: Iterable[Span]) -> list[Span]:
+    """The same time in order, with no moment counted twice."""
+    joined: list[Span] = []
+    for span in sorted(spans, key=lambda span: span.start_s):
+        if joined and span.start_s <= joined[-1].end_s:
+            last = joined.pop()
+            sizes = (last.size_bytes + span.size_bytes, last.repair_bytes + span.repair_bytes)
+            joined.append(Span(last.start_s, max(last.end_s, span.end_s), *sizes))
+        else:
+            joined.append(span)
+    return joined
+
+
+def busy_s(spans: Iterable[Span]) -> float:
+    return sum(span.duration_s for span in union(spans))
+
+
+class Record:
+    """Events that a station wrote gain `station`, its name in the scenario."""
+
+    def __init__(self, folder: Path, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.events = EventReader(folder / "events").read_new()
+        names = {host: name for name, host in addresses.host_names(scenario).items()}
+        self._by_name: dict[str, list[Event]] = defaultdict(list)
+        self._spans: dict[tuple[str, str], list[Span]] = defaultdict(list)
+        for event in self.events:
+            if event["source"] in names:
+                event["station"] = names[event["source"]]
+            self._by_name[event["event"]].append(event)
+        for event in self._by_name["radio"]:
+            span = Span(event["start_s"], event["t_s"], event["bytes"], event.get("repair_bytes", 0))
+            self._spans[event["station"], event["radio"]].append(span)
+
+    def find(self, name: str, /, **fields: Any) -> list[Event]:
+        """The events of that name which have these values, in order of time."""
+        return [e for e in self._by_name[name] if all(e.get(key) == value for key, value in fields.items())]
+
+    def first(self, name: str, /, **fields: Any) -> Event:
+        """The first such event; empty if there is none."""
+        return next(iter(self.find(name, **fields)), {})
+
+    def spans(self, station: str, radio: str) -> list[Span]:
+        """When `wwan_rx`, `wlan_tx` or `wlan_rx` was busy."""
+        return self._spans[station, radio]

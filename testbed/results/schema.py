@@ -1,0 +1,171 @@
+"""result.json. docs/results.md explains each field. Times count from the push of the first schedule."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from topologies.errors import InputError
+from topologies.loading import RESULT_FORMAT
+from topologies.scenario import Scenario
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="allow", frozen=True)  # a result stays whole, whatever it holds
+
+
+class Content(_Part):
+    bytes: int
+    sha256: str
+
+
+class Figure(_Part):
+    model: float | None  # None: by the model it never ends
+    emulated: float | None  # None: no station got the content
+    alone: float | None  # the model of everyone downloading everything
+    shared_backhaul: float | None = None  # the model, corrected, where a wired segment is the bottleneck
+
+    @property
+    def error(self) -> float | None:
+        return self.emulated / self.model - 1 if self.emulated is not None and self.model else None
+
+
+class Chunk(_Part):
+    station: str
+    bytes: int
+
+
+class Plan(_Part):
+    at_s: float
+    reason: str
+    held: list[Chunk]  # already in the group, and shared first
+    chunks: list[Chunk]
+    alone: list[Chunk]  # fetched by stations that cannot share
+    links: dict[str, dict[str, float]]  # as the CProxy measured them
+
+
+class SetUp(_Part):
+    network_s: float
+    formation_s: float
+    prefetch_s: float | None
+    probe_s: float
+
+
+class Group(_Part):
+    ssid: str
+    content: Content
+    stations: list[str]
+    owner: str | None
+    start_s: float
+    download_time_s: Figure
+    energy_j: Figure
+    plans: list[Plan]
+    setup: SetUp
+
+
+class Energy(_Part):
+    """One station's. `total` is eq. (5), plus the relay; the paper leaves out all that follows it."""
+
+    total: float
+    wwan_rx: float
+    wlan_tx: float
+    wlan_rx: float
+    relay: float
+    wlan_idle: float
+    wwan_promotion: float
+    wwan_tail: float
+
+    @property
+    def extended(self) -> float:
+        return self.total + self.wlan_idle + self.wwan_promotion + self.wwan_tail
+
+
+class Following(_Part):
+    """A link's delivered bytes over those that its set rate allows, while it was in use."""
+
+    ratio: float
+    error: float  # the same in steps of a quarter second, whose misses do not cancel out
+
+
+class Station(_Part):
+    name: str
+    ssid: str | None
+    complete: bool
+    survived: bool  # it was not killed, and had a way to the content
+    sha256: str | None
+    file: str
+    wwan_bytes: int
+    wlan_tx_bytes: int
+    repair_bytes: int
+    wwan_interface_bytes: int
+    wlan_interface_bytes: int
+    complete_s: float | None
+    first_byte_s: float | None
+    radio_on_s: dict[str, float]
+    energy_j: Energy
+    model_energy_j: float | None
+    following: dict[str, Following]
+    peak_memory_bytes: int | None
+
+
+class Failure(_Part):
+    at_s: float
+    station: str
+    action: str
+    noticed_after_s: float | None
+    noticed_by: str | None
+    plan: Plan | None
+    cost_s: float | None
+    cost_j: float | None
+
+
+class Network(_Part):
+    segment_bytes: dict[str, int]
+    cserver_bytes: int
+    hit_ratio: float | None
+    first_byte_s: float | None
+    round_trip_s: dict[str, float]
+
+
+class Result(_Part):
+    format: int
+    backend: str
+    scheduler: str
+    alpha: float
+    seed: int
+    valid: bool
+    warnings: list[str]
+    content: Content
+    download_time_s: Figure
+    energy_j: Figure
+    schedule: list[Chunk]
+    stations: list[Station]
+    groups: list[Group]  # the first is the main content's, which the figures above repeat
+    failures: list[Failure]
+    network: Network
+    clock_s: float  # what the events' clock showed at time 0
+    environment: dict[str, Any]
+    scenario: Scenario
+
+    @property
+    def unfinished(self) -> list[str]:
+        """The stations that could have finished and did not."""
+        return [station.name for station in self.stations if station.survived and not station.complete]
+
+
+def load_result(path: str | Path) -> Result:
+    """A saved result, from its result.json or the folder that holds it."""
+    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    try:
+        result = Result.model_validate_json(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}; name the folder of a finished run") from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        field = ".".join(map(str, fault["loc"])) or "the file"
+        raise InputError(
+            f"{file}: {field}: {fault['msg']}; name a result that this release or an earlier one wrote"
+        ) from None
+    if result.format > RESULT_FORMAT:
+        raise InputError(f"{file}: format {result.format} is newer than this release; upgrade cproxy-testbed")
+    return result

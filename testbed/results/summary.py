@@ -1,0 +1,121 @@
+"""A result as text for the terminal."""
+
+from statistics import fmean
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from testbed.results.schema import Figure, Group, Result
+from topologies.units import format_size
+
+
+def console() -> Console:
+    """Standard output, on which names stay text and a pipe cuts no table short."""
+    out = Console(markup=False, highlight=False, emoji=False)
+    if not out.is_terminal:
+        out.width = 200
+    return out
+
+
+def table(first: str, *others: str) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    made.add_column(first, overflow="fold")
+    for title in others:
+        made.add_column(title, justify="right", overflow="fold")
+    return made
+
+
+def number(value: float | None, form: str = ".2f", unit: str = "") -> str:
+    return "-" if value is None else f"{value:{form}}{unit}"
+
+
+def show(result: Result) -> None:
+    out = console()
+    for group in result.groups:
+        out.print(
+            f"\n{format_size(group.content.bytes, 4)} to {len(group.stations)} stations of {group.ssid}; "
+            f"scheduler {result.scheduler}, alpha {result.alpha:g}, backend {result.backend}\n"
+        )
+        out.print(_stations(result, group), "", _figures(group), "")
+        for line in _notes(result, group):
+            out.print(line, soft_wrap=True)
+    if result.failures:
+        out.print("", _failures(result))
+    network = result.network
+    segments = ", ".join(f"{name} {format_size(size, 3)}" for name, size in network.segment_bytes.items())
+    first_byte_ms = network.first_byte_s and network.first_byte_s * 1000
+    out.print(
+        f"Cache at {result.scenario.placement}: hit ratio {number(network.hit_ratio, '.0%')}, "
+        f"first byte after {number(first_byte_ms, '.1f', ' ms')}; {segments}",
+        soft_wrap=True,
+    )
+    if not result.valid:
+        out.print("\nThis run is not valid.")
+    for warning in result.warnings:
+        out.print(f"warning: {warning}", soft_wrap=True)
+
+
+def _stations(result: Result, group: Group) -> Table:
+    rows = table("station", "WWAN (MB)", "multicast (MB)", "energy (J)", "done (s)", "file")
+    order = [chunk.station for chunk in group.plans[0].chunks] + group.stations
+    for station in sorted(
+        (s for s in result.stations if s.ssid == group.ssid), key=lambda s: order.index(s.name)
+    ):
+        state = "verified" if station.complete else "INCOMPLETE" if station.survived else "lost"
+        rows.add_row(
+            station.name, number(station.wwan_bytes / 1e6), number(station.wlan_tx_bytes / 1e6),
+            number(station.energy_j.total), number(station.complete_s), state,
+        )  # fmt: skip
+    return rows
+
+
+def _figures(group: Group) -> Table:
+    def row(figure: Figure) -> list[str]:
+        saved = 1 - figure.emulated / figure.alone if figure.emulated is not None and figure.alone else None
+        return [
+            number(figure.model),
+            number(figure.emulated),
+            number(figure.error, "+.1%"),
+            number(figure.alone),
+            number(saved, ".0%"),
+        ]
+
+    rows = table("", "model", "emulated", "error", "alone (model)", "saved")
+    rows.add_row("download time (s)", *row(group.download_time_s))
+    rows.add_row("mean energy (J)", *row(group.energy_j))
+    return rows
+
+
+def _notes(result: Result, group: Group) -> list[str]:
+    stations, setup = [station for station in result.stations if station.ssid == group.ssid], group.setup
+    notes = [
+        "Energy is measured radio-on time at modelled powers. With idle listening and LTE's "
+        f"promotion and tail it is {fmean(station.energy_j.extended for station in stations):.2f} J."
+    ]
+    if relay_j := sum(station.energy_j.relay for station in stations):
+        notes.append(
+            f"Relaying cost the owner {group.owner} {relay_j:.2f} J, or {relay_j / len(stations):.2f} J "
+            "of the mean; the paper's one-hop model has none."
+        )
+    followed = [station.following["wwan"] for station in stations if "wwan" in station.following]
+    if followed and any(station.wwan_bps is None for station in result.scenario.stations):
+        notes.append(
+            f"The WWANs delivered {fmean(link.ratio for link in followed):.1%} of their changing "
+            f"rates, and were {fmean(link.error for link in followed):.1%} off in a mean quarter second."
+        )
+    notes.append(
+        f"Set-up, not in the time: network {setup.network_s:.1f} s, "
+        f"group formation {setup.formation_s:.1f} s, probe {setup.probe_s:.1f} s"
+    )
+    return notes
+
+
+def _failures(result: Result) -> Table:
+    rows = table("event", "at (s)", "noticed after (s)", "from", "cost (s)", "cost (J)")
+    for failure in result.failures:
+        rows.add_row(
+            f"{failure.action} {failure.station}", number(failure.at_s), number(failure.noticed_after_s),
+            failure.noticed_by or "-", number(failure.cost_s, "+.2f"), number(failure.cost_j, "+.2f"),
+        )  # fmt: skip
+    return rows

@@ -1,0 +1,116 @@
+"""A run from the outside: check, start it in namespaces of its own, follow it, and write its result."""
+
+import contextlib
+import importlib.util
+import os
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import scheduler
+from testbed import model
+from testbed.results.analysis import analyse
+from testbed.results.record import Record
+from testbed.results.schema import Result
+from testbed.run import folder as folders
+from testbed.run import place
+from testbed.run.progress import RunProgress
+from topologies.errors import InputError, RunError
+from topologies.rates import link_curves
+from topologies.scenario import Scenario
+
+_FOLLOW_S = 0.2
+_FULL_BYTES = 10**6
+
+
+def run(
+    scenario: Scenario,
+    out: str | Path,
+    *,
+    vm: bool = False,
+    keep_files: bool = False,
+    pcap: bool = False,
+    cli: bool = False,
+    quiet: bool = True,
+) -> Result:
+    """Emulate a scenario, and leave its result, events, logs and report in the folder `out`. Needs root."""
+    folder = Path(out).absolute()
+    _check(scenario, keep_files=keep_files)
+    scenario, choice = place.choose_backend(scenario, guest=vm)
+    wishes = [wish for wish, on in (("keep-files", keep_files), ("pcap", pcap), ("cli", cli)) if on]
+    with folders.claim(folder):
+        folders.check_space(folder, scenario, keep_files=keep_files)
+        try:
+            (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
+            command = place.command(folder, wishes, guest=vm)
+            with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
+                progress.console.print(choice)
+                _attend(command) if cli else _follow(command, folder, progress)
+            result = analyse(Record(folder, scenario))
+            folders.write_result(folder, result.model_dump_json(indent=1))
+        except (OSError, RunError) as error:
+            if _filled_up(folder, error):
+                raise RunError(
+                    f"the disk of {folder} filled up; make room, or choose another --out"
+                ) from None
+            raise
+    return result
+
+
+def _check(scenario: Scenario, *, keep_files: bool) -> None:
+    """What would otherwise fail only after the network is up."""
+    if keep_files and scenario.store == "own":
+        raise InputError('--keep-files needs stations that keep what they receive; set store = "all"')
+    if scenario.controller == "ryu" and not importlib.util.find_spec("ryu"):
+        raise InputError("controller: Ryu is not installed; run `sudo python3 run_topology.py --install-ryu`")
+    stations = model.setup_stations(link_curves(scenario))
+    if dead := [station.name for station in stations if not station.wwan_bps]:
+        raise InputError(f"station {dead[0]!r}: its wwan_trace never carries anything; choose another trace")
+    if scenario.scheduler not in scheduler.SCHEDULERS:
+        scheduler.schedule(stations, scenario.content.length_bytes, scenario.scheduler, alpha=scenario.alpha)
+
+
+def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
+    # Its words go to memory first, because a full disk is among the things that it may have to say.
+    with os.fdopen(os.memfd_create("said"), "w+b") as said:
+        child = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=said, stderr=said, start_new_session=True
+        )
+        try:
+            while child.poll() is None:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    child.wait(_FOLLOW_S)
+                progress.follow()
+        finally:
+            if child.poll() is None:
+                os.killpg(child.pid, signal.SIGKILL)
+                child.wait()
+        said.seek(0)
+        text = said.read().decode(errors="replace")
+    log = folder / "logs" / "testbed.log"
+    with contextlib.suppress(OSError):
+        log.write_text(text, encoding="utf-8")
+    last = text.strip().rpartition("\n")[2]
+    if child.returncode and last.startswith("error: "):
+        raise (InputError if child.returncode == 2 else RunError)(last.removeprefix("error: "))
+    if child.returncode and last.startswith(("unshare: ", "setpriv: ")):
+        raise InputError(f"cannot make the run's namespaces ({last}); `cproxy doctor` names the remedy")
+    if child.returncode:
+        raise RunError(f"the testbed ended with status {child.returncode} ({last}); see {log}")
+
+
+def _attend(command: list[str]) -> None:
+    """The terminal is the prompt's, and Ctrl-C with it."""
+    handler = signal.signal(signal.SIGINT, lambda *_: None)
+    try:
+        status = subprocess.run(command, check=False).returncode
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if status:
+        raise (InputError if status == 2 else RunError)("the run ended without a result")
+
+
+def _filled_up(folder: Path, error: Exception) -> bool:
+    said = str(error)
+    return "No space left" in said or "disk is full" in said or shutil.disk_usage(folder).free < _FULL_BYTES

@@ -1,0 +1,86 @@
+"""What a run shows on standard error while it goes: a bar for each station on a terminal, else lines."""
+
+import time
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
+
+from protocol.events import Event, EventReader
+from topologies import addresses
+from topologies.scenario import Scenario
+
+_LINE_EVERY_S = 2.0
+_DOING = {"wwan_rx": "downloading", "wlan_tx": "multicasting", "wlan_rx": "receiving"}
+
+
+class RunProgress(Progress):
+    def __init__(self, folder: Path, scenario: Scenario, *, quiet: bool) -> None:
+        console = Console(
+            stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True
+        )
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            DownloadColumn(),
+            TextColumn("{task.fields[doing]}"),
+        )
+        super().__init__(
+            *columns,
+            console=console,
+            auto_refresh=False,
+            transient=True,
+            disable=quiet or not console.is_terminal,
+        )
+        self._reader = EventReader(folder / "events")
+        self._names = {host: name for name, host in addresses.host_names(scenario).items()}
+        self._bars = {
+            s.name: self.add_task(s.name, total=scenario.all_contents[s.content].length_bytes, doing="")
+            for s in scenario.stations
+        }
+        self._line_s = float("inf")
+
+    def follow(self) -> None:
+        for event in self._reader.read_new():
+            self._move_bar(event)
+            if line := _narrate(event):
+                self.console.print(line)
+            if event["event"] == "plan":
+                self._line_s = min(self._line_s, time.monotonic() + _LINE_EVERY_S)
+        self.refresh()
+        if self.disable and time.monotonic() > self._line_s and not self.finished:
+            self._line_s = time.monotonic() + _LINE_EVERY_S
+            self.console.print("  ".join(f"{task.description} {task.percentage:.0f}%" for task in self.tasks))
+
+    def _move_bar(self, event: Event) -> None:
+        if event["source"] not in self._names:
+            return
+        bar = self._bars[self._names[event["source"]]]
+        task = self.tasks[bar]
+        assert task.total
+        if event["event"] == "complete":
+            self.update(bar, completed=task.total, doing="done")
+        elif event["event"] == "radio" and not task.finished:
+            # Repairs and repeats arrive too, so only the station can say that it is done.
+            held = min(task.completed + event["bytes"] * (event["radio"] != "wlan_tx"), task.total * 0.99)
+            self.update(bar, completed=held, doing=_DOING[event["radio"]])
+
+
+def _narrate(event: Event) -> str | None:
+    match event:
+        case {"event": "began"}:
+            return "Building the network"
+        case {"event": "ready"}:
+            return "The stations ask the CProxy for their content"
+        case {"event": "probe", "ssid": ssid}:
+            return f"Group {ssid} has formed; measuring its links"
+        case {"event": "plan", "reason": reason, "chunks": chunks}:
+            order = ", ".join(name for name, size_bytes in chunks if size_bytes) or "no chunks"
+            return f"Schedule ({reason}): {order}"
+        case {"event": "applied", "action": action, "station": station}:
+            return f"Event: {action} {station}"
+        case {"event": "noticed", "what": what, "station": station, "how": how}:
+            return f"The CProxy notices {what} at {station}, from {how}"
+        case {"event": "counters_after"}:
+            return "Checking the files"
+    return None

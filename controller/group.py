@@ -69,12 +69,10 @@ class Group:
                 self._form_by_s = now_s + _START_LIMIT_S
             member.report, member.reported_s = report, now_s
             member.fetch &= ~report.have
-            if member.unconfirmed:  # a deep queue or an outage can block the way down alone
-                version, sent_s = member.unconfirmed
-                if report.version >= version:
-                    member.unconfirmed = None
-                elif now_s - sent_s > self.heartbeat_s:
-                    member.lagged_s = now_s
+            while member.unconfirmed and member.unconfirmed[0][1].version <= report.version:
+                member.known_fetch = member.unconfirmed.popleft()[1].fetch
+            if member.unconfirmed and now_s - member.unconfirmed[0][0] > self.heartbeat_s:
+                member.lagged_s = now_s  # a deep queue or an outage can block the way down alone
             if self._state == "running" and not member.fetch:
                 member.wwan.rest()
             self._board.finish(report.finished_turn)
@@ -83,7 +81,7 @@ class Group:
     def on_counters(self, member: Member, received_bytes: int, sent_packets: int, now_s: float) -> None:
         if sent_packets != member.uplink_packets:
             member.uplink_packets, member.uplink_s = sent_packets, now_s
-        busy = member.health.wwan and (self._state == "probing" or bool(member.fetch and member.obeys))
+        busy = member.health.wwan and (self._state == "probing" or bool(member.fetch & member.known_fetch))
         member.wwan.count(now_s, received_bytes, busy=busy)
 
     def tick(self, now_s: float, *, cached: bool) -> None:
@@ -123,8 +121,8 @@ class Group:
                     self._policy.eager, unheard,
                 )  # fmt: skip
                 member.ordered_s, member.awaits_orders = now_s, False
-                if changed and not member.unconfirmed:
-                    member.unconfirmed = member.orders.version, now_s
+                if changed:
+                    member.unconfirmed.append((now_s, member.orders))
                 for address in self._ways_to(member, now_s):
                     yield address, member.orders
         self._ask_all = False

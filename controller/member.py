@@ -1,5 +1,6 @@
 """What the CProxy knows of one station."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -32,7 +33,8 @@ class Member:
     reported_s: float = -1e9
     uplink_s: float = -1e9  # the last sign that its WWAN carries anything
     ordered_s: float = -1e9
-    unconfirmed: tuple[int, float] | None = None  # a version of its orders, and when it was first sent
+    unconfirmed: deque[tuple[float, Orders]] = field(default_factory=deque)  # and when each was first sent
+    known_fetch: Blocks = 0  # in the last orders that it has confirmed
     lagged_s: float = -1e9  # when its orders were last seen to be stuck on the way down
     awaits_orders: bool = False
     fruitless_rounds: int = 0  # catch-up rounds in a row that brought it nothing

@@ -40,6 +40,7 @@ class Links:
     wlan_loss: float = 0.0  # of the packets that it should receive
     wwan_loss: float = 0.0  # of datagrams; TCP mends its own
     wwan_delay_s: float = 0.001
+    wwan_queue_s: float = 0.0  # more for datagrams on their way down, behind the data
     wlan_delay_s: float = 0.0002
     jitter_s: float = 0.0  # added at random to each datagram, which reorders them
     duplication: float = 0.0
@@ -47,7 +48,7 @@ class Links:
 
 
 class Network:
-    def __init__(self, contents, *, seed=1, step_s=0.005, **settings):
+    def __init__(self, contents, *, seed=1, step_s=0.01, **settings):
         """`contents` maps a name to its bytes. `step_s` is the grain of TCP and of the CProxy's loop."""
         self.now_s, self.step_s = 100.0, step_s
         self.random = random.Random(seed)
@@ -147,7 +148,8 @@ class Network:
             for node in self.nodes:
                 if node.address == address and node.wwan_up:
                     links = node.links
-                    self.carry(links, links.wwan_loss, links.wwan_delay_s, node.take, node.from_cproxy, data)
+                    delay_s = links.wwan_delay_s + links.wwan_queue_s
+                    self.carry(links, links.wwan_loss, delay_s, node.take, node.from_cproxy, data)
 
 
 class Node:

@@ -114,13 +114,14 @@ def test_stream_comes_near_the_streaming_bound(group):
     assert bound.download_time_s <= network.download_time_s < 1.04 * bound.download_time_s
 
 
-def test_stream_does_not_wait_for_a_link_cut_tenfold(group):
+@pytest.mark.parametrize(("wwan_bps", "queue_s"), [(6e5, 0), (6e5, 0.5), (1e3, 100)])
+def test_stream_waits_neither_for_a_link_cut_tenfold_nor_for_an_outage(group, wwan_bps, queue_s):
     network = group(size_bytes=6_000_000, scheduler="stream")
     network.run_to_plan()
     network.run(1)
-    network.nodes[0].links.wwan_bps /= 10
+    vars(network.nodes[0].links).update(wwan_bps=wwan_bps, wwan_queue_s=queue_s)
     network.finish()
-    hindsight_s = 1 + (48 - 16.7) / 11.3  # Mbit left after 1 s, over the Mbit/s that remain
+    hindsight_s = 1 + (48e6 - 16.7e6) / (10.7e6 + wwan_bps)  # the bits left after 1 s, at the rates left
     assert network.download_time_s < 1.1 * hindsight_s
 
 

@@ -2,16 +2,17 @@
 
 import random
 from contextlib import closing
-from functools import partial
+from functools import lru_cache, partial
 
 import pytest
 from fake_network import Links, Network
 
+from protocol import codec
 from protocol.blocks import SYMBOL_BYTES, Layout
 
 SCHEDULES, BATCH = 1000, 50
 SCHEDULERS = ("lsso", "lsso", "exact", "stream", "stream", "stream", "rso", "wcs-e", "solo")
-FAULTS = ("kill", "wwan", "port", "wlan", "pause", "slow")
+FAULTS = ("kill", "wwan", "port", "wlan", "pause", "slow", "queue")
 
 
 def random_links(draw):
@@ -40,6 +41,7 @@ def plant_fault(network, node, draw, at_s):
         "wlan": (partial(node.set_wlan, False), partial(node.set_wlan, True)),
         "pause": (node.pause, node.resume),
         "slow": (partial(setattr, node.links, "wwan_bps", 1e5), None),
+        "queue": (partial(setattr, node.links, "wwan_queue_s", 0.7), None),
     }[kind]
     network.after(at_s, begin)
     if end and (kind == "pause" or draw.random() < 0.5):
@@ -91,7 +93,8 @@ def play(seed):
         for _ in range(draw.choice((0, 1, 1, 2, 2, 3, 4))):
             calm_s = max(calm_s, plant_fault(network, draw.choice(network.nodes), draw, draw.uniform(0, 0.6)))
         network.run(calm_s)
-        network.run_until(lambda: all(node.complete for node in filter(can_finish, network.nodes)), 30)
+        # Generous, because a founder that dies before its first report is waited for a minute.
+        network.run_until(lambda: all(node.complete for node in filter(can_finish, network.nodes)), 80)
         network.finish([node for node in network.nodes if node.complete])
 
 
@@ -99,6 +102,8 @@ def play(seed):
 def test_every_station_that_can_finish_gets_the_exact_bytes(first, monkeypatch):
     # Contents this small would have one symbol to a block, and so nothing to code across.
     monkeypatch.setattr(Layout, "block_bytes", 3 * SYMBOL_BYTES)
+    # Every listener decodes the same bytes, and most orders and beacons are repeats.
+    monkeypatch.setattr(codec, "decode", lru_cache(256)(codec.decode))
     for seed in range(first, first + BATCH):
         try:
             play(seed)

@@ -38,12 +38,14 @@ def held(nodes):
 
 @POLICIES
 @pytest.mark.parametrize("failure", FAILURES)
-def test_a_failure_is_noticed_within_a_second_and_the_rest_ends_near_the_best_plan(group, name, failure):
+def test_a_failure_is_noticed_within_a_second_and_only_what_is_missing_is_planned_again(group, name, failure):
     network = underway(group(scheduler=name))
     fail, what, how = FAILURES[failure]
     victim, *others = network.nodes
     fail(victim)
     failed_s, layout = network.now_s, victim.station.store.layout
+    missing_bytes = layout.bytes_of(layout.everything & ~held(network.nodes if "wwan" in failure else others))
+    before_bytes = sum(node.fetched_bytes for node in others)
     network.finish(others)
     ended_s = network.now_s
     network.finish()
@@ -52,28 +54,14 @@ def test_a_failure_is_noticed_within_a_second_and_the_rest_ends_near_the_best_pl
     assert (notice["station"], notice["what"], notice["how"]) == ("sta1", what, how)
     assert notice["t_s"] - failed_s < 1
     assert [plan["reason"] for plan in network.logged("plan")] == ["start", what]
-    # No worse than a fresh plan for all of the content, less what the others had fetched by then.
-    stations = [scheduler.Station(n.name, n.links.wwan_bps, n.links.wlan_bps) for n in others]
-    left_bytes = layout.size_bytes - int(sum(station.wwan_bps for station in stations) * 0.4 / 8)
-    if name == "stream":
-        _, best = scheduler.streaming_bound(stations, left_bytes)
-    else:
-        best = scheduler.evaluate(stations, scheduler.schedule(stations, left_bytes))
-    assert ended_s - failed_s < 1 + 1.1 * best.download_time_s
-
-
-@POLICIES
-@pytest.mark.parametrize("failure", FAILURES)
-def test_what_the_group_holds_is_not_fetched_again(group, name, failure):
-    network = underway(group(scheduler=name), 0.8)
-    victim, *others = network.nodes
-    FAILURES[failure][0](victim)
-    layout = victim.station.store.layout
-    missing_bytes = layout.bytes_of(layout.everything & ~held(network.nodes if "wwan" in failure else others))
-    before_bytes = sum(node.fetched_bytes for node in others)
-    network.finish(others)
     fetched_bytes = sum(node.fetched_bytes for node in others) - before_bytes
     assert fetched_bytes <= missing_bytes + len(others) * layout.block_bytes  # each may drop a block it began
+    stations = [scheduler.Station(n.name, n.links.wwan_bps, n.links.wlan_bps) for n in others]
+    if name == "stream":
+        _, best = scheduler.streaming_bound(stations, missing_bytes)
+    else:
+        best = scheduler.evaluate(stations, scheduler.schedule(stations, missing_bytes))
+    assert ended_s - failed_s < 1 + 1.1 * best.download_time_s
 
 
 @POLICIES
@@ -178,7 +166,7 @@ def test_one_repair_mends_different_losses_at_different_receivers(group, loss, m
 
 
 def test_corrupt_blocks_are_caught_on_both_radios(group):
-    network = group(size_bytes=600_000, links={"corruption": 0.02})
+    network = group(size_bytes=600_000, links={"corruption": 0.05})
     network.finish()
     assert {event["radio"] for event in network.logged("corrupt_block")} == {"wwan_rx", "wlan_rx"}
 

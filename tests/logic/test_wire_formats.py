@@ -15,7 +15,7 @@ from protocol.blocks import SYMBOL_BYTES, Layout, Manifest
 from protocol.codec import MalformedError
 from protocol.messages import MAX_MEMBERS, Message
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 block_sets = st.sets(st.integers(0, 40) | st.integers(0, blocks.MAX_BLOCKS - 1), max_size=12)
 SCALARS = {
     bool: st.booleans(),

@@ -106,6 +106,9 @@ def _rate_bps(table: Table, row: Row, column: _Column, name: str) -> float:
     if not unit:
         raise InputError(f"{what} has no unit; write {cell} Mbit/s, or the header {_HEADER}")
     try:
-        return parse_rate(f"{number!r} {unit}")
+        rate_bps = parse_rate(f"{number!r} {unit}")
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
+    if not 1 <= rate_bps <= 1e15:
+        raise InputError(f"{what} is {rate_bps:g} bit/s; give 1 to 1e15 bit/s, and check the unit")
+    return rate_bps

@@ -45,7 +45,7 @@ def write_all(draws: Draws, folder: Path) -> None:
 
 
 def _source(draws: Draws) -> str:
-    return f"model, {draws.count} draws, 95% intervals" if draws.count > 1 else "model, one draw"
+    return f"model, {draws.count} draws, 95% CI" if draws.count > 1 else "model, one draw"
 
 
 def _figure(points: Sequence[Point], stem: Path, source: str) -> None:

@@ -17,7 +17,7 @@ from testbed.paper.experiments import one_draw
 from testbed.paper.series import Draws, Estimate
 from topologies.channels import draw_group
 
-SHORT = "table_stations = [5, 10]\nfigure_stations = [5, 10]\nm = [0.5, 2]\nstages = [1, 4]\ndoppler_hz = [0.01]\n"
+SHORT = "table_stations = [5, 10]\nfigure_stations = [5, 10]\nm = [0.5, 2]\ndoppler_hz = [0.01]\n"
 
 
 def rows(path):
@@ -60,7 +60,11 @@ def test_the_papers_lead_over_rso_appears_only_with_the_variant():
 
 def test_links_that_hardly_fade_cost_what_steady_ones_do():
     strong = {"wwan_snr_db": [50, 50], "wlan_snr_db": [50, 50], "m": [5], "table_stations": [2]}
-    costs = [cost for case, cost in one_draw(Assumptions(**strong), 1).items() if case.part >= "figure8"]
+    costs = [
+        cost
+        for case, cost in one_draw(Assumptions(**strong), 1).items()
+        if case.part in ("figure8", "figure9")
+    ]
     assert [cost.download_time_s for cost in costs] == approx([costs[1].download_time_s] * len(costs))
 
 

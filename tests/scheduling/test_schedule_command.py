@@ -46,7 +46,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("c,5", "WLAN rate of 'c' is missing"),
         ("c,fast,5", "'fast'"),
         ("c,5 parsecs,5", "parsecs"),
-        ("c,1e200,5", "WWAN rate of 'c'"),
+        ("c,1e200,5", "check the unit"),
         ("b,5,5", "'b' is taken by line 3"),
         (",5,5", "name is missing"),
         ("c,5,5,40", "4 cells"),

@@ -44,7 +44,11 @@ def command(
     chosen = load_scenario(scenario, overrides)
     host.require_emulation()
     out = out or folder.default()
-    result = launch.run(chosen, out, vm=vm, keep_files=keep_files, pcap=pcap, cli=cli, quiet=False)
+    try:
+        result = launch.run(chosen, out, vm=vm, keep_files=keep_files, pcap=pcap, cli=cli, quiet=False)
+    except launch.NoDownload:
+        print(f"No download was started, so there is no result; the logs are in {out}")
+        return
     summary.show(result)
     print(f"\nSaved in {out}")
     if result.unfinished:

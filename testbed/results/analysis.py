@@ -240,6 +240,13 @@ class _Analysis:
                 "a shared wired segment is the bottleneck, so the paper's model does not hold; "
                 f"corrected for it, the model gives {corrected_s:.2f} s"
             )
+        if self._record.during("cache_moved"):
+            yield (
+                "the cache was moved by hand, so the WWAN rates went unchecked; the model, the round trips "
+                f"and a repeat keep the placement {scenario.placement}"
+            )
+        for gap in self._record.find("capture_gap"):
+            yield f"{gap['file']} {gap['gap']}"
         if scenario.stages > 1 and scenario.scheduler in ("stream", "solo"):
             yield f"the scheduler {scenario.scheduler} has no stages, so that setting changes nothing"
         if scenario.backend == "veth" and any(station.position_m for station in scenario.stations):

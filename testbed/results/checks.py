@@ -74,7 +74,7 @@ class Checks:
     def _missed_rates(self, stations: Sequence[Station]) -> Iterator[str]:
         record, scenario = self._record, self._record.scenario
         # Then a station's WWAN is not all that holds its download back.
-        wired = any(group.download_time_s.shared_backhaul for group in self._groups) or record.find(
+        wired = any(group.download_time_s.shared_backhaul for group in self._groups) or record.during(
             "cache_moved"
         )
         round_trips = record.first("round_trips")
@@ -115,7 +115,7 @@ class Checks:
             or any(s.wlan_loss > 0.3 for s in scenario.stations)
         ):
             return  # one station's failure can leave another without a neighbour
-        for event in self._record.find("noticed"):
+        for event in self._record.during("noticed"):
             if event["what"].endswith("-down"):
                 yield f"the CProxy saw {event['what']} at {event['station']}, where nothing had failed"
 

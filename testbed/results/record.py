@@ -67,6 +67,10 @@ class Record:
         """The first such event; empty if there is none."""
         return next(iter(self.find(name, **fields)), {})
 
+    def during(self, name: str) -> list[Event]:
+        """The events of that name before the download's end; at the prompt, the testbed lives on."""
+        return [event for event in self._by_name[name] if event["t_s"] < self.first("counters_after")["t_s"]]
+
     def spans(self, station: str, radio: str) -> list[Span]:
         """When `wwan_rx`, `wlan_tx` or `wlan_rx` was busy."""
         return self._spans[station, radio]

@@ -7,7 +7,7 @@ from collections import deque
 
 from protocol.events import Event
 from testbed.run.experiment import POLL_S, SLOWNESS, Experiment
-from topologies import addresses
+from topologies import addresses, scenario
 from topologies.backends.base import Link
 from topologies.errors import RunError
 from topologies.scenario import MAIN_CONTENT, MIN_RATE_BPS
@@ -40,6 +40,7 @@ class Download:
         self._radios_s = 0.0
         self._began_s = self._active_s = time.monotonic()
         self.start_s: float | None = None  # when the first schedule for the main content was pushed
+        self.attended = False  # somebody is at the prompt, and may yet mend what has failed
         late = {event.station for event in self._pending if event.action == "join"}
         for name in self._contents:
             if name not in late:
@@ -48,6 +49,17 @@ class Download:
     def run(self) -> None:
         while self.step():
             time.sleep(POLL_S)
+
+    def take_up(self, event: scenario.Event) -> None:
+        """Apply at the next step an event that the scenario, and its curves, have just gained."""
+        self._scenario = self._experiment.scenario
+        vars(self).pop("_limit_s", None)
+        if event.station and event.rate_bps:
+            link: Link = "wwan" if event.action == "wwan-rate" else "wlan"
+            self._curves[event.station, link] = getattr(self._experiment.network.curves[event.station], link)
+            self._change_s[event.station, link] = event.at_s
+        else:
+            self._pending = deque(sorted([*self._pending, event], key=lambda e: e.at_s))
 
     def step(self) -> bool:
         """Do what is due, and say whether the download goes on."""
@@ -110,6 +122,8 @@ class Download:
         ]
         if not waiting:
             return False
+        if self.attended:
+            return True
         out = (key for key, curve in self._curves.items() if curve.at(elapsed_s) < MIN_RATE_BPS)
         if self._pending or any(self._change_s[key] < math.inf for key in out):
             self._active_s = now_s  # something is yet to happen, which may be what they wait for

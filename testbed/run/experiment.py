@@ -54,10 +54,12 @@ class Experiment:
         self.events += new
         return new
 
-    def set_up(self) -> None:
+    def set_up(self, when_built: Callable[[], None] | None = None) -> None:
         """All but the stations' agents."""
         self.log("began")
         self.network.build()
+        if when_built:
+            when_built()
         self._start_cproxy()
         self._start_cserver()
         self._start_cache()

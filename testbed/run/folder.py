@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from testbed.run import capture
 from topologies.errors import InputError
 from topologies.scenario import Scenario
 from topologies.units import format_size
@@ -102,9 +103,9 @@ def write_result(folder: Path, text: str) -> None:
     (folder / "result.tmp").rename(folder / "result.json")
 
 
-def check_space(folder: Path, scenario: Scenario, *, keep_files: bool) -> None:
+def check_space(folder: Path, scenario: Scenario, *, keep_files: bool, pcap: bool = False) -> None:
     """The CServer, the cache and every station each hold a copy."""
-    needed_bytes = _RECORD_BYTES
+    needed_bytes = _RECORD_BYTES + pcap * capture.room_bytes(scenario)
     for name, content in scenario.all_contents.items():
         stations = sum(station.content == name for station in scenario.stations)
         held = stations if scenario.store == "all" or scenario.scheduler == "solo" else 1
@@ -113,6 +114,7 @@ def check_space(folder: Path, scenario: Scenario, *, keep_files: bool) -> None:
         )
     if needed_bytes > (free_bytes := shutil.disk_usage(folder).free):
         own = ", or --set store=own to verify without keeping copies" * (scenario.store == "all")
+        own += ", or leave out --pcap" * pcap
         raise InputError(
             f"the run needs {format_size(needed_bytes, 3)} in {folder}, which has "
             f"{format_size(free_bytes, 3)} free; choose a smaller --size or another --out{own}"

@@ -5,6 +5,7 @@ python -m testbed.run.inside FOLDER [keep-files] [pcap] [cli]
 
 import importlib
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def _run(folder: Path, wishes: list[str]) -> None:
     scenario = load_scenario(folder / "scenario.json")
     if scenario.backend == "wifi":
         wifi_support.adopt()  # before anything imports Mininet
+    from testbed.run.capture import Capture
     from testbed.run.download import Download
     from testbed.run.experiment import Experiment
 
@@ -28,17 +30,28 @@ def _run(folder: Path, wishes: list[str]) -> None:
         scenario, link_curves(scenario), folder / "logs"
     )
     experiment = Experiment(network, folder)
+    capture = Capture(network, folder, experiment.log)
     try:
-        experiment.set_up()
-        Download(experiment).run()
+        experiment.set_up(capture.start if "pcap" in wishes else None)
+        if "cli" in wishes:
+            from testbed.run import prompt
+
+            if not prompt.attend(experiment):
+                return
+        else:
+            Download(experiment).run()
         experiment.finish(keep_files="keep-files" in wishes)
     finally:
+        capture.stop()
         network.close()
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # some versions of unshare leave it ignored
     try:
         _run(Path(sys.argv[1]), sys.argv[2:])
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

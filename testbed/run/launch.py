@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import scheduler
@@ -24,6 +25,10 @@ _FOLLOW_S = 0.2
 _FULL_BYTES = 10**6
 
 
+class NoDownload(Exception):
+    """The user left the prompt without starting one. That is no failure, but leaves no result."""
+
+
 def run(
     scenario: Scenario,
     out: str | Path,
@@ -37,17 +42,23 @@ def run(
     """Emulate a scenario, and leave its result, events, logs and report in the folder `out`. Needs root."""
     folder = Path(out).absolute()
     _check(scenario, keep_files=keep_files)
+    _check_tools(vm=vm, pcap=pcap, cli=cli)
     scenario, choice = place.choose_backend(scenario, guest=vm)
     wishes = [wish for wish, on in (("keep-files", keep_files), ("pcap", pcap), ("cli", cli)) if on]
     with folders.claim(folder):
-        folders.check_space(folder, scenario, keep_files=keep_files)
+        folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap)
         try:
             (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
             command = place.command(folder, wishes, guest=vm)
             with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
                 progress.console.print(choice)
                 _attend(command) if cli else _follow(command, folder, progress)
-            result = analyse(Record(folder, scenario))
+            if cli:  # what was done at the prompt is now part of the scenario
+                scenario = Scenario.model_validate_json((folder / "scenario.json").read_bytes())
+            record = Record(folder, scenario)
+            if cli and not record.find("finished"):
+                raise NoDownload
+            result = analyse(record)
             folders.write_result(folder, result.model_dump_json(indent=1))
         except (OSError, RunError) as error:
             if _filled_up(folder, error):
@@ -69,6 +80,15 @@ def _check(scenario: Scenario, *, keep_files: bool) -> None:
         raise InputError(f"station {dead[0]!r}: its wwan_trace never carries anything; choose another trace")
     if scenario.scheduler not in scheduler.SCHEDULERS:
         scheduler.schedule(stations, scenario.content.length_bytes, scenario.scheduler, alpha=scenario.alpha)
+
+
+def _check_tools(*, vm: bool, pcap: bool, cli: bool) -> None:
+    if cli and vm:
+        raise InputError("--cli cannot reach into the guest of --vm, which has no terminal; leave out one")
+    if cli and not (sys.stdin and sys.stdin.isatty()):
+        raise InputError("--cli needs a terminal; to script a run, give its scenario [[events]] instead")
+    if pcap and not shutil.which("tcpdump"):
+        raise InputError("--pcap cannot find tcpdump; run `sudo apt-get install tcpdump`")
 
 
 def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
@@ -101,12 +121,17 @@ def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
 
 
 def _attend(command: list[str]) -> None:
-    """The terminal is the prompt's, and Ctrl-C with it."""
+    """The terminal is the prompt's, and Ctrl-C with it. Ctrl-Z would stop us and not the testbed."""
+    print("Building the network", file=sys.stderr)
     handler = signal.signal(signal.SIGINT, lambda *_: None)
+    suspend = signal.signal(signal.SIGTSTP, signal.SIG_IGN)
     try:
         status = subprocess.run(command, check=False).returncode
     finally:
         signal.signal(signal.SIGINT, handler)
+        signal.signal(signal.SIGTSTP, suspend)
+    if status == 128 + signal.SIGINT:
+        raise KeyboardInterrupt
     if status:
         raise (InputError if status == 2 else RunError)("the run ended without a result")
 

@@ -41,7 +41,7 @@ class Processes:
 
     def check(self) -> None:
         """None of them ends of its own accord."""
-        for name, (title, process) in self._running.items():
+        for name, (title, process) in list(self._running.items()):  # the prompt may be adding one
             if (status := process.poll()) is not None:
                 said = self._log(name).read_text(errors="replace").strip().rpartition("\n")[2].rstrip(".")
                 reason = f"by {signal.Signals(-status).name}" if status < 0 else f"({said or status})"

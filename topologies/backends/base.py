@@ -169,7 +169,7 @@ class Network(ABC):
         }
         self._add_link(net["cproxy"], self.bs, network.controller_delay_s)
         operator = PlainNode("mgmt", inNamespace=False)
-        self._management = self._add_link(operator, net["cproxy"], network.controller_delay_s)
+        self.management = self._add_link(operator, net["cproxy"], network.controller_delay_s)
 
     def _add_bridge(self, name: str) -> Node:
         self._bridges.append(self.net.addHost(name, ip=None))
@@ -195,7 +195,7 @@ class Network(ABC):
             script = f"link add br0 type bridge mcast_snooping 0\n{ports}link set br0 up\n"
             run(bridge, "ip", "-batch", "-", script=script)
         ends = (addresses.OPERATOR, addresses.CPROXY_MANAGEMENT)
-        for interface, address in zip(self._management, ends, strict=True):
+        for interface, address in zip(self.management, ends, strict=True):
             run(interface.node, "ip", "address", "add", f"{address}/30", "dev", interface.name)
         for name in ("cserver", *addresses.CACHES):  # the host's default may be BBR, which misses the rates
             route = (addresses.NETWORK, "dev", f"{name}-eth0", "congctl", "cubic")

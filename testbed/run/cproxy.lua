@@ -1,0 +1,122 @@
+-- A Wireshark dissector for cproxy-testbed:  wireshark -X lua_script:cproxy.lua sta1-wlan.pcap
+--
+-- To and from the CProxy (UDP 7600) a datagram is one JSON message. On the WLAN (UDP 7700 to 7773) it is
+--     "CP" | kind | sender | group (4) | block (4) | symbol (4) | a message, or a symbol of content
+-- The kernel moves packets in batches, so one captured frame may hold several, back to back.
+
+local CPROXY_PORT, PROBE_PORT, WLAN_PORTS = 7600, 7703, "7700-7773"
+local HEADER_BYTES, SYMBOL_BYTES = 16, 1456
+local SYMBOL = 1
+
+local cproxy = Proto("cproxy", "CProxy collaborative download")
+local header = {
+    kind = ProtoField.uint8("cproxy.kind", "Kind", base.DEC, { [0] = "message", [SYMBOL] = "symbol" }),
+    sender = ProtoField.uint8("cproxy.sender", "Sender (member number)"),
+    group = ProtoField.uint32("cproxy.group", "Group"),
+    block = ProtoField.uint32("cproxy.block", "Block"),
+    symbol = ProtoField.uint32("cproxy.symbol", "Symbol"),
+    symbols = ProtoField.uint32("cproxy.symbols", "Symbols in this frame"),
+    payload = ProtoField.bytes("cproxy.payload", "Content"),
+}
+local malformed = ProtoExpert.new("cproxy.malformed", "Not a CProxy packet", expert.group.MALFORMED,
+    expert.severity.WARN)
+
+-- Each key of a message is the field cproxy.KEY. Sets of blocks, lists, and true and false stay text.
+local texts, numbers, all = {}, {}, {}
+for key in ([[type station uri ssid reason have hears sending phase fetch turns eager unheard address rows
+    step multicast_address sent asked needs]]):gmatch("%S+") do
+    texts[key] = ProtoField.string("cproxy." .. key, key)
+end
+for key in ([[member members heartbeat_s sequence version size_bytes group_id finished_turn wlan_bps intent to
+    owner turn number heard_at_s]]):gmatch("%S+") do
+    numbers[key] = ProtoField.double("cproxy." .. key, key)
+end
+for _, fields in ipairs({ header, texts, numbers }) do
+    for _, field in pairs(fields) do all[#all + 1] = field end
+end
+cproxy.fields = all
+cproxy.experts = { malformed }
+
+-- Where the JSON value that starts at `first` ends; nil if the text ends before it does.
+local function value_end(text, first)
+    if not text:find('^[%[{"]', first) then
+        local after = text:find("[,}]", first)
+        return after and after > first and after - 1 or nil
+    end
+    local depth, quoted, at = 0, false, first
+    while at <= #text do
+        local sign = text:sub(at, at)
+        if sign == "\\" then at = at + 1
+        elseif sign == '"' then quoted = not quoted
+        elseif not quoted and (sign == "{" or sign == "[") then depth = depth + 1
+        elseif not quoted and (sign == "}" or sign == "]") then depth = depth - 1 end
+        if depth == 0 and not quoted then return at end
+        at = at + 1
+    end
+end
+
+-- Add the message at `offset` to the tree. Return a line about it, and its length if it is whole.
+local function message(tvb, offset, tree)
+    local text, words, at = offset < tvb:len() and tvb:raw(offset) or "", {}, 1
+    while true do
+        local _, colon, key = text:find('^[{,]"([%w_]+)":', at)
+        local last = colon and value_end(text, colon + 1)
+        if not last then break end
+        local range, value = tvb(offset + colon, last - colon), text:sub(colon + 1, last)
+        value = value:match('^"(.*)"$') or value
+        if numbers[key] and tonumber(value) then tree:add(numbers[key], range, tonumber(value))
+        elseif texts[key] then tree:add(texts[key], range, value)
+        else tree:add(range, key .. ": " .. value) end
+        words[#words + 1] = key == "type" and value or key .. "=" .. value
+        at = last + 1
+    end
+    local whole = #words > 0 and text:sub(at, at) == "}"
+    if not whole and tvb:len() == tvb:reported_len() then tree:add_proto_expert_info(malformed) end
+    return table.concat(words, " "), whole and at or nil
+end
+
+local function wlan(tvb, pinfo, root)
+    local offset, lines, symbols, first = 0, {}, 0, nil
+    while offset + HEADER_BYTES <= tvb:len() and tvb:raw(offset, 2) == "CP" do
+        local tree, length = root:add(cproxy, tvb(offset, HEADER_BYTES)), nil
+        tree:add(header.kind, tvb(offset + 2, 1))
+        tree:add(header.sender, tvb(offset + 3, 1))
+        tree:add(header.group, tvb(offset + 4, 4))
+        local body = offset + HEADER_BYTES
+        if tvb(offset + 2, 1):uint() == SYMBOL then
+            local block, symbol = tvb(offset + 8, 4), tvb(offset + 12, 4)
+            tree:add(header.block, block)
+            tree:add(header.symbol, symbol)
+            if body < tvb:len() then tree:add(header.payload, tvb(body, math.min(SYMBOL_BYTES, tvb:len() - body))) end
+            first = first or { tree = tree, place = ("block %d, symbol %d"):format(block:uint(), symbol:uint()) }
+            symbols, length = symbols + 1, SYMBOL_BYTES
+        else
+            lines[#lines + 1], length = message(tvb, body, tree)
+        end
+        offset = length and body + length or tvb:reported_len()
+    end
+    if offset == 0 then
+        root:add(cproxy, tvb()):add_proto_expert_info(malformed)
+        return "Not a CProxy packet"
+    end
+    if first then
+        -- The frame's length tells how many more the capture cut off.
+        symbols = symbols + math.floor(math.max(tvb:reported_len() - offset, 0) / (HEADER_BYTES + SYMBOL_BYTES))
+        first.tree:add(header.symbols, symbols):set_generated()
+        local what = pinfo.dst_port == PROBE_PORT and "Probe: %d symbols" or "Content: %d symbols from %s"
+        table.insert(lines, 1, what:format(symbols, first.place))
+    end
+    return ("Member %d: %s"):format(tvb(3, 1):uint(), table.concat(lines, "; "))
+end
+
+function cproxy.dissector(tvb, pinfo, root)
+    pinfo.cols.protocol = "CPROXY"
+    if pinfo.src_port == CPROXY_PORT or pinfo.dst_port == CPROXY_PORT then
+        pinfo.cols.info = (message(tvb, 0, root:add(cproxy, tvb())))
+    else
+        pinfo.cols.info = wlan(tvb, pinfo, root)
+    end
+end
+
+DissectorTable.get("udp.port"):add(CPROXY_PORT, cproxy)
+DissectorTable.get("udp.port"):add(WLAN_PORTS, cproxy)

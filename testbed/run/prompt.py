@@ -1,0 +1,192 @@
+"""`--cli`: Mininet's prompt on the live testbed. The docstrings of the `do_` methods are its help."""
+
+import re
+import signal
+import time
+from collections.abc import Collection
+from typing import Any, cast, get_args
+
+from testbed.results import summary
+from testbed.run.experiment import Experiment
+from testbed.run.live import Live
+from topologies import addresses
+from topologies.backends.base import Link
+from topologies.backends.prompt import MininetPrompt
+from topologies.errors import InputError, RunError
+from topologies.scenario import MAX_RATE_BPS, MIN_RATE_BPS, Placement
+from topologies.units import format_rate, format_size, parse_duration, parse_rate
+
+_GREETING = """\
+The testbed is up, and its stations are idle. Beside Mininet's own commands there are:
+  start, wait [TIME]       stats, schedule, flows       cache edge|core|cloud|none
+  rate STATION wwan|wlan RATE       fail|mend STATION wwan|wlan       kill STATION
+`help COMMAND` explains one, and `exit` writes the result."""
+_SAMPLE_S = 0.5
+_FLOW = re.compile(r"table=(\d+), n_packets=(\d+), n_bytes=(\d+),.*?priority=(\d+),?(\S*) actions=(.*)")
+
+
+def attend(experiment: Experiment) -> bool:
+    """Hold the prompt until the user leaves, see the download to its end, and say whether there was one."""
+    live = Live(experiment)
+    try:
+        print(_GREETING)
+        _Prompt(live)
+        if live.download and not live.ended:
+            print("Waiting for the download to end; Ctrl-C abandons it.")
+            live.wait()
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # all that is left is to save it
+    finally:
+        live.close()
+    return live.ended
+
+
+def _choice(word: str, choices: Collection[str], what: str) -> str:
+    if word not in choices:
+        raise InputError(f"there is no {what} {word!r}; choose from {', '.join(choices)}")
+    return word
+
+
+def _mbps(rate_bps: float | None) -> str:
+    return summary.number(rate_bps and rate_bps / 1e6, ".1f")
+
+
+class _Prompt(MininetPrompt):
+    def __init__(self, live: Live) -> None:
+        self._live, self._experiment, self._out = live, live.experiment, summary.console()
+        self._names = {host: name for name, host in addresses.host_names(live.experiment.scenario).items()}
+        super().__init__(live.experiment.network.net)
+
+    def onecmd(self, line: str) -> Any:
+        try:
+            return super().onecmd(line)
+        except Exception as error:  # a slip, in our commands or in Mininet's, must not cost the session
+            known = isinstance(error, InputError | RunError | ValueError | OSError)
+            print(f"error: {error if known else repr(error)}")
+            return False
+
+    def do_start(self, line: str) -> None:
+        """start: let the stations ask for their content. It returns at time 0, with the first schedule."""
+        self._words(line, "start", 0)
+        self._live.start()
+        print("The stations form their group, and the CProxy measures its links.")
+        self._live.wait(0.0)
+        print("The download has begun.")
+
+    def do_wait(self, line: str) -> None:
+        """wait [TIME]: wait for the download's end, or until its clock shows TIME, such as 2s."""
+        self._live.wait(parse_duration(line) if line else None)
+        done = ", ".join(self._done()) or "none"
+        print(
+            f"The download has ended. Complete: {done}. `exit` writes the result."
+            if self._live.ended
+            else f"It is {self._live.elapsed_s:.1f} s into the download."
+        )
+
+    def do_stats(self, line: str) -> None:
+        """stats: each link's set rate, its traffic in the next half second, and the caches' hits."""
+        self._words(line, "stats", 0)
+        network, began_s = self._experiment.network, time.monotonic()
+        before = network.counters()
+        time.sleep(_SAMPLE_S)
+        after, sample_s = network.counters(), time.monotonic() - began_s
+
+        def traffic(before_bytes: int, after_bytes: int) -> tuple[str, str]:
+            return _mbps(8 * (after_bytes - before_bytes) / sample_s), summary.number(after_bytes / 1e6)
+
+        rows = summary.table("link", "set (Mbit/s)", "now (Mbit/s)", "so far (MB)", "state")
+        applied = [(e["station"], e["action"]) for e in self._events("applied")]
+        for host, name in self._names.items():
+            for link, count in (("wwan", "wwan_rx_bytes"), ("wlan", "wlan_tx_bytes")):
+                mine = [a for station, a in applied if station == name and a.startswith((link, "kill"))]
+                state = "killed" if "kill" in mine else mine[-1].removeprefix(f"{link}-") if mine else "up"
+                set_bps = getattr(network.curves[name], link).at(self._live.elapsed_s)
+                counts = (sample["stations"][name][count] for sample in (before, after))
+                rows.add_row(f"{host} {link}", _mbps(set_bps), *traffic(*counts), state)
+        for segment, size_bytes in after["segments"].items():
+            set_bps = getattr(network.scenario.network, segment).rate_bps
+            rows.add_row(segment, _mbps(set_bps), *traffic(before["segments"][segment], size_bytes), "up")
+        self._out.print(rows)
+        for place in addresses.CACHES:
+            served = [e for e in self._events("served") if e["source"] == place]
+            if place in self._experiment.processes:
+                hits, misses = (
+                    format_size(sum(e[k] for e in served), 3) for k in ("hit_bytes", "miss_bytes")
+                )
+                print(f"Cache at {place}, in finished answers: hits {hits}, misses {misses}")
+
+    def do_schedule(self, line: str) -> None:
+        """schedule: each group's latest plan, in sharing order, with the rates that the CProxy measured."""
+        self._words(line, "schedule", 0)
+        plans = self._events("plan")
+        if not plans:
+            raise InputError("there is no schedule yet; `start` the download")
+        for plan in {plan["ssid"]: plan for plan in plans}.values():
+            at_s = plan["t_s"] - plans[0]["t_s"]
+            print(f"Group {plan['ssid']}, planned at {at_s:.2f} s ({plan['reason']})")
+            rows = summary.table("station", "task", "MB", "WWAN (Mbit/s)", "WLAN (Mbit/s)")
+            for key, task in (("held", "share"), ("chunks", "fetch and share"), ("alone", "fetch alone")):
+                for name, size_bytes in plan[key]:
+                    rates = (_mbps(plan["links"][name][rate]) for rate in ("wwan_bps", "wlan_bps"))
+                    rows.add_row(name, task if size_bytes else "listen", f"{size_bytes / 1e6:.2f}", *rates)
+            self._out.print(rows)
+
+    def do_flows(self, line: str) -> None:
+        """flows [TABLE]: the base station's rules. Table 0 counts, 1 steers to the cache, 2 forwards."""
+        wanted = _choice(line, list("012"), "table") if line else "012"
+        for flow in filter(None, map(_FLOW.search, self._experiment.network.flows())):
+            table, packets, size_bytes, priority, match, actions = flow.groups()
+            if table in wanted:
+                print(f"table {table}, priority {priority}, {packets} packets, {size_bytes} bytes")
+                print(f"    {match or 'anything'}\n    -> {actions}")
+
+    def do_rate(self, line: str) -> None:
+        """rate STATION wwan|wlan RATE: set a link to a rate such as 5Mbit/s. --rate-scale does not apply."""
+        host, link, rate = self._words(line, "rate", 3)
+        name, rate_bps = self._station(host), parse_rate(rate)
+        if not MIN_RATE_BPS <= rate_bps <= MAX_RATE_BPS:
+            raise InputError(f"choose a rate from {format_rate(MIN_RATE_BPS)} to {format_rate(MAX_RATE_BPS)}")
+        self._live.set_rate(name, self._link(link), rate_bps)
+        print(f"The {link.upper()} of {host} is set to {format_rate(rate_bps)}.")
+
+    def do_fail(self, line: str) -> None:
+        """fail STATION wwan|wlan: cut a link in mid-download. The CProxy has to find out for itself."""
+        host, link = self._words(line, "fail", 2)
+        self._apply(f"{self._link(link)}-down", host)
+
+    def do_mend(self, line: str) -> None:
+        """mend STATION wwan|wlan: restore a link."""
+        host, link = self._words(line, "mend", 2)
+        self._apply(f"{self._link(link)}-up", host)
+
+    def do_kill(self, line: str) -> None:
+        """kill STATION: end a station's process, for good."""
+        self._apply("kill", *self._words(line, "kill", 1))
+
+    def do_cache(self, line: str) -> None:
+        """cache edge|core|cloud|none: steer the stations to a cache there. A new one starts cold."""
+        (place,) = self._words(line, "cache", 1)
+        self._live.move_cache(cast(Placement, _choice(place, get_args(Placement), "placement")))
+        print(f"Requests now go to {'the CServer' if place == 'none' else f'the cache at {place}'}.")
+
+    def _apply(self, action: str, host: str) -> None:
+        self._live.add_event(action=action, station=self._station(host))
+        print(f"Event at {self._experiment.scenario.events[-1].at_s:.2f} s: {action} {host}")
+
+    def _words(self, line: str, command: str, count: int) -> list[str]:
+        """The last may hold spaces, as `5 Mbit/s` does."""
+        words = line.split(maxsplit=count - 1)
+        if len(words) != count:
+            raise InputError(f"write it as `{getattr(self, f'do_{command}').__doc__.partition(':')[0]}`")
+        return words
+
+    def _station(self, host: str) -> str:
+        return self._names[_choice(host, self._names, "station")]
+
+    def _link(self, word: str) -> Link:
+        return cast(Link, _choice(word, get_args(Link), "link"))
+
+    def _events(self, name: str) -> list[dict[str, Any]]:
+        return [event for event in self._experiment.events if event["event"] == name]
+
+    def _done(self) -> list[str]:
+        return sorted(event["source"] for event in self._events("complete"))

@@ -166,12 +166,13 @@ def serve(options: argparse.Namespace, log: Log) -> None:
     log(time.monotonic(), "request", uri=options.uri)
     welcome = ask_cproxy(link, Request(options.name, options.uri))
     log(time.monotonic(), "welcome", ssid=welcome.ssid, member=welcome.member)
+    manifest = fetch_manifest(server, path)
+    log(time.monotonic(), "joining", ssid=welcome.ssid)
     joined = radio.join(
         options.radio, options.interface, welcome.ssid, welcome.member, options.intent, welcome.members,
         welcome.member >= welcome.members, options.workdir,
         lambda event, **fields: log(time.monotonic(), event, **fields),
     )  # fmt: skip
-    manifest = fetch_manifest(server, path)
     store = Store(manifest, os.open(options.file, os.O_RDWR), keep_shared=options.store == "all")
     formation = Formation(welcome, options.intent, joined.owner, log)
     station = Station(welcome, formation, store, Fetcher(host, path, store, log), log)

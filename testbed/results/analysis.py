@@ -172,9 +172,11 @@ class _Analysis:
     def _setup(self, ssid: str, start_s: float) -> schema.SetUp:
         record, uri = self._record, self._record.first("member", ssid=ssid)["uri"]
         asked, fetched = record.first("prefetch", uri=uri), record.first("prefetched", uri=uri)
+        formed_s = record.first("formed", ssid=ssid)["t_s"]
+        joining_s = [event["t_s"] for event in record.find("joining", ssid=ssid) if event["t_s"] < formed_s]
         return schema.SetUp(
             network_s=record.first("ready")["t_s"] - record.first("began")["t_s"],
-            formation_s=record.first("formed", ssid=ssid)["t_s"] - record.first("welcome", ssid=ssid)["t_s"],
+            formation_s=formed_s - min(joining_s),
             prefetch_s=fetched["t_s"] - asked["t_s"] if fetched else None,
             probe_s=start_s - record.first("probe", ssid=ssid)["t_s"],
         )
@@ -247,6 +249,8 @@ class _Analysis:
             )
         for gap in self._record.find("capture_gap"):
             yield f"{gap['file']} {gap['gap']}"
+        if again := sum(plan.reason not in ("start", "stage") for plan in main.plans):
+            yield f"the model is that of the first plan, but the CProxy made {again} more as links changed"
         if scenario.stages > 1 and scenario.scheduler in ("stream", "solo"):
             yield f"the scheduler {scenario.scheduler} has no stages, so that setting changes nothing"
         if scenario.backend == "veth" and any(station.position_m for station in scenario.stations):

@@ -42,11 +42,11 @@ class Board:
         self.team = list(team)
         held, common = 0, self.layout.everything
         for member in team:
-            held, common = held | member.have, common & member.have
+            held, common = held | member.can_send, common & member.have
         self.unassigned = self.layout.everything & ~held if team else 0
         self.unshared = self.layout.everything & ~common
         for member in sorted(team, key=lambda member: -member.report.wlan_bps):
-            if blocks := member.have & self.unshared:
+            if blocks := member.can_send & self.unshared:
                 self.give_turn(member, blocks)
 
     def rates(self, window_s: float) -> dict[Member, Station]:

@@ -45,6 +45,10 @@ class Member:
         return self.report.have
 
     @property
+    def can_send(self) -> Blocks:
+        return self.have if self.report.keeps_shared or self.health.wwan else 0
+
+    @property
     def obeys(self) -> bool:
         """Whether it has reported since it got its latest orders."""
         return self.report.version == self.orders.version

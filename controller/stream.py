@@ -79,7 +79,7 @@ class Stream:
         wlan = {member: rates.wlan_bps / block_bits for member, rates in self._rates.items()}
         queued = {member: member.fetch.bit_count() for member in workers}
         promised = [(member, turn.blocks) for member, turn in board.turns]
-        promised += [(member, (member.fetch | member.have) & board.unshared) for member in board.team]
+        promised += [(member, (member.fetch | member.can_send) & board.unshared) for member in board.team]
         promised_s = sum(blocks.bit_count() / wlan[member] for member, blocks in promised)
         workers = sorted(workers, key=lambda member: -wlan[member])
 
@@ -126,13 +126,13 @@ class Stream:
         least_s = min(_TURN_S, min(now_s - self._started_s, self._left_s) / (4 * len(board.team)))
         block_bits = 8 * board.layout.block_bytes
         ready_s = {
-            member: (member.have & board.unshared).bit_count() * block_bits / self._rates[member].wlan_bps
+            member: (member.can_send & board.unshared).bit_count() * block_bits / self._rates[member].wlan_bps
             for member in board.team
         }
         due = [member for member in board.team if ready_s[member] > (least_s if member.fetch else 0)]
         if due:
             sender = max(due, key=ready_s.__getitem__)
-            blocks = sender.have & board.unshared
+            blocks = sender.can_send & board.unshared
             board.give_turn(sender, blocks)
             for member in board.team:
                 member.fetch &= ~blocks

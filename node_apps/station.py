@@ -201,6 +201,7 @@ class Station:
             finished_turn=self._finished_turn,
             sending=self._sender is not None,
             wlan_bps=round(self.wlan_rate.bps) if self.wlan_rate.measured else 0,
+            keeps_shared=self.store.keep_shared,
         )
         self.to_cproxy.append(codec.encode(report))
         if self._unheard or (self._direct_orders_s and self._wwan_quiet(now_s, _QUIET_BEATS)):

@@ -12,7 +12,7 @@ class Store:
         self.stored: Blocks = 0  # verified and on disk
         self._manifest = manifest
         self._descriptor = descriptor
-        self._keep_shared = keep_shared
+        self.keep_shared = keep_shared
 
     @property
     def complete(self) -> bool:
@@ -22,7 +22,7 @@ class Store:
         """Keep the block if it matches the manifest, and say whether it did."""
         if not self._manifest.verifies(block, data):
             return False
-        if self._keep_shared or not shared:
+        if self.keep_shared or not shared:
             if os.pwrite(self._descriptor, data, self.layout.offset(block)) != len(data):
                 raise OSError("the disk is full")
             self.stored |= 1 << block

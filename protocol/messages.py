@@ -58,6 +58,7 @@ class Report:
     finished_turn: int
     sending: bool
     wlan_bps: float  # 0 until measured
+    keeps_shared: bool = True  # else it must fetch a neighbour's block itself to pass it on
 
 
 @dataclass(frozen=True)

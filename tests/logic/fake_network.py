@@ -161,6 +161,7 @@ class Node:
         self.address, self.uri = (f"10.1.0.{self.port}", 5000), f"http://{CSERVER}/{content}"
         self.intent = network.random.randrange(16)
         self.alive = self.wwan_up = self.wlan_up = True
+        self.keeps = True  # what others share, as well as what it fetches
         self.station = None
         self.descriptor = os.memfd_create(self.name)
         self.fetched_bytes = 0  # of content
@@ -224,7 +225,7 @@ class Node:
             self.station.from_cproxy(data, self.network.now_s)
         elif isinstance(welcome := codec.decode(data), Welcome):
             log = self.network.logger(self.name)
-            store = Store(self.network.manifests[self.content], self.descriptor)
+            store = Store(self.network.manifests[self.content], self.descriptor, keep_shared=self.keeps)
             fetcher = Fetcher(CSERVER, f"/{self.content}", store, log)
             self.station = Station(welcome, Formation(welcome, self.intent, None, log), store, fetcher, log)
             self.welcome = welcome

@@ -196,3 +196,26 @@ def test_stale_truncated_and_foreign_datagrams_do_no_harm(group, name):
     network.finish()
     assert len(network.logged("plan")) == 1
     assert not network.logged("corrupt_block")
+
+
+@POLICIES
+def test_a_station_that_keeps_only_its_own_blocks_and_lost_its_wwan_is_not_asked_to_pass_others_on(
+    group, name
+):
+    network = group([(8, 20), (0.5, 40), (2, 20)], 300_000, late=1, scheduler=name)
+    source, listener, latecomer = network.nodes
+    listener.keeps = False
+    network.run_until(lambda: source.complete and listener.complete)
+    source.kill()
+    listener.set_wwan(False)
+    latecomer.ask()
+    network.finish([latecomer], limit_s=10)
+
+
+def test_a_founder_that_never_reports_is_not_waited_for_for_ever(group):
+    network = group([(4, 20)] * 2, 10_000, step_s=0.04)
+    victim = network.nodes[0]
+    victim.from_cproxy = lambda _: victim.kill()
+    network.run(1)
+    network.finish(limit_s=70)
+    assert not victim.alive

@@ -1,0 +1,89 @@
+"""`cproxy sweep`: many runs over a grid of a scenario's keys, on this host or a cluster."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from topologies.errors import RunError
+
+_MOST_ROWS = 100
+
+
+def command(
+    sweep_file: Annotated[
+        str, typer.Argument(help="A TOML file, or a bundled sweep: placement, or figure4 to figure7.")
+    ],
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where results go; by default runs/sweep-NAME-BY."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the sweep and list its runs.")] = False,
+    by: Annotated[
+        str | None, typer.Option(metavar="emulation|model", help="In place of the file's choice.")
+    ] = None,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="Use the seeds 1 to N.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, or the list of a grid's axis."),
+    ] = None,
+    retry: Annotated[bool, typer.Option("--retry", help="Do failed and invalid runs again.")] = False,
+) -> None:
+    """Run a scenario over a grid of values, and plot the results. The same command resumes it.
+
+    Emulation needs root, here or on the cluster's workers; the model does not.
+    """
+    from testbed.sweep import conduct, store
+    from testbed.sweep.definition import load_sweep
+    from topologies.loading import parse_override
+
+    keys = {key: value for key, value in (("by", by), ("seeds", seeds)) if value is not None}
+    sweep = load_sweep(sweep_file, keys, dict(map(parse_override, settings or ())))
+    design = sweep.design
+    out = out or Path("runs", f"sweep-{design.name}-{design.by}")
+    if dry_run:
+        left = conduct.left_to_do(sweep, store.earlier_attempts(out, design), retry=retry)
+        points = [run.point for run in left]
+        _show([*design.axes, "seed", "repeat"], [[*p.values.values(), p.seed, p.repeat] for p in points])
+        lasts = (
+            f", about {conduct.clock(conduct.estimate_s(left))} on one host" if design.by != "model" else ""
+        )
+        print(f"\n{len(left)} of {len(sweep.runs)} runs to do by {design.by}{lasts}, into {out}")
+        return
+    try:
+        saved = conduct.conduct(sweep, out, address=cluster, retry=retry)
+    except KeyboardInterrupt:
+        print(f"Interrupted. The finished runs are in {out}; the same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+    from testbed.sweep import table
+
+    _show(*table.summary(saved))
+    print(f"\n{table.tally(saved)}\nSaved in {out}: {store.TABLE}, {store.PICTURES[0]}, {store.PAGE}")
+    outcomes = [outcome for _, outcome in saved.rows()]
+    if any(outcome.status == "invalid" for outcome in outcomes):
+        print("Invalid runs are in no mean; --retry does them again.")
+    if failed := [outcome for outcome in outcomes if outcome.status == "failed"]:
+        raise RunError(
+            f"{len(failed)} of the runs failed, the first with: {failed[0].note} "
+            f"({out / store.TABLE} has every reason, and --retry does them again)"
+        )
+
+
+def _show(header: list[str], rows: "list[list[str]] | list[list[object]]") -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*header, box=None, pad_edge=False)
+    for column in table.columns:
+        column.overflow = "fold"
+    for row in rows[:_MOST_ROWS]:
+        table.add_row(*map(str, row))
+    width = None if sys.stdout.isatty() else 250
+    Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+    if len(rows) > _MOST_ROWS:
+        print(f"and {len(rows) - _MOST_ROWS} more")

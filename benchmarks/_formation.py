@@ -37,8 +37,7 @@ def command(rounds: list[list[dict[str, Any]]]) -> list[str]:
 
 
 def _round(stations: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    subprocess.run(["modprobe", "mac80211_hwsim", f"radios={len(stations)}"], check=True)
-    isolated = ["unshare", "--net", "--pid", "--fork", "--kill-child", sys.executable, "-m"]
+    isolated = ["unshare", "--net", sys.executable, "-m"]
     processes = [
         subprocess.Popen(
             [*isolated, "benchmarks._formation", "station", str(index), json.dumps(station)],
@@ -71,7 +70,6 @@ def _round(stations: list[dict[str, Any]]) -> list[dict[str, Any]]:
         advance(everyone)  # listened
     for process in processes:
         process.communicate()
-    subprocess.run(["rmmod", "mac80211_hwsim"], check=True)
     return results
 
 
@@ -130,6 +128,14 @@ if __name__ == "__main__":
         sys.exit("This loads and unloads mac80211_hwsim: run it in a guest, with `python -m testbed.vm`.")
     if sys.argv[1] == "station":
         _station(int(sys.argv[2]), json.loads(sys.argv[3]))
+    elif sys.argv[1] == "round":
+        print(json.dumps(_round(json.loads(sys.argv[2]))), flush=True)
     else:
+        # One PID namespace for all of a round's daemons. The kernel tells netlink users apart by their
+        # process numbers, so two wpa_supplicants with the same number take each other's subscriptions.
+        isolated = ["unshare", "--pid", "--fork", sys.executable, "-m", "benchmarks._formation"]
         for text in sys.argv[1:]:
-            print(json.dumps(_round(json.loads(text))), flush=True)
+            options = [f"radios={len(json.loads(text))}", "support_p2p_device=0"]  # like Mininet-WiFi's
+            subprocess.run(["modprobe", "mac80211_hwsim", *options], check=True)
+            subprocess.run([*isolated, "round", text], check=True)
+            subprocess.run(["rmmod", "mac80211_hwsim"], check=True)

@@ -108,12 +108,12 @@ class _Device:
         """Take up the owner's duties: addresses, and letting the others in."""
         address = f"{_SUBNET}.1"
         self._assign(address)
-        run(
-            "dhcp", "dnsmasq", "--conf-file=/dev/null", "--port=0", "--user=root", "--pid-file=",
-            f"--interface={self._interface}", "--bind-interfaces", "--leasefile-ro", "--no-ping",
-            "--dhcp-authoritative", f"--dhcp-range={_SUBNET}.2,{_SUBNET}.254,infinite",
-            f"--log-facility={self._workdir / self._interface}.dnsmasq.log",
-        )  # fmt: skip
+        configuration = self._workdir / f"{self._interface}.udhcpd.conf"
+        configuration.write_text(
+            f"interface {self._interface}\nstart {_SUBNET}.2\nend {_SUBNET}.254\nmax_leases 253\n"
+            "lease_file /dev/null\nauto_time 0\n"
+        )
+        run("dhcp", "busybox", "udhcpd", "-a", "1", str(configuration))  # no need to probe a new network
         threading.Thread(target=self._admit, daemon=True).start()
         return address
 
@@ -168,7 +168,8 @@ class _Device:
         """The devices of this group, best first."""
         peers = []
         for address, facts in self._supplicant.peers().items():
-            if name := re.fullmatch(rf"{self._tag}-(\d+)-(\d+)", facts.get("device_name", "")):
+            name = re.fullmatch(rf"{self._tag}-(\d+)-(\d+)", facts.get("device_name", ""))
+            if name and "PROBE_REQ_ONLY" not in facts["flags"]:  # overheard, but not yet reachable
                 bits = int(facts["group_capab"], 16)
                 rank = (int(name[1]), -int(name[2]))
                 peers.append(_Peer(rank, address, bool(bits & _OWNER), bool(bits & _FORMING)))

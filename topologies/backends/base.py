@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import setuptools  # noqa: F401  (it supplies distutils, which Mininet imports)
+from mininet.link import Link as PlainLink
 from mininet.net import Mininet
 from mininet.node import Node as PlainNode
 from mininet.node import RemoteController
@@ -178,11 +179,14 @@ class Network(ABC):
     def _add_link(self, near: Node, far: Node, delay_s: float = 0.0) -> tuple[Any, Any]:
         """Return the interfaces at both ends. A link with a delay has a host in its middle."""
         if not delay_s:
-            link = self.net.addLink(near, far)
+            link = self._cable(near, far)
             return link.intf1, link.intf2
         wire = self.net.addHost(f"wire{len(self._wires) + 1}", ip=None)
         self._wires.append((wire, delay_s))
-        return self.net.addLink(near, wire).intf1, self.net.addLink(wire, far).intf2
+        return self._cable(near, wire).intf1, self._cable(wire, far).intf2
+
+    def _cable(self, near: Node, far: Node) -> Any:
+        return Mininet.addLink(self.net, near, far, cls=PlainLink)  # Mininet-WiFi's own returns nothing
 
     def _configure_wired_side(self) -> None:
         scenario, network = self.scenario, self.scenario.network

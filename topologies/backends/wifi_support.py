@@ -34,7 +34,7 @@ _PROGRAMS = {
     "ifconfig": "net-tools",
     "pgrep": "procps",
 }
-_P2P_PROGRAMS = {"wpa_supplicant": "wpasupplicant", "dnsmasq": "dnsmasq-base", "busybox": "busybox-static"}
+_P2P_PROGRAMS = {"wpa_supplicant": "wpasupplicant", "busybox": "busybox-static"}
 # What Mininet-WiFi imports without declaring it, where the module's name is not the requirement.
 _REQUIREMENTS = {"FlightRadar24": "FlightRadarAPI<1.6", "pkg_resources": "setuptools<81", "PIL": "pillow"}
 

@@ -29,7 +29,7 @@ def command(
     seeds: Annotated[int | None, typer.Option(metavar="N", help="Use the seeds 1 to N.")] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, or the list of a grid's axis."),
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key, or an axis's list."),
     ] = None,
     retry: Annotated[bool, typer.Option("--retry", help="Do failed and invalid runs again.")] = False,
 ) -> None:

@@ -83,11 +83,11 @@ def inputs_of(scenario: Scenario) -> list[Path]:
     return sorted({Path(file) for file in [*files, code] if file})
 
 
-def load_sweep(source: str, keys: _Overrides = {}, overrides: _Overrides = {}) -> Sweep:
+def load_sweep(source: str, keys: Mapping[str, Any] = {}, overrides: Mapping[str, Any] = {}) -> Sweep:
     """The sweep in a file, or a bundled one.
 
-    `keys` replace the file's top-level keys. `overrides` replace the values of an axis of the grid, or else
-    set a key of every run's scenario.
+    `keys` replace the file's top-level keys. `overrides` replace the values of an axis, or else set a key
+    of every run's scenario.
     """
     bundled = bundled_sweeps()
     path = bundled[source] if source in bundled and not os.path.isfile(source) else Path(source)  # noqa: PTH113
@@ -96,7 +96,7 @@ def load_sweep(source: str, keys: _Overrides = {}, overrides: _Overrides = {}) -
     data = read_toml(path)
     if not data:
         raise InputError(f"{source} is empty; give it a [grid], such as alpha = [0, 0.5, 1]")
-    file = validate(_File, data | keys, source, list(keys))
+    file = validate(_File, {**data, **keys}, source, list(keys))
     try:
         # Paths start at the sweep file's folder. Bundled sweeps have none, which leaves them to the user.
         with contextlib.chdir("." if path.parent == _BUNDLED else path.parent):
@@ -105,11 +105,20 @@ def load_sweep(source: str, keys: _Overrides = {}, overrides: _Overrides = {}) -
         raise InputError(f"{source}: {error}") from None
 
 
-def _expand(file: _File, name: str, overrides: _Overrides) -> Sweep:
+def _expand(file: _File, name: str, overrides: Mapping[str, Any]) -> Sweep:
     fixed, grid = _dotted(file.fixed, "set"), _dotted(file.grid, "grid")
-    grid |= {key: v if isinstance(v, list) else [v] for key, v in overrides.items() if key in grid}
-    last = {key: value for key, value in overrides.items() if key not in grid}
-    axes = _axes(grid, file.cases)
+    cases, last = dict(file.cases), {}
+    for key, value in overrides.items():
+        chosen = value if isinstance(value, list) else [value]
+        if key in grid:
+            grid[key] = chosen
+        elif key in cases:
+            if unknown := [label for label in map(_label, chosen) if label not in cases[key]]:
+                raise InputError(f"{key} has no case {unknown[0]!r}; choose from {', '.join(cases[key])}")
+            cases[key] = {label: cases[key][label] for label in map(_label, chosen)}
+        else:
+            last[key] = value
+    axes = _axes(grid, cases)
     if file.seeds and "seed" in fixed | last:
         raise InputError("seed: the sweep's seeds would replace it; write seeds = [...] instead")
     repeats = file.repeats if file.by == "emulation" else 1  # the model always gives the same answer

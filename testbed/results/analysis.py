@@ -240,7 +240,8 @@ class _Analysis:
         if corrected_s := main.download_time_s.shared_backhaul:
             yield (
                 "a shared wired segment is the bottleneck, so the paper's model does not hold; "
-                f"corrected for it, the model gives {corrected_s:.2f} s"
+                f"corrected for it, the model gives {corrected_s:.2f} s and "
+                f"{main.energy_j.shared_backhaul or math.inf:.2f} J"
             )
         if self._record.during("cache_moved"):
             yield (

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import scheduler
-from testbed import model
+from testbed import model, report
 from testbed.results.analysis import analyse
 from testbed.results.record import Record
 from testbed.results.schema import Result
@@ -60,6 +60,7 @@ def run(
                 raise NoDownload
             result = analyse(record)
             folders.write_result(folder, result.model_dump_json(indent=1))
+            report.write_run(folder)
         except (OSError, RunError) as error:
             if _filled_up(folder, error):
                 raise RunError(

@@ -1,0 +1,155 @@
+"""Where the seconds between the model and the emulation went.
+
+In each stage the critical path is one download and then the air: by eq. (1), the download is the last one
+that the air had to wait for. Every moment on that path is either time that its bytes need at the link's
+true rate, or one of the losses in `PARTS`. The remainder is the needed time less the model's. So the parts
+add up to the gap, though none is computed from it.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+
+from testbed.report.saved import shifted_spans, true_curves
+from testbed.results.record import Record, Span, busy_s, union
+from testbed.results.schema import Group, Result
+
+PARTS = {
+    "ramp_up": "the schedule's way to the station, its request, and TCP's slow start",
+    "hand_over": "pauses: between turns, between stages, for more work, and the last check",
+    "repair": "repair packets, the waits for them, and catch-up rounds",
+    "rate_error": "a busy link that was slower (+) or faster (-) than its set rate",
+    "failures": "the time to notice failures, and the longer plan after them",
+    "remainder": "not explained: the path's bytes need more (+) or less (-) time than the model's path",
+}
+_RAMP_S = 0.25
+_RAMP_ROUND_TRIPS = 10
+
+_Seconds = defaultdict[str, float]  # by part, and "needed"
+
+
+def breakdown(record: Record, result: Result, group: Group | None = None) -> dict[str, float]:
+    """Seconds by the keys of `PARTS`, whose sum is the emulated download time less the model's.
+
+    It is for the main group unless another is given, and empty if either time is unknown.
+    """
+    group = group or result.groups[0]
+    model_s, emulated_s = group.download_time_s.model, group.download_time_s.emulated
+    if model_s is None or emulated_s is None:
+        return {}
+    end_s = group.start_s + emulated_s
+    # A failure's cost covers all that came before its plan, so the path begins at the last such plan.
+    priced = [
+        (failure.plan.at_s, failure.cost_s)
+        for failure in result.failures
+        if failure.station in group.stations and failure.plan and failure.cost_s is not None
+        if failure.plan.at_s < end_s
+    ]
+    origin_s = max((at_s for at_s, _ in priced), default=group.start_s)
+    plans = [plan for plan in group.plans if origin_s <= plan.at_s < end_s]
+    path, seconds = _Path(record, result, group), _Seconds(float)
+    for plan, until_s in zip(plans, [*(plan.at_s for plan in plans[1:]), end_s], strict=True):
+        if plan.reason == "catch-up":
+            seconds["repair"] += until_s - plan.at_s
+        else:
+            for part, part_s in path.stage(plan.at_s, until_s, last=plan is plans[-1]).items():
+                seconds[part] += part_s
+    seconds["failures"] = sum(cost_s for _, cost_s in priced)
+    seconds["remainder"] = origin_s - group.start_s + seconds["needed"] - model_s - seconds["failures"]
+    return {part: float(seconds[part]) for part in PARTS}
+
+
+def _within(spans: list[Span], from_s: float, until_s: float) -> list[Span]:
+    """A span that is cut keeps its share of the bytes."""
+    kept = []
+    for span in spans:
+        if span.end_s > from_s and span.start_s < until_s:
+            start_s, end_s = max(span.start_s, from_s), min(span.end_s, until_s)
+            share = (end_s - start_s) / span.duration_s if span.duration_s else 1.0
+            kept.append(
+                Span(start_s, end_s, round(share * span.size_bytes), round(share * span.repair_bytes))
+            )
+    return kept
+
+
+class _Path:
+    def __init__(self, record: Record, result: Result, group: Group) -> None:
+        self._curves, self._streams = true_curves(record, result), result.scheduler == "stream"
+        self._fetched, self._sent, self._heard = (
+            {name: shifted_spans(record, result, name, radio) for name in group.stations}
+            for radio in ("wwan_rx", "wlan_tx", "wlan_rx")
+        )
+        self._stations = {station.name: station for station in result.stations if station.ssid == group.ssid}
+        self._turns = sorted(
+            (event["start_s"] - result.clock_s, event["t_s"] - result.clock_s, event["station"])
+            for event in record.find("turn")
+            if event["bytes"] and event["station"] in group.stations
+        )
+
+    def stage(self, from_s: float, until_s: float, *, last: bool) -> _Seconds:
+        def ended_s(spans: list[Span]) -> float:
+            return max((span.end_s for span in _within(spans, from_s, until_s)), default=from_s)
+
+        ready_s = {name: ended_s(spans) for name, spans in self._fetched.items()}
+
+        def by_way_of(name: str) -> _Seconds:
+            seconds = self._download(name, from_s, ready_s[name])
+            return self._air(ready_s[name], until_s, seconds)
+
+        slowest = max(self._stations, key=lambda name: self._stations[name].complete_s or -math.inf)
+        if last and ready_s[slowest] > ended_s(self._heard[slowest]):  # its last byte came by its own WWAN
+            seconds = self._download(slowest, from_s, ready_s[slowest])
+            seconds["hand_over"] += until_s - ready_s[slowest]
+            return seconds
+        air_alone = self._air(from_s, until_s, _Seconds(float))
+        if self._streams:
+            # Downloads and turns overlap throughout, so the path is whichever of the two had more to do.
+            downloads = by_way_of(max(ready_s, key=ready_s.__getitem__))
+            return max(downloads, air_alone, key=lambda seconds: seconds["needed"])
+        turns = [(from_s, from_s, ""), *(turn for turn in self._turns if from_s <= turn[0] < until_s)]
+        awaited = [
+            name
+            for (_, free_s, _), (_, end_s, name) in itertools.pairwise(turns)
+            if free_s < ready_s[name] < end_s
+        ]
+        return by_way_of(awaited[-1]) if awaited else air_alone
+
+    def _download(self, name: str, from_s: float, until_s: float) -> _Seconds:
+        seconds, spans = _Seconds(float), _within(self._fetched[name], from_s, until_s)
+        if not spans:
+            return seconds
+
+        def lag_s(part: list[Span]) -> float:
+            """How far these spans end behind a perfect link, their pauses apart."""
+            due_s = self._curves[name].wwan.finish_s(from_s, 8 * sum(span.size_bytes for span in part))
+            return part[0].start_s + busy_s(part) - min(due_s, 2 * until_s - from_s)
+
+        ramp_s = max(_RAMP_S, _RAMP_ROUND_TRIPS * (self._stations[name].first_byte_s or 0.0))
+        ramp = [span for span in spans if span.start_s < spans[0].start_s + ramp_s]
+        seconds["ramp_up"] = lag_s(ramp)
+        seconds["rate_error"] = lag_s(spans) - lag_s(ramp)
+        seconds["hand_over"] = until_s - spans[0].start_s - busy_s(spans)
+        seconds["needed"] = spans[0].start_s + busy_s(spans) - lag_s(spans) - from_s
+        return seconds
+
+    def _air(self, from_s: float, until_s: float, seconds: _Seconds) -> _Seconds:
+        """Add this time on the WLAN to `seconds`."""
+        sent = {name: _within(spans, from_s, until_s) for name, spans in self._sent.items()}
+        on_s = busy_s(itertools.chain(*sent.values()))
+        seconds["hand_over"] += until_s - from_s - on_s
+        seconds["rate_error"] += on_s
+        for name, spans in sent.items():
+            for span in union(spans):
+                finish_s = self._curves[name].wlan.finish_s
+                content_s = finish_s(span.start_s, 8 * span.size_bytes)
+                all_s = finish_s(content_s, 8 * span.repair_bytes)
+                seconds["needed"] += content_s - span.start_s
+                seconds["repair"] += all_s - content_s
+                seconds["rate_error"] -= all_s - span.start_s
+        for start_s, end_s, name in self._turns:
+            spans = _within(sent[name], start_s, end_s)
+            if any(span.repair_bytes for span in spans):  # its pauses were waits to hear what was lost
+                waited_s = spans[-1].end_s - spans[0].start_s - busy_s(spans)
+                seconds["repair"] += waited_s
+                seconds["hand_over"] -= waited_s
+        return seconds

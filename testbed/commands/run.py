@@ -34,14 +34,14 @@ def command(
     """Emulate a collaborative download, and compare it with the model. Needs root."""
     from testbed import host
     from testbed.results import summary
-    from testbed.run import folder, launch
+    from testbed.run import folder, launch, place
     from topologies.loading import load_scenario
 
     overrides = options.overrides(
         settings, backend=backend, group=group, scheduler=scheduler, alpha=alpha, stations=stations,
         size=size, content=content, seed=seed, rate_scale=rate_scale, stages=stages, placement=placement,
     )  # fmt: skip
-    chosen = load_scenario(scenario, overrides)
+    chosen = load_scenario(scenario or place.default_scenario(guest=vm), overrides)
     host.require_emulation()
     out = out or folder.default()
     try:

@@ -13,7 +13,7 @@ from typing import Any
 from protocol.events import Event
 from testbed import model
 from testbed.results import checks, energy, failures, schema
-from testbed.results.record import Record, busy_s
+from testbed.results.record import Record
 from topologies import addresses
 from topologies.loading import RESULT_FORMAT
 from topologies.rates import link_curves
@@ -158,10 +158,23 @@ class _Analysis:
         since_s = max(start_s, record.first("joined", station=name).get("t_s", end_s))
         until_s = min(end_s, record.first("applied", station=name, action="kill").get("t_s", end_s))
         shares = scenario.scheduler != "solo" and len(names) > 1
-        # A Wi-Fi Direct owner sends again all that it hears from its clients.
-        relays = name == owner and scenario.group == "p2p"
-        relay_s = busy_s(record.spans(name, "wlan_rx")) if relays else 0.0
+        relay_s = self._relay_s(name) if name == owner else 0.0
         return energy.of_station(record, name, until_s - since_s if shares else 0.0, relay_s)
+
+    def _relayed_bytes(self, name: str) -> int:
+        """The kernel's count of what a Wi-Fi Direct owner sent again for its clients."""
+        before, after = (
+            self._record.first(event)["stations"][name].get("wlan_relayed_bytes", 0)
+            for event in ("counters_before", "counters_after")
+        )
+        return max(int(after - before), 0) if self._record.find("joined", station=name, owner=True) else 0
+
+    def _relay_s(self, owner: str) -> float:
+        """Those bytes pass the owner's shaper, at the rate which that had while the owner was hearing them."""
+        heard = self._record.spans(owner, "wlan_rx")
+        curve = self._curves[owner].wlan
+        bits = sum(curve.bits(span.start_s - self._clock_s, span.end_s - self._clock_s) for span in heard)
+        return 8 * self._relayed_bytes(owner) * sum(span.duration_s for span in heard) / bits if bits else 0.0
 
     def _plan(self, event: Event) -> schema.Plan:
         return schema.Plan(
@@ -208,6 +221,7 @@ class _Analysis:
             wwan_bytes=sum(span.size_bytes for span in fetched),
             wlan_tx_bytes=sum(span.size_bytes for span in sent),
             repair_bytes=sum(span.repair_bytes for span in sent),
+            relayed_bytes=self._relayed_bytes(name),
             wwan_interface_bytes=after["wwan_rx_bytes"] - before["wwan_rx_bytes"],
             wlan_interface_bytes=after["wlan_tx_bytes"] - before["wlan_tx_bytes"],
             complete_s=done["t_s"] - self._clock_s if done else None,
@@ -254,8 +268,8 @@ class _Analysis:
             yield f"the model is that of the first plan, but the CProxy made {again} more as links changed"
         if scenario.stages > 1 and scenario.scheduler in ("stream", "solo"):
             yield f"the scheduler {scenario.scheduler} has no stages, so that setting changes nothing"
-        if scenario.backend == "veth" and any(station.position_m for station in scenario.stations):
-            yield "the backend veth has no radios, so positions change nothing"
+        if not scenario.wmediumd and any(station.position_m for station in scenario.stations):
+            yield "positions change nothing without the backend wifi and wmediumd = true"
         if cut_off := [station.name for station in stations if not station.survived]:
             yield f"killed or cut off, and so not counted in the time: {', '.join(cut_off)}"
         if self._record.first("ready")["guest"] == "emulated":

@@ -58,9 +58,10 @@ class Checks:
     def disagreements(self, stations: Sequence[Station]) -> Iterator[str]:
         """The stations' records, against the kernel's counters."""
         for station in stations:
+            sent_bytes = station.wlan_tx_bytes + station.repair_bytes + station.relayed_bytes
             for link, claimed, counted in (
                 ("WWAN", station.wwan_bytes, station.wwan_interface_bytes),
-                ("WLAN", station.wlan_tx_bytes + station.repair_bytes, station.wlan_interface_bytes),
+                ("WLAN", sent_bytes, station.wlan_interface_bytes),
             ):
                 duration_s = max(
                     group.start_s + (group.download_time_s.emulated or 0) for group in self._groups

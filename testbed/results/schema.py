@@ -97,6 +97,7 @@ class Station(_Part):
     wwan_bytes: int
     wlan_tx_bytes: int
     repair_bytes: int
+    relayed_bytes: int = 0  # by a Wi-Fi Direct owner, for its clients
     wwan_interface_bytes: int
     wlan_interface_bytes: int
     complete_s: float | None

@@ -17,7 +17,7 @@ from pathlib import Path
 from testbed.vm import kernel, qemu
 from topologies.errors import InputError
 
-__all__ = ["accelerated", "diagnose", "guest_command", "why_not"]
+__all__ = ["accelerated", "diagnose", "guest_command", "scratch_bytes", "why_not"]
 
 
 def guest_command(argv: Sequence[str], writable: Sequence[Path] = ()) -> list[str]:
@@ -41,6 +41,11 @@ def accelerated() -> bool:
     if reason := why_not():
         raise InputError(f"--vm cannot run: {reason}.")
     return qemu.kvm_works(kernel.fetch())
+
+
+def scratch_bytes() -> int:
+    """How much a guest may write outside its writable folders: a little under half of its memory."""
+    return qemu.memory_mib() * 2**20 * 2 // 5
 
 
 def why_not() -> str | None:

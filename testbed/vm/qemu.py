@@ -109,6 +109,10 @@ def describe_speed() -> str:
     }[_remembered()]
 
 
+def memory_mib() -> int:
+    return min(_MAX_MEMORY_MIB, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**21)
+
+
 def _may_use_kvm() -> bool:
     return os.access("/dev/kvm", os.R_OK | os.W_OK)
 
@@ -162,7 +166,6 @@ def _command(
     kernel: Kernel, writable: Sequence[Path], kvm: bool, initrd_fd: int, port_fds: Sequence[int]
 ) -> list[str]:
     architecture = ARCHITECTURES[os.uname().machine]
-    memory_mib = min(_MAX_MEMORY_MIB, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**21)
     options = f"console={architecture.console} quiet panic=-1 mitigations=off cryptomgr.notests"
     if not kvm:
         options += f" no_timer_check clocksource={architecture.emulated_clock}"
@@ -173,7 +176,7 @@ def _command(
         "-accel", "kvm" if kvm else "tcg,thread=multi",
         "-cpu", "host" if kvm else architecture.emulated_cpu,
         "-smp", str(min(_MAX_CPUS, len(os.sched_getaffinity(0)))),
-        "-m", str(memory_mib),
+        "-m", str(memory_mib()),
         "-kernel", str(kernel.image), "-initrd", f"/dev/fd/{initrd_fd}", "-append", options,
         "-chardev", "file,id=console,path=/dev/fd/1,append=on", "-serial", "chardev:console",
         "-device", "virtio-rng-pci", "-device", "virtio-serial-pci",

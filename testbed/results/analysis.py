@@ -170,7 +170,7 @@ class _Analysis:
         return max(int(after - before), 0) if self._record.find("joined", station=name, owner=True) else 0
 
     def _relay_s(self, owner: str) -> float:
-        """Those bytes pass the owner's shaper, at the rate which that had while the owner was hearing them."""
+        """Those bytes pass the owner's shaper, at its rate while the owner was hearing them."""
         heard = self._record.spans(owner, "wlan_rx")
         curve = self._curves[owner].wlan
         bits = sum(curve.bits(span.start_s - self._clock_s, span.end_s - self._clock_s) for span in heard)

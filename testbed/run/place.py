@@ -66,7 +66,5 @@ def _backend(scenario: Scenario, guest: bool) -> tuple[Scenario, str]:
 
 def command(folder: Path, wishes: list[str], *, guest: bool) -> list[str]:
     """The command that carries out the run which `folder` describes."""
-    if guest and "cli" in wishes:
-        raise InputError("--cli needs a terminal, which the guest of --vm lacks; leave one of them out")
     inside = [*_NAMESPACES, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
     return vm.guest_command(inside, [folder]) if guest else [*_TIED, *inside]

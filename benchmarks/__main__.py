@@ -1,0 +1,55 @@
+"""Measure, and rewrite docs/benchmarks.md: `sudo .venv/bin/python -m benchmarks [SECTION ...]`."""
+
+import argparse
+import importlib
+import os
+import platform
+import re
+import shutil
+import sys
+import time
+from pathlib import Path
+
+from testbed.run import folder
+
+_SECTIONS = ("steady", "fidelity", "channels", "loss", "recovery", "peers", "scale", "wifi", "scheduling")
+_PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+_HEAD = """\
+# Benchmarks
+
+`sudo .venv/bin/python -m benchmarks` writes this page, in about an hour and a half; name sections to redo only
+those. Run it with nothing else going on. Machines differ, so compare figures within one section. The backend is
+`veth` unless a section says otherwise. Energy is measured radio-on time at the paper's modelled powers.
+"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(_SECTIONS))
+    parser.add_argument("--work", type=Path, default=Path("runs/benchmarks"), help="where the runs go")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(_SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}; choose from {', '.join(_SECTIONS)}")
+    for name in options.sections or _SECTIONS:
+        work, began_s = options.work.absolute() / name, time.monotonic()
+        shutil.rmtree(work, ignore_errors=True)
+        folder.make(work)
+        text = importlib.import_module(f"benchmarks.{name}").measure(work).strip()
+        machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+        _replace(name, f"{text}\n\n*Section `{name}`: {time.strftime('%Y-%m-%d')}, {machine}.*\n")
+        print(f"{text}\n\n{name} took {time.monotonic() - began_s:.0f} s", file=sys.stderr)
+
+
+def _replace(name: str, text: str) -> None:
+    page = _PAGE.read_text(encoding="utf-8") if _PAGE.exists() else ""
+    sections = {
+        found[1]: found[0] for found in re.finditer(r"^## .*?^\*Section `(\w+)`.*?\n", page, re.M | re.S)
+    }
+    sections[name] = text
+    _PAGE.write_text(
+        "\n".join([_HEAD, *(sections[key] for key in _SECTIONS if key in sections)]), encoding="utf-8"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""`stream` and stages against one plan: on steady links, after a cut, and on measured traces."""
+
+import os
+import random
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+
+from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
+from testbed import model
+from topologies.traces import read_trace
+
+_GHENT_VARIABLE = "CPROXY_GHENT"
+_DRAWS = 10
+_GHENT_SIZE = "200MB"
+_POLICIES: dict[str, dict[str, object]] = {
+    "lsso": {},
+    **{f"lsso, K = {stages}": {"stages": stages} for stages in (2, 4, 8)},
+    "stream": {"scheduler": "stream"},
+}
+_HEADER = ("Scheduler", "Time (s)", "Over the bound", "Energy (J)", "Cellular (MB)", "Valid")
+
+
+def _over_bound(run: Run) -> float:
+    chosen = run.result.scenario
+    return (
+        run.time_s / model.hindsight_bound_s(chosen, model.first_group(chosen), run.result.content.bytes) - 1
+    )
+
+
+def _row(title: str, runs: Sequence[Run]) -> tuple[str, ...]:
+    return (
+        title,
+        f"{median(run.time_s for run in runs):.2f}",
+        f"{median(map(_over_bound, runs)):+.1%}",
+        f"{median(run.energy_j for run in runs):.2f}",
+        f"{median(run.cellular_mb for run in runs):.1f}",
+        valid(runs),
+    )
+
+
+def _pair(work: Path, name: str, settings: dict[str, object]) -> tuple[list[Run], list[Run]]:
+    def repeat(scheduler: str, times: int) -> list[Run]:
+        chosen = scenario({**settings, "scheduler": scheduler})
+        return [emulate(work, f"{name}-{scheduler}-{number}", chosen) for number in range(times)]
+
+    return repeat("lsso", 1), repeat("stream", 3)
+
+
+def _steady(work: Path) -> list[str]:
+    lsso, stream = _pair(work, "steady", {})
+    over, gain = median(map(_over_bound, stream)), 1 - median(run.time_s for run in stream) / lsso[0].time_s
+    return [
+        f"**Steady links:** the default scenario. `stream` is {over:.1%} over the bound (target 4%: "
+        f"{verdict(over < 0.04)}) and takes {gain:.0%} less time than `lsso` (target 20%: {verdict(gain >= 0.2)}).",
+        table(_HEADER, [_row("lsso", lsso), _row("stream", stream)]),
+    ]
+
+
+def _cut(work: Path) -> list[str]:
+    event = {"at": "2s", "station": "sta1", "action": "wwan-rate", "rate": "6Mbit/s"}
+    lsso, stream = _pair(work, "cut", {"events": [event]})
+    over = median(map(_over_bound, stream))
+    return [
+        "**A tenfold cut:** the same, with the fastest WWAN cut from 60 to 6 Mbit/s after 2 s. "
+        f"`stream` is {over:.1%} over the bound (target 10%: {verdict(over < 0.1)}).",
+        table(_HEADER, [_row("lsso", lsso), _row("stream", stream)]),
+    ]
+
+
+def ghent_draw(logs: Sequence[Path], seed: int) -> dict[str, object]:
+    """The default scenario's WLANs, and for each WWAN a log that starts at a random moment."""
+    rng = random.Random(seed)
+    settings: dict[str, object] = {"seed": seed, "content.size": _GHENT_SIZE}
+    for index, log in enumerate(rng.sample(logs, 5)):
+        offset_s = rng.uniform(0, sum(read_trace(log).durations_s))
+        settings |= {
+            f"stations.{index}.wwan_trace": str(log),
+            f"stations.{index}.wwan_trace_offset": f"{offset_s:.1f}s",
+        }
+    return settings
+
+
+def _ghent(work: Path) -> list[str]:
+    logs = sorted(Path(os.environ.get(_GHENT_VARIABLE, "")).absolute().glob("report_*.log"))
+    if len(logs) < 5:
+        return [
+            f"**The Ghent traces:** not measured. Set `{_GHENT_VARIABLE}` to a folder with five or more logs."
+        ]
+    runs = {
+        title: [
+            emulate(work, f"ghent-{index}-{seed}", scenario({**ghent_draw(logs, seed), **policy}))
+            for seed in range(1, _DRAWS + 1)
+        ]
+        for index, (title, policy) in enumerate(_POLICIES.items())
+    }
+    gains = [
+        1 - stream.time_s / lsso.time_s for stream, lsso in zip(runs["stream"], runs["lsso"], strict=True)
+    ]
+    most = median(
+        1 - s.time_s / (1 + _over_bound(s)) / one.time_s
+        for s, one in zip(runs["stream"], runs["lsso"], strict=True)
+    )
+    over = median(map(_over_bound, runs["stream"]))
+    links = [
+        s.following["wwan"] for run in runs["stream"] for s in run.result.stations if "wwan" in s.following
+    ]
+    return [
+        f"**The Ghent traces** of J. van der Hooft et al. ([where to get them](traces.md); `{_GHENT_VARIABLE}` names "
+        f"their folder): {', '.join(log.stem.removeprefix('report_') for log in logs)}. In each of {_DRAWS} seeded "
+        f"draws five stations start at random moments of different logs, and share {_GHENT_SIZE} over the default "
+        f"WLANs. In the median draw `stream` takes {median(gains):.0%} less time than one `lsso` plan (target 40%: "
+        f"{verdict(median(gains) >= 0.4)}; from {min(gains):.0%} to {max(gains):.0%}; the bound itself would give "
+        f"{most:.0%}) and is {over:.1%} over the bound (target 15%: {verdict(over < 0.15)}). Its median WWAN "
+        f"delivered {median(link.ratio for link in links):.1%} of the trace. After an outage of half a second "
+        "even `lsso` plans again, as after any failure.",
+        table(_HEADER, [_row(title, each) for title, each in runs.items()]),
+    ]
+
+
+def measure(work: Path) -> str:
+    return section(
+        "Streaming and changing channels",
+        "With α = 1. The bound is the least time for a group that knows the future; on steady links that is the "
+        "streaming bound. Figures are medians. Cellular bytes are the kernel's counts, with headers and signalling.",
+        *_steady(work),
+        *_cut(work),
+        *_ghent(work),
+    )

@@ -1,0 +1,75 @@
+"""More stations, more bytes, and the paper's own rates."""
+
+from pathlib import Path
+
+from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
+from testbed import model
+
+_COUNTS = (5, 10, 20, 50)
+_LADDER_MBPS = (1200, 900, 600, 450, 300, 200, 150, 100, 75, 50, 25)
+_DRAWS = 10
+_DRAW_S = 5.0
+
+
+def _group(work: Path, count: int, size: str, wlan_mbps: int) -> Run:
+    settings = {"content.size": size, "scheduler": "exact", "store": "own" if size == "1GB" else "all"}
+    chosen = scenario(settings, [(2 * wlan_mbps / count, wlan_mbps)] * count)
+    return emulate(work, f"{count}-{size}-{wlan_mbps}", chosen)
+
+
+def _cpu_s(run: Run) -> float:
+    environment = run.result.environment
+    return float(environment["cpu_busy"] * environment["cores"] * run.time_s)
+
+
+def _ready_s(run: Run) -> float:
+    return float(run.result.clock_s - run.record.first("began")["t_s"])
+
+
+def _sizes(work: Path) -> list[str]:
+    rows, costs, rung, ready_s = [], [], 0, 0.0
+    for count in _COUNTS:
+        while not (small := _group(work, count, "100MB", _LADDER_MBPS[rung])).result.valid:
+            if rung == len(_LADDER_MBPS) - 1:
+                break
+            rung += 1
+        for run in (small, _group(work, count, "1GB", _LADDER_MBPS[rung])):
+            size_gb = run.result.content.bytes / 1e9
+            costs.append(_cpu_s(run) / count / size_gb)
+            memory_mb = max(station.peak_memory_bytes or 0 for station in run.result.stations) / 1e6
+            rows.append(
+                (count, f"{size_gb:g}", _LADDER_MBPS[rung], "yes" if run.result.valid else "no", f"{_ready_s(run):.1f}",
+                 f"{run.time_s:.1f}", f"{run.result.download_time_s.error:+.1%}", f"{memory_mb:.0f}", f"{costs[-1]:.1f}")
+            )  # fmt: skip
+        ready_s = _ready_s(small)
+    growth = max(costs[-1] / costs[1], costs[-2] / costs[0])
+    header = ("Stations", "GB", "WLAN (Mbit/s)", "Valid", "Ready (s)", "Time (s)", "Error", "Memory each (MB)", "CPU s per station and GB")  # fmt: skip
+    return [
+        "Equal stations, whose WWANs add up to twice the WLAN rate. That rate is the highest of "
+        f"{', '.join(map(str, _LADDER_MBPS))} Mbit/s that was valid with 100 MB. With 1 GB, stations verify every "
+        'block and keep only their own (`store = "own"`). Ready runs from building the network to the schedule.',
+        table(header, rows),
+        f"Fifty stations are ready in {ready_s:.1f} s (target 20 s: {verdict(ready_s < 20)}). From 5 to 50 stations, "
+        f"the CPU time per station and byte changes by a factor of {growth:.2f} at most (target 1: {verdict(growth <= 1)}).",
+    ]
+
+
+def _paper(work: Path) -> str:
+    runs = []
+    for seed in range(1, _DRAWS + 1):
+        settings = {"draw.stations": 10, "seed": seed, "content.size": "100MB"}
+        size_mb = round(100 * _DRAW_S / model.model_only(scenario(settings)).download_time_s)
+        runs.append(emulate(work, f"paper-{seed}", scenario({**settings, "content.size": f"{size_mb}MB"})))
+    worst = max(abs(run.result.download_time_s.error or 0) for run in runs)
+    full = emulate(work, "paper-5GB", scenario({"draw.stations": 10, "content.size": "5GB", "store": "own"}))
+    return (
+        f"**The paper's own rates** (ten stations, LTE to 300 and 802.11n to 600 Mbit/s, no `--rate-scale`, sized for "
+        f"{_DRAW_S:g} s): {valid(runs)} draws were valid (target 9: {verdict(sum(r.result.valid for r in runs) >= 9)}), "
+        f"and the worst error in time was {worst:.1%}. Its full 5 GB, on the first draw and verified without keeping "
+        f"the copies, took {full.time_s:.1f} s, {full.result.download_time_s.error:+.1%} against the model, and was "
+        f"{'valid' if full.result.valid else 'not valid'}."
+    )
+
+
+def measure(work: Path) -> str:
+    return section("Scale", *_sizes(work), _paper(work))

@@ -1,0 +1,69 @@
+"""Five fixed scenarios against the model, and what one run costs."""
+
+from pathlib import Path
+from statistics import median
+
+from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
+
+_REPEATS = 3
+
+
+def _span(errors: list[float]) -> str:
+    return f"{min(errors):+.1%} to {max(errors):+.1%}"
+
+
+def measure(work: Path) -> str:
+    scenarios = {
+        "default": scenario(),
+        "2 stations, 25 MB": scenario({"content.size": "25MB"}, [(30, 100), (20, 60)]),
+        "default, α = 0.3, 70 MB": scenario({"alpha": 0.3, "content.size": "70MB"}),
+        "5 slow stations, 8 MB": scenario(
+            {"content.size": "8MB"}, [(7, 24), (4, 36), (3, 18), (2, 54), (1, 12)]
+        ),
+        "10 stations, 800 Mbit/s of WWAN, 300 of WLAN, 200 MB": scenario(
+            {"content.size": "200MB"}, [(80, 300)] * 10
+        ),
+    }
+    runs: dict[str, list[Run]] = {
+        title: [emulate(work, f"{index}-{repeat}", chosen) for repeat in range(_REPEATS)]
+        for index, (title, chosen) in enumerate(scenarios.items())
+    }
+    rows, worst_time, worst_energy = [], 0.0, 0.0
+    for title, repeats in runs.items():
+        times = [run.result.download_time_s.error or 0 for run in repeats]
+        energies = [run.result.energy_j.error or 0 for run in repeats]
+        worst_time, worst_energy = max(worst_time, *map(abs, times)), max(worst_energy, *map(abs, energies))
+        rows.append(
+            (
+                title,
+                f"{median(run.time_s for run in repeats):.2f}",
+                _span(times),
+                _span(energies),
+                valid(repeats),
+            )
+        )
+    default, *_, fast = runs.values()
+    wall_s = max(run.wall_s for run in default)
+    large = emulate(work, "large", scenario({"content.size": "1GB"}, [(300, 600)] * 3))
+    memory_mb = max(station.peak_memory_bytes or 0 for station in large.result.stations) / 1e6
+    targets = [
+        ("Time within 3% of the model", f"{worst_time:.1%} at worst", verdict(worst_time < 0.03)),
+        ("Energy within 5% of the model", f"{worst_energy:.1%} at worst", verdict(worst_energy < 0.05)),
+        (
+            "The default run takes under 25 s, from command to prompt",
+            f"{wall_s:.1f} s at worst",
+            verdict(wall_s < 25),
+        ),
+        ("The ten fast stations stay valid", valid(fast), verdict(all(run.result.valid for run in fast))),
+        (
+            "A station stays under 80 MB with 1 GB of content",
+            f"{memory_mb:.0f} MB at its peak",
+            verdict(memory_mb < 80),
+        ),
+    ]
+    return section(
+        "Steady links",
+        f"Each scenario runs {_REPEATS} times with `lsso`. The error is emulated over model, less one.",
+        table(("Scenario", "Median time (s)", "Error in time", "Error in energy", "Valid"), rows),
+        table(("Target", "Measured", ""), targets),
+    )

@@ -1,1 +1,1 @@
-"""Every figure that the project publishes. Each module's `measure` gives one section of docs/benchmarks.md."""
+"""The published figures. Each module's `measure` gives one section of docs/benchmarks.md."""

@@ -17,9 +17,10 @@ _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 _HEAD = """\
 # Benchmarks
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about an hour and a half; name sections to redo only
-those. Run it with nothing else going on. Machines differ, so compare figures within one section. The backend is
-`veth` unless a section says otherwise. Energy is measured radio-on time at the paper's modelled powers.
+`sudo .venv/bin/python -m benchmarks` writes this page, in about an hour and a half; name sections to redo
+only those. Run it with nothing else going on. Machines differ, so compare figures within one section. The
+backend is `veth` unless a section says otherwise. Energy is measured radio-on time at the paper's modelled
+powers.
 """
 
 

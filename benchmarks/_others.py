@@ -99,8 +99,8 @@ def _uftp(bench: _Bench) -> Callable[[], None]:
         bench.start(host, "uftpd", "-d", "-I", host.wlan, "-D", str(bench.home(host)), "-B", "8000000")
     rate_kbps = str(round(bench.wlan_bps * 1.04 / 1000))  # just over the link's, whose queue then paces it
     return lambda: bench.download_and_send(
-        "uftp", "-I", first.wlan, "-Y", "none", "-R", rate_kbps, "-b", "1440", "-B", "1000000", "-s", "50",
-        "-r", "0.01:0.01:0.05", "-H", ",".join(map(bench.address, others)), "content",
+        "uftp", "-I", first.wlan, "-Y", "none", "-R", rate_kbps, "-b", "1440", "-B", "1000000",
+        "-s", "50", "-r", "0.01:0.01:0.05", "-H", ",".join(map(bench.address, others)), "content",
     )  # fmt: skip
 
 
@@ -111,8 +111,8 @@ def _udpcast(bench: _Bench, *options: str) -> Callable[[], None]:
             host, "udp-receiver", "--interface", host.wlan, "--nokbd", "--nosync", "--file", "content"
         )
     return lambda: bench.download_and_send(
-        "udp-sender", "--interface", first.wlan, "--nokbd", "--no-progress", "--full-duplex", "--file", "content",
-        "--min-receivers", str(len(others)), "--rexmit-hello-interval", "20", *options,
+        "udp-sender", "--interface", first.wlan, "--nokbd", "--no-progress", "--full-duplex",
+        "--file", "content", "--min-receivers", str(len(others)), "--rexmit-hello-interval", "20", *options,
     )  # fmt: skip
 
 
@@ -155,9 +155,10 @@ def _aria2(bench: _Bench) -> Callable[[], None]:
         for host in bench.hosts:
             # The hook gets the number of files among its arguments, so `touch` leaves a file named 1.
             bench.start(
-                host, "aria2c", "--no-conf", "--quiet", "--enable-dht=false", "--seed-ratio=0", "--no-proxy=10.0.0.1",
-                f"--listen-port={_PEER_PORT}", "--file-allocation=none", "--bt-tracker-interval=1",
-                "--stream-piece-selector=random", "--min-split-size=1M", "--on-bt-download-complete=/usr/bin/touch", str(torrent),
+                host, "aria2c", "--no-conf", "--quiet", "--enable-dht=false", "--seed-ratio=0",
+                f"--no-proxy={addresses.CSERVER}", f"--listen-port={_PEER_PORT}", "--file-allocation=none",
+                "--bt-tracker-interval=1", "--stream-piece-selector=random", "--min-split-size=1M",
+                "--on-bt-download-complete=/usr/bin/touch", str(torrent),
             )  # fmt: skip
         deadline_s = time.monotonic() + _LIMIT_S
         while (

@@ -52,7 +52,8 @@ def _steady(work: Path) -> list[str]:
     over, gain = median(map(_over_bound, stream)), 1 - median(run.time_s for run in stream) / lsso[0].time_s
     return [
         f"**Steady links:** the default scenario. `stream` is {over:.1%} over the bound (target 4%: "
-        f"{verdict(over < 0.04)}) and takes {gain:.0%} less time than `lsso` (target 20%: {verdict(gain >= 0.2)}).",
+        f"{verdict(over < 0.04)}) and takes {gain:.0%} less time than `lsso` (target 20%: "
+        f"{verdict(gain >= 0.2)}).",
         table(_HEADER, [_row("lsso", lsso), _row("stream", stream)]),
     ]
 
@@ -106,14 +107,15 @@ def _ghent(work: Path) -> list[str]:
         s.following["wwan"] for run in runs["stream"] for s in run.result.stations if "wwan" in s.following
     ]
     return [
-        f"**The Ghent traces** of J. van der Hooft et al. ([where to get them](traces.md); `{_GHENT_VARIABLE}` names "
-        f"their folder): {', '.join(log.stem.removeprefix('report_') for log in logs)}. In each of {_DRAWS} seeded "
-        f"draws five stations start at random moments of different logs, and share {_GHENT_SIZE} over the default "
-        f"WLANs. In the median draw `stream` takes {median(gains):.0%} less time than one `lsso` plan (target 40%: "
-        f"{verdict(median(gains) >= 0.4)}; from {min(gains):.0%} to {max(gains):.0%}; the bound itself would give "
-        f"{most:.0%}) and is {over:.1%} over the bound (target 15%: {verdict(over < 0.15)}). Its median WWAN "
-        f"delivered {median(link.ratio for link in links):.1%} of the trace. After an outage of half a second "
-        "even `lsso` plans again, as after any failure.",
+        "**The Ghent traces** of J. van der Hooft et al. ([where to get them](traces.md); "
+        f"`{_GHENT_VARIABLE}` names their folder): "
+        f"{', '.join(log.stem.removeprefix('report_') for log in logs)}. In each of {_DRAWS} seeded draws "
+        f"five stations start at random moments of different logs, and share {_GHENT_SIZE} over the default "
+        f"WLANs. In the median draw `stream` takes {median(gains):.0%} less time than one `lsso` plan "
+        f"(target 40%: {verdict(median(gains) >= 0.4)}; from {min(gains):.0%} to {max(gains):.0%}; the "
+        f"bound itself would give {most:.0%}) and is {over:.1%} over the bound (target 15%: "
+        f"{verdict(over < 0.15)}). Its median WWAN delivered {median(link.ratio for link in links):.1%} of "
+        "the trace. After an outage of half a second even `lsso` plans again, as after any failure.",
         table(_HEADER, [_row(title, each) for title, each in runs.items()]),
     ]
 
@@ -121,8 +123,9 @@ def _ghent(work: Path) -> list[str]:
 def measure(work: Path) -> str:
     return section(
         "Streaming and changing channels",
-        "With α = 1. The bound is the least time for a group that knows the future; on steady links that is the "
-        "streaming bound. Figures are medians. Cellular bytes are the kernel's counts, with headers and signalling.",
+        "With α = 1. The bound is the least time for a group that knows the future; on steady links that "
+        "is the streaming bound. Figures are medians. Cellular bytes are the kernel's counts, with headers "
+        "and signalling.",
         *_steady(work),
         *_cut(work),
         *_ghent(work),

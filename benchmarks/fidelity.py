@@ -37,8 +37,8 @@ def measure(work: Path) -> str:
         "Fidelity",
         f"{_GROUPS} groups of 2 to 20 stations, drawn from the paper's LTE and 802.11n channels at "
         f"`--rate-scale {_RATE_SCALE}`, with `lsso`. Each content is sized so that the model gives "
-        f"{_DURATION_S:g} s. All runs count; {valid(runs)} were valid. The target is a median error under 1.5% "
-        "and a worst under 4%.",
+        f"{_DURATION_S:g} s. All runs count; {valid(runs)} were valid. The target is a median error under "
+        "1.5% and a worst under 4%.",
         table(("", "Least / quartiles / most", "Median size", "Worst size", "Target"), rows),
         f"The mean gap in time, by the report's breakdown: {parts}.",
     )

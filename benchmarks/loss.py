@@ -53,9 +53,10 @@ def measure(work: Path) -> str:
             )
     return section(
         "Multicast under loss",
-        f"One sender and nine receivers at {_WLAN_MBPS} Mbit/s, each losing packets independently. Figures are time "
-        "over the bare link time. Ours runs from the end of the sender's download to the last verified copy. The "
-        "others' is the sender's whole run, with its handshakes; their flags are in `benchmarks/_others.py`.",
+        f"One sender and nine receivers at {_WLAN_MBPS} Mbit/s, each losing packets independently. Figures "
+        "are time over the bare link time. Ours runs from the end of the sender's download to the last "
+        "verified copy. The others' is the sender's whole run, with its handshakes; their flags are in "
+        "`benchmarks/_others.py`.",
         table(
             (
                 "MB",

@@ -67,8 +67,8 @@ def measure(work: Path) -> str:
         rows.append((title, events[0][0], f"{noticed_s:.2f}", f"{took_s:.2f}", f"{best_s:.2f}", verdict(met)))
     return section(
         "Recovery",
-        "The default scenario, with one failure. The best plan starts at the instant of the failure from the bytes "
-        "then held: it shares those, and splits the rest by a linear program over every order. The targets are "
-        "to notice within 1 s, and to end within 1 s + 10% of that plan.",
+        "The default scenario, with one failure. The best plan starts at the instant of the failure from "
+        "the bytes then held: it shares those, and splits the rest by a linear program over every order. "
+        "The targets are to notice within 1 s, and to end within 1 s + 10% of that plan.",
         table(("Failure", "At", "Noticed after (s)", "Ended after (s)", "Best plan (s)", "Targets"), rows),
     )

@@ -37,20 +37,31 @@ def _sizes(work: Path) -> list[str]:
             size_gb = run.result.content.bytes / 1e9
             costs.append(_cpu_s(run) / count / size_gb)
             memory_mb = max(station.peak_memory_bytes or 0 for station in run.result.stations) / 1e6
-            rows.append(
-                (count, f"{size_gb:g}", _LADDER_MBPS[rung], "yes" if run.result.valid else "no", f"{_ready_s(run):.1f}",
-                 f"{run.time_s:.1f}", f"{run.result.download_time_s.error:+.1%}", f"{memory_mb:.0f}", f"{costs[-1]:.1f}")
-            )  # fmt: skip
+            rates = (count, f"{size_gb:g}", _LADDER_MBPS[rung], "yes" if run.result.valid else "no")
+            times = (f"{_ready_s(run):.1f}", f"{run.time_s:.1f}", f"{run.result.download_time_s.error:+.1%}")
+            rows.append((*rates, *times, f"{memory_mb:.0f}", f"{costs[-1]:.1f}"))
         ready_s = _ready_s(small)
     growth = max(costs[-1] / costs[1], costs[-2] / costs[0])
-    header = ("Stations", "GB", "WLAN (Mbit/s)", "Valid", "Ready (s)", "Time (s)", "Error", "Memory each (MB)", "CPU s per station and GB")  # fmt: skip
+    header = (
+        "Stations",
+        "GB",
+        "WLAN (Mbit/s)",
+        "Valid",
+        "Ready (s)",
+        "Time (s)",
+        "Error",
+        "Memory each (MB)",
+        "CPU s per station and GB",
+    )
     return [
         "Equal stations, whose WWANs add up to twice the WLAN rate. That rate is the highest of "
-        f"{', '.join(map(str, _LADDER_MBPS))} Mbit/s that was valid with 100 MB. With 1 GB, stations verify every "
-        'block and keep only their own (`store = "own"`). Ready runs from building the network to the schedule.',
+        f"{', '.join(map(str, _LADDER_MBPS))} Mbit/s that was valid with 100 MB. With 1 GB, stations verify "
+        "every block and keep only their own (`store=own`). Ready runs from building the network to the "
+        "schedule.",
         table(header, rows),
-        f"Fifty stations are ready in {ready_s:.1f} s (target 20 s: {verdict(ready_s < 20)}). From 5 to 50 stations, "
-        f"the CPU time per station and byte changes by a factor of {growth:.2f} at most (target 1: {verdict(growth <= 1)}).",
+        f"Fifty stations are ready in {ready_s:.1f} s (target 20 s: {verdict(ready_s < 20)}). From 5 to 50 "
+        f"stations, the CPU time per station and byte changes by a factor of {growth:.2f} at most (target "
+        f"1: {verdict(growth <= 1)}).",
     ]
 
 
@@ -63,10 +74,11 @@ def _paper(work: Path) -> str:
     worst = max(abs(run.result.download_time_s.error or 0) for run in runs)
     full = emulate(work, "paper-5GB", scenario({"draw.stations": 10, "content.size": "5GB", "store": "own"}))
     return (
-        f"**The paper's own rates** (ten stations, LTE to 300 and 802.11n to 600 Mbit/s, no `--rate-scale`, sized for "
-        f"{_DRAW_S:g} s): {valid(runs)} draws were valid (target 9: {verdict(sum(r.result.valid for r in runs) >= 9)}), "
-        f"and the worst error in time was {worst:.1%}. Its full 5 GB, on the first draw and verified without keeping "
-        f"the copies, took {full.time_s:.1f} s, {full.result.download_time_s.error:+.1%} against the model, and was "
+        "**The paper's own rates** (ten stations, LTE to 300 and 802.11n to 600 Mbit/s, no `--rate-scale`, "
+        f"sized for {_DRAW_S:g} s): {valid(runs)} draws were valid (target 9: "
+        f"{verdict(sum(r.result.valid for r in runs) >= 9)}), and the worst error in time was {worst:.1%}. "
+        f"Its full 5 GB, on the first draw and verified without keeping the copies, took {full.time_s:.1f} "
+        f"s, {full.result.download_time_s.error:+.1%} against the model, and was "
         f"{'valid' if full.result.valid else 'not valid'}."
     )
 

@@ -1,9 +1,9 @@
 """A run from the outside: check, start it in namespaces of its own, follow it, and write its result."""
 
 import contextlib
+import errno
 import importlib.util
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -22,7 +22,6 @@ from topologies.rates import link_curves
 from topologies.scenario import Scenario
 
 _FOLLOW_S = 0.2
-_FULL_BYTES = 10**6
 
 
 class NoDownload(Exception):
@@ -62,7 +61,7 @@ def run(
             folders.write_result(folder, result.model_dump_json(indent=1))
             report.write_run(folder)
         except (OSError, RunError) as error:
-            if _filled_up(folder, error):
+            if os.strerror(errno.ENOSPC) in str(error):
                 raise RunError(
                     f"the disk of {folder} filled up; make room, or choose another --out"
                 ) from None
@@ -135,8 +134,3 @@ def _attend(command: list[str]) -> None:
         raise KeyboardInterrupt
     if status:
         raise (InputError if status == 2 else RunError)("the run ended without a result")
-
-
-def _filled_up(folder: Path, error: Exception) -> bool:
-    said = str(error)
-    return "No space left" in said or "disk is full" in said or shutil.disk_usage(folder).free < _FULL_BYTES

@@ -1,7 +1,10 @@
 """The processes in the emulated hosts. Each is known by its host's name, and has a log and an event file."""
 
 import contextlib
+import errno
+import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +14,7 @@ from topologies.backends.hosts import Node, inside
 from topologies.errors import RunError
 
 _STOP_LIMIT_S = 10
+_FULL_BYTES = 10**6
 
 
 class Processes:
@@ -43,6 +47,8 @@ class Processes:
         """None of them ends of its own accord."""
         for name, (title, process) in list(self._running.items()):  # the prompt may be adding one
             if (status := process.poll()) is not None:
+                if shutil.disk_usage(self._folder).free < _FULL_BYTES:  # then it could not even say so
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
                 said = self._log(name).read_text(errors="replace").strip().rpartition("\n")[2].rstrip(".")
                 reason = f"by {signal.Signals(-status).name}" if status < 0 else f"({said or status})"
                 raise RunError(f"{title} ended {reason}; see {self._log(name)}")

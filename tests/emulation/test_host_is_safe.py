@@ -33,13 +33,15 @@ def host_state():
 def test_a_signal_in_any_phase_leaves_nothing(start, scenario, tmp_path, number):
     before, mark = host_state(), f"{tmp_path.name}-{os.getpid()}"
     for phase in ("began", "probe", "radio"):
-        # Each run reuses the folder, with no cleaning; so wait until the last one's events are gone.
-        launched = time.monotonic()
+        # Each run reuses the folder, with no cleaning; it writes this once the old events are gone.
+        written = tmp_path / "run" / "out" / "scenario.json"
+        if written.exists():
+            written.unlink()
         run = start(
             scenario(size="40MB"), env={**os.environ, "MARK": mark},
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )  # fmt: skip
-        while run.reaches("began").events("began")[0]["t_s"] < launched:
+        while not written.exists() and run.process.poll() is None:
             time.sleep(0.02)
         run.reaches(phase)
         assert len(marked(mark)) > 2

@@ -122,14 +122,15 @@ def _expand(file: _File, name: str, overrides: Mapping[str, Any]) -> Sweep:
     if file.seeds and "seed" in fixed | last:
         raise InputError("seed: the sweep's seeds would replace it; write seeds = [...] instead")
     repeats = file.repeats if file.by == "emulation" else 1  # the model always gives the same answer
-    count = math.prod(map(len, axes.values())) * len(file.seeds or [None]) * repeats
+    seeds: list[int | None] = [*file.seeds] if file.seeds else [None]  # None: the scenario's own
+    count = math.prod(map(len, axes.values())) * len(seeds) * repeats
     if count > MAX_RUNS:
         raise InputError(f"{count} runs are more than the limit of {MAX_RUNS}; use fewer values or seeds")
     plot = _settle(file.plot, axes, file.by)
 
     digest, runs = functools.cache(_digest), []
     # Seeds change slowest, so that a sweep which is cut short has some of every point.
-    for seed, labels in itertools.product(file.seeds or [None], itertools.product(*axes.values())):
+    for seed, labels in itertools.product(seeds, itertools.product(*axes.values())):
         values = dict(zip(axes, labels, strict=True))
         layers = [fixed, *(axes[axis][label] for axis, label in values.items()), last]
         scenario = _scenario(file.scenario, [*layers, {} if seed is None else {"seed": seed}], values)
@@ -141,9 +142,11 @@ def _expand(file: _File, name: str, overrides: Mapping[str, Any]) -> Sweep:
             key = hashlib.sha256(identity.encode()).hexdigest()[:12]
             point = Point(key=key, values=values, seed=scenario.seed, repeat=repeat)
             runs.append(Run(point, scenario, file.by == "emulation", file.vm, file.timeout_s))
+    # A title may state a size or a rate that the command line has changed.
+    changes = ", ".join(f"{key} = {_label(value)[:40]}" for key, value in last.items())
     design = Design(
         name=name,
-        title=file.title or name,
+        title=(file.title or name) + (f", but with {changes}" if changes else ""),
         description=" ".join(file.description.split()),
         by=file.by,
         settings={key: _label(value) for key, value in (fixed | last).items()},

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from testbed import figures
 from testbed.sweep import store, table
@@ -19,6 +20,7 @@ _QUANTITIES = {
     "energy": ("energy_j", "mean energy", "J"),
     "first_byte": ("first_byte_s", "time to first byte", "s"),
 }
+_MARKERS = tuple(">" if marker == "x" else marker for marker in figures.MARKERS)  # x marks invalid runs
 _DASHES = ("-", "--", ":", "-.")
 _HATCHES = ("", "////", "....", "xxxx")
 _MOST_IN_LEGEND = 32
@@ -94,13 +96,13 @@ class _Drawing:
         scale = 1.0 if self._plot.relative_to is None else fmean(self._base(values, measure).values() or [0])
         return [value / scale for value in found if value is not None and scale]
 
-    def _style(self, index: int) -> tuple[str, str, str, str]:
+    def _style(self, index: int) -> tuple[str, str, Any, str]:
         """Colour and marker follow the first axis of the lines; dashes and hatching follow the others."""
         others = len(self._lines) // len(self._design.axes[self._line_axes[0]]) if self._line_axes else 1
         first, rest = divmod(index, others)
         laps, colour = divmod(first, len(figures.PALETTE))
         kind = (rest + laps * others) % len(_DASHES)
-        marker = figures.MARKERS[(colour + kind * 3) % len(figures.MARKERS)]
+        marker = _MARKERS[(colour + kind * 3) % len(_MARKERS)]
         return figures.PALETTE[colour], marker, _DASHES[kind], _HATCHES[kind]
 
     def _series(self, ax: Any, measure: str, panel: _Values, index: int) -> None:
@@ -118,10 +120,14 @@ class _Drawing:
                 ax.plot(places, curve, "D", color="black", markerfacecolor="white", zorder=3)
         else:
             ax.plot(places, curve, color=colour, linestyle=dashes)
-            ax.errorbar(places, means, halves, fmt=marker, color=colour, linewidth=0.7)
+            bars = ax.errorbar(places, means, halves, fmt=marker, color=colour, linewidth=0.6, capsize=0)
+            # Side by side, so that equal means and their intervals do not hide each other.
+            aside_pt = (index - (len(self._lines) - 1) / 2) * min(2.0, 14 / len(self._lines))
+            for part in bars.get_children():
+                part.set_transform(offset_copy(ax.transData, ax.figure, aside_pt, units="points"))
         for place, point in zip(places, points, strict=True):
             for value in self._invalid(point, shown) if self._emulated else ():
-                ax.plot(place, value, "x", color=colour, alpha=0.7, markersize=5, zorder=4)
+                ax.plot(place, value, "x", color="black" if self._bars else colour, markersize=5, zorder=4)
                 self._crossed = True
 
     def _label(self, ax: Any, quantity: str, panel: _Values) -> None:

@@ -141,7 +141,8 @@ def claim(folder: Path, design: Design) -> Iterator[Saved]:
             stack.callback(os.close, lock := os.open(folder, os.O_RDONLY | os.O_DIRECTORY))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             earlier_attempts(folder, design)
-            stack.callback(lambda: [folders.hand_over(folder / name) for name in _OURS])
+            for name in _OURS:
+                stack.callback(folders.hand_over, folder / name)
             with whole(folder / DESIGN) as draft:
                 draft.write_text(design.model_dump_json(), encoding="utf-8")
             with (folder / OUTCOMES).open("a+b") as outcomes:

@@ -43,11 +43,12 @@ class Cell:
         Repeats of one seed meet the same stations; counting them apart would make intervals too narrow.
         """
         by_seed = len({point.seed for point, _ in self.runs}) > 1 or not measure.startswith("emulated")
+        # The model is taken over the same runs as the emulation, so that the two can be compared.
+        only_valid = measure.startswith("emulated") or self.count("ok")
         groups = defaultdict(list)
         for point, outcome in self.runs:
             value = getattr(outcome, measure)
-            # An overloaded host spoils what was measured, but not the model.
-            if value is not None and (outcome.status == "ok" or not measure.startswith("emulated")):
+            if value is not None and (outcome.status == "ok" or not only_valid):
                 groups[point.seed if by_seed else point.repeat].append(value)
         return {key: fmean(values) for key, values in groups.items()}
 

@@ -24,7 +24,7 @@ local malformed = ProtoExpert.new("cproxy.malformed", "Not a CProxy packet", exp
 -- Each key of a message is the field cproxy.KEY. Sets of blocks, lists, and true and false stay text.
 local texts, numbers, all = {}, {}, {}
 for key in ([[type station uri ssid reason have hears sending phase fetch turns eager unheard address rows
-    step multicast_address sent asked needs]]):gmatch("%S+") do
+    step multicast_address sent asked needs keeps_shared]]):gmatch("%S+") do
     texts[key] = ProtoField.string("cproxy." .. key, key)
 end
 for key in ([[member members heartbeat_s sequence version size_bytes group_id finished_turn wlan_bps intent to

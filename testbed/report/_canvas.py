@@ -16,13 +16,15 @@ _LONGEST_LABEL = 24
 
 def short(name: str, length: int = _LONGEST_LABEL) -> str:
     """Names that differ tend to do so at one end."""
-    return name if len(name) <= length else f"{name[: length - 8]}…{name[-7:]}"
+    tail = length // 3
+    return name if len(name) <= length else f"{name[: length - tail - 1]}…{name[-tail:]}"
 
 
 def sheet(height_in: float, margins_in: tuple[float, float, float, float]) -> tuple[Figure, Any]:
     """Margins are left, right, top and bottom. Fixed ones draw in half the time of a layout engine's."""
     left, right, top, bottom = margins_in
-    fig = Figure(figsize=(WIDTH_IN, top + height_in + bottom), layout="none")
+    fig = Figure(figsize=(WIDTH_IN, top + height_in + bottom))
+    fig.set_layout_engine("none")
     tall_in = fig.get_figheight()
     ax = fig.add_axes((left / WIDTH_IN, bottom / tall_in, 1 - (left + right) / WIDTH_IN, height_in / tall_in))
     return fig, ax

@@ -46,7 +46,7 @@ def energy(run: Run) -> Figure:
 def gap(parts: Mapping[str, float]) -> Figure:
     """A waterfall: each part begins where the one above it ends."""
     labels = [*(part_name(part) for part in parts), "gap"]
-    fig, ax = canvas.rows(labels, 0.26, "emulated time less the model's (ms)", right_in=1.0, top_in=0.1)
+    fig, ax = canvas.rows(labels, 0.26, "emulated time less the model's (ms)", right_in=1.15, top_in=0.1)
     steps_ms, ends_ms = [1000 * part_s for part_s in parts.values()], [0.0]
     for step_ms in steps_ms:
         ends_ms.append(ends_ms[-1] + step_ms)
@@ -54,7 +54,7 @@ def gap(parts: Mapping[str, float]) -> Figure:
     boxes = [(ends_ms[row], ends_ms[row + 1], row, 0.7) for row in range(len(steps_ms))]
     canvas.bars(ax, [*boxes, (0, ends_ms[-1], len(boxes), 0.7)], facecolor=[*colours, "#555555"])
     for row, step_ms in enumerate([*steps_ms, ends_ms[-1]]):
-        ax.text(1.11, row, f"{step_ms:+.1f} ms", ha="right", va="center", transform=ax.get_yaxis_transform())
+        ax.text(1.15, row, f"{step_ms:+z.1f} ms", ha="right", va="center", transform=ax.get_yaxis_transform())
     margin_ms = 0.03 * (max(ends_ms) - min(ends_ms)) or 1.0
     ax.set_xlim(min(ends_ms) - margin_ms, max(ends_ms) + margin_ms)
     ax.axvline(0, color="black", lw=0.8)

@@ -15,7 +15,7 @@ from topologies.units import format_rate, format_size
 _BOX = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": "#555555"}
 NODES = ("CServer", "cache", "CProxy")  # the first lifelines; the stations follow
 _CSERVER, _CACHE, _CPROXY = range(len(NODES))
-_MOST_LIFELINES = 4
+_MOST_LIFELINES = 5
 _MOST_REPLANS = 6
 
 
@@ -139,19 +139,19 @@ def sequence(run: Run, group: Group) -> Figure:
     ]
     replans = [step for step in shown if step.number == 6][1 + _MOST_REPLANS :]
     shown = [step for step in shown if step not in replans]
-    fig, ax = canvas.sheet(0.23 * len(shown), (3.7, 0.1, 0.4, 0.3))
+    fig, ax = canvas.sheet(0.23 * len(shown), (3.3, 0.1, 0.4, 0.3))
     ax.set(xlim=(-0.5, len(lines) - 0.5), ylim=(len(shown) - 0.5, -0.5))
     ax.set_axis_off()
     ax.vlines(range(len(lines)), -0.5, len(shown) - 0.5, color="#C8C8C8", lw=1)
     for x, line in enumerate(lines):
-        name = canvas.short(line, 10) if isinstance(line, str) else NODES[line]
+        name = canvas.short(line, 9) if isinstance(line, str) else NODES[line]
         ax.text(x, -1.1, name, ha="center", va="center", size=8, bbox=_BOX)
     arrows, colours = [], []
     marks: dict[tuple[str, str], list[tuple[float, int]]] = {}
     across = ax.get_yaxis_transform()
     for row, step in enumerate(shown):
         first, last = (f"{pick(step.times_s):.2f}" for pick in (min, max))
-        ax.text(-0.7, row, f"{step.number}  {step.words}", va="center", transform=across)
+        ax.text(-0.57, row, f"{step.number}  {step.words}", va="center", transform=across)
         when = f"{first} s" if first == last else f"{first} to {last} s"
         ax.text(0, row, when, ha="right", va="center", size=8, color="#555555", transform=across)
         colour = {3: canvas.WLAN, 7: canvas.WWAN, 8: canvas.WLAN}.get(step.number, canvas.BLACK)
@@ -163,8 +163,8 @@ def sequence(run: Run, group: Group) -> Figure:
             for end in set(ends) - {start}:
                 arrows.append([(start, row), (end, row)])
                 colours.append(colour)
-                head, x = (">", end - 0.05) if end > start else ("<", end + 0.05)
-                marks.setdefault((head, colour), []).append((x, row))
+                head, tip = (">", end - 0.05) if end > start else ("<", end + 0.05)
+                marks.setdefault((head, colour), []).append((tip, row))
     ax.add_collection(LineCollection(arrows, colors=colours, lw=1))
     for (marker, colour), places in marks.items():
         ax.plot(*zip(*places, strict=True), marker, color=colour, ms=5)
@@ -172,5 +172,5 @@ def sequence(run: Run, group: Group) -> Figure:
         note = f"Shown: {len(chosen)} of {len(order)} stations" + f", without {len(replans)} plans" * bool(
             replans
         )
-        ax.text(-0.7, len(shown) + 0.3, note, size=8, color="#555555", transform=across)
+        ax.text(-0.57, len(shown) + 0.3, note, size=8, color="#555555", transform=across)
     return fig

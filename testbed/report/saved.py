@@ -14,6 +14,8 @@ from testbed.results.schema import Group, Result, load_result
 from topologies.errors import InputError
 from topologies.rates import Links, RateCurve, link_curves
 
+FAILURE_FILE = "failure.txt"  # in which `compare` leaves a run's error
+
 
 class Run:
     def __init__(self, path: Path) -> None:
@@ -78,13 +80,14 @@ class Run:
         return shifted_spans(self.record, self.result, station, radio)
 
     def in_order(self, group: Group) -> list[str]:
-        """The group's stations, in the sharing order of its first plan."""
-        return list(dict.fromkeys([*(chunk.station for chunk in group.plans[0].chunks), *group.stations]))
+        """The group's stations, in the sharing order of its first plan; those without a chunk come last."""
+        senders = [chunk.station for chunk in group.plans[0].chunks if chunk.bytes]
+        return list(dict.fromkeys([*senders, *group.stations]))
 
 
 def load_runs(paths: Iterable[Path]) -> list[Run]:
     """Each path is a run, or a folder of runs. A run that is named twice counts once."""
-    found = {}
+    found: dict[Path, Path] = {}
     for path in paths:
         inner = [] if (path / "result.json").exists() else sorted(path.glob("*/result.json"))
         found |= {
@@ -99,13 +102,16 @@ def load_runs(paths: Iterable[Path]) -> list[Run]:
 
 
 def failed_runs(paths: Iterable[Path]) -> dict[str, str]:
-    """The runs in these folders that began and have no result."""
-    return {
-        scenario.parent.name: "it has no result.json; see its logs"
-        for path in paths
-        for scenario in sorted(path.glob("*/scenario.json"))
-        if not scenario.with_name("result.json").exists()
-    }
+    """Why runs in these folders have no result, by their names."""
+    failed = {}
+    for folder in sorted(folder for path in paths for folder in path.glob("*/")):
+        if (folder / "result.json").exists():
+            continue
+        if (folder / FAILURE_FILE).is_file():
+            failed[folder.name] = (folder / FAILURE_FILE).read_text("utf-8", "replace").strip()
+        elif (folder / "scenario.json").exists():
+            failed[folder.name] = "it has no result.json; see its logs"
+    return failed
 
 
 def shifted_spans(record: Record, result: Result, station: str, radio: str) -> list[Span]:

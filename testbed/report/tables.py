@@ -21,7 +21,7 @@ _UNITS = {
     "bytes": ("MB", 1e-6, ".2f"),
     "bps": ("Mbit/s", 1e-6, ".1f"),
 }
-_SHARES = {"error": "+.1%", "ratio": ".0%"}
+_SHARES = {"error": "+z.1%", "ratio": ".0%"}
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def timeline(run: Run) -> Figure:
         else:
             ax.text(0, 1 + 0.07 / ax.bbox.height * fig.dpi, heading, weight="bold", transform=ax.transAxes)
     _mark_failures(ax, run, row_of)
-    canvas.legend(fig, ax, 5)
+    canvas.legend(fig, ax, (len(set(ax.get_legend_handles_labels()[1])) + 1) // 2)  # measured above planned
     return fig
 
 
@@ -85,12 +85,13 @@ def _mark_failures(ax: Any, run: Run, row_of: dict[str, int]) -> None:
             canvas.bars(ax, [box], facecolor="none", edgecolor="black", linewidths=0.5, hatch="////",
                         zorder=4, label="until noticed")  # fmt: skip
         ax.plot(failure.at_s, row, "X", color="black", mec="white", ms=9, zorder=6, label="event")
-        if failure.at_s > written_s.get(row, from_s - 1):
-            written_s[row] = noticed_s + 0.09 * (until_s - from_s)
-            late = written_s[row] > until_s
+        words_s = 0.009 * (len(failure.action) + 2) * (until_s - from_s)
+        before = failure.at_s - words_s > written_s.get(row, from_s)
+        if before or failure.at_s > written_s.get(row, from_s - 1):  # else the page's table must do
+            written_s[row] = failure.at_s if before else noticed_s + words_s
             ax.annotate(
-                failure.action, (failure.at_s if late else noticed_s, row), (-7 if late else 7, -2),
-                textcoords="offset points", ha="right" if late else "left", va="top", size=8, zorder=5,
+                failure.action, (failure.at_s if before else noticed_s, row), (-7 if before else 7, -2),
+                textcoords="offset points", ha="right" if before else "left", va="top", size=8, zorder=5,
                 bbox={"facecolor": "white", "alpha": 0.8, "pad": 0.5, "linewidth": 0},
             )  # fmt: skip
 
@@ -123,7 +124,10 @@ def rates(run: Run) -> Figure:
     ax.add_collection(PolyCollection(areas, color=canvas.SKY, lw=0, label="counted by the switch (OpenFlow)"))
     ax.add_collection(LineCollection(lines, color="black", lw=0.8, label="set WWAN rate"))
     ax.hlines([row + 0.45 for row in range(len(names))], from_s, until_s, color=canvas.GREY, lw=0.5)
-    canvas.legend(fig, ax, 3)
+    events = [(f.at_s, names.index(f.station)) for f in run.result.failures if f.station in names]
+    if events:
+        ax.plot(*zip(*events, strict=True), "X", color="black", mec="white", ms=9, label="event")
+    canvas.legend(fig, ax, 4)
     return fig
 
 

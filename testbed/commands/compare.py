@@ -1,0 +1,113 @@
+"""`cproxy compare`: several schedulers on one scenario."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scheduler import SchedulerError
+from testbed.commands import _options as options
+from topologies.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from testbed.report.saved import Run
+
+
+def command(
+    scenario: options.ScenarioArgument = None,
+    schedulers: Annotated[
+        str, typer.Option(metavar="A,B,C", help="Names or FILE.py:FUNCTION, as for `run --scheduler`.")
+    ] = "lsso,stream,ecs",
+    backend: options.Backend = None,
+    vm: options.Vm = False,
+    group: options.Group = None,
+    alpha: options.Alpha = None,
+    stations: options.Stations = None,
+    size: options.Size = None,
+    content: options.Content = None,
+    seed: options.Seed = None,
+    rate_scale: options.RateScale = None,
+    stages: options.Stages = None,
+    placement: options.Placement = None,
+    settings: options.Set = None,
+    out: options.Out = None,
+) -> None:
+    """Emulate one scenario with each scheduler in turn, and print one table. Needs root."""
+    from testbed import host
+    from testbed.report import page, saved
+    from testbed.run import folder, launch, place
+    from topologies.loading import load_scenario
+
+    overrides = options.overrides(
+        settings, backend=backend, group=group, alpha=alpha, stations=stations, size=size, content=content,
+        seed=seed, rate_scale=rate_scale, stages=stages, placement=placement,
+    )  # fmt: skip
+    scenario = scenario or place.default_scenario(guest=vm)
+    scenarios = {
+        name: load_scenario(scenario, overrides | {"scheduler": scheduler})
+        for name, scheduler in _by_folder_name(schedulers).items()
+    }
+    host.require_emulation()
+    out = out or folder.default("compare")
+    if taken := [*out.glob("report*"), *out.glob("result.json"), *out.glob("*/result.json")]:
+        raise InputError(f"{taken[0]} is in the way; choose an empty folder for --out")
+    folder.make(out)
+    runs, failed, refused = [], {}, []
+    for number, (name, chosen) in enumerate(scenarios.items(), 1):
+        print(f"{name} ({number} of {len(scenarios)})", file=sys.stderr)
+        try:
+            launch.run(chosen, out / name, vm=vm, quiet=False)
+            runs.append(saved.Run(out / name))
+        except (InputError, RunError, SchedulerError) as error:
+            print(f"{name} failed: {error}", file=sys.stderr)
+            failed[name] = str(error)
+            folder.make(out / name)
+            (out / name / saved.FAILURE_FILE).write_text(f"{error}\n", "utf-8", "replace")
+            folder.hand_over(out / name / saved.FAILURE_FILE)
+            refused += [error] * (not isinstance(error, RunError))
+    if len(refused) == len(scenarios):  # a missing prerequisite, which leaves nothing to compare
+        raise refused[0]
+    _show(runs, failed)
+    page.write(runs, out / "report.html", failed=failed)
+    print(f"\nSaved in {out}: report.html, report/comparison.csv, and a folder for each run")
+    if unfinished := [*failed, *(run.name for run in runs if run.result.unfinished)]:
+        raise RunError(f"{', '.join(unfinished)} did not finish; see above for why")
+
+
+def _by_folder_name(schedulers: str) -> dict[str, str]:
+    """A scheduler that is named twice runs twice."""
+    named: dict[str, str] = {}
+    for scheduler in filter(None, map(str.strip, schedulers.split(","))):
+        name = stem = re.sub(r"[^\w-]+", "-", Path(scheduler).name.replace(".py:", ":"))[:60]
+        repeat = 1
+        while name in named or name == "report":
+            repeat += 1
+            name = f"{stem}-{repeat}"
+        named[name] = scheduler
+    if not named:
+        raise InputError("--schedulers names none; list some, such as lsso,stream,ecs")
+    return named
+
+
+def _show(runs: "list[Run]", failed: dict[str, str]) -> None:
+    from testbed.report import tables
+    from testbed.results import summary
+
+    rows = summary.table(
+        "scheduler", "model\n(s)", "emulated\n(s)", "error", "model\n(J)", "emulated\n(J)", "error",
+        "cellular\n(MB)", "valid",
+    )  # fmt: skip
+    rows.collapse_padding = True  # so that it fits 80 columns
+    for name, _, _, *figures, valid in tables.comparison(runs, failed).cells():
+        rows.add_row(name, *figures, "FAILED" if name in failed else valid)
+    out = summary.console()
+    if runs:
+        out.print(f"\nDownload time and mean energy on the backend {runs[0].result.backend}")
+    out.print("", rows)
+    for name, reason in failed.items():
+        out.print(f"{name} failed: {reason}", soft_wrap=True)
+    for run in runs:
+        for warning in run.result.warnings:
+            out.print(f"warning: {run.name}: {warning}", soft_wrap=True)

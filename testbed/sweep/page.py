@@ -2,10 +2,13 @@
 
 import base64
 import io
+import re
+from importlib import resources
 from pathlib import Path
 
 import jinja2
 
+from testbed.run.folder import hand_over
 from testbed.sweep import store
 
 _MOST_LISTED = 500
@@ -19,15 +22,17 @@ def write(folder: str | Path, out_html: str | Path) -> None:
     """The page of the sweep in `folder`, finished or not."""
     from testbed.sweep import plot, table  # Matplotlib is slow to import
 
-    saved = store.Saved(Path(folder))
-    picture = io.BytesIO()
-    plot.draw(saved).savefig(picture, format="svg", metadata={"Date": None})
+    saved, picture = store.Saved(Path(folder)), io.BytesIO()
+    with plot.any_script():
+        plot.draw(saved).savefig(picture, format="svg", metadata={"Date": None})
     header, rows = table.summary(saved)
-    troubled = [
-        (point, outcome) for point, outcome in saved.rows() if outcome.status in ("invalid", "failed")
-    ]
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("testbed.sweep", "."), autoescape=True)
-    html = environment.get_template("page.html").render(
+    troubled = [row for row in saved.rows() if row[1].status in ("invalid", "failed")]
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("testbed.sweep", "."), autoescape=True, undefined=jinja2.StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
+    html = templates.get_template("page.html").render(
+        style=_style(),
         design=saved.design,
         tally=table.tally(saved),
         unfinished=any(outcome.status == "pending" for _, outcome in saved.rows()),
@@ -40,3 +45,11 @@ def write(folder: str | Path, out_html: str | Path) -> None:
     )
     with store.whole(Path(out_html)) as draft:
         draft.write_text(html, encoding="utf-8")
+    hand_over(Path(out_html))
+
+
+def _style() -> str:
+    """That of a run's page, so that the two look alike."""
+    template = resources.files("testbed.report").joinpath("page.html").read_text(encoding="utf-8")
+    (style,) = re.findall(r"(?s)<style>.*?</style>", template)
+    return str(style)

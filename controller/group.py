@@ -13,7 +13,7 @@ from protocol.blocks import Layout
 from protocol.events import Log
 from protocol.messages import ELECTION_BEATS, SILENT_BEATS, Message, Orders, Phase, Report, Welcome
 
-_BEAT_PER_MEMBER_S = 0.0025  # keeps a large group's signalling to 400 reports a second
+_BEAT_PER_MEMBER_S = 0.005  # keeps a large group's signalling to 200 reports a second
 _START_LIMIT_S = 60.0  # between the first founder's first report and the last one's
 _MEETING_BEATS = 20  # for all members to hear each other
 _PROBE_BEATS = 10

@@ -12,6 +12,7 @@ from protocol.blocks import Blocks, runs, span
 from protocol.events import Log
 
 PROBE_PATH = "/probe"
+_PROBE_READ_BYTES = 65_536
 _PIPELINE = 8
 _MAX_HEAD_BYTES = 8192
 _STALL_S = 2.0  # then a new connection beats waiting for TCP's backed-off retransmission
@@ -45,6 +46,14 @@ class Fetcher:
     @property
     def busy(self) -> bool:
         return bool(self._wanted)
+
+    @property
+    def awaited_bytes(self) -> int:
+        """How much is sure to come before there is anything to do."""
+        if self._probing:
+            return _PROBE_READ_BYTES
+        block_bytes = self._store.layout.block_bytes
+        return max(min(self._stop - self._position, block_bytes - self._position % block_bytes), 1)
 
     def want(self, blocks: Blocks, now_s: float, *, probe: bool = False) -> None:
         self._wanted = blocks

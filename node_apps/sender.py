@@ -16,6 +16,7 @@ from protocol.messages import Answer, Members, Poll, Turn
 from protocol.packets import Symbol
 
 _BURST_S = 0.004  # the airtime of one burst, which bounds the error in the timestamps
+_BURST_PER_LISTENER_S = 0.0006  # a burst wakes every listener, so large groups get fewer and longer ones
 _POLL_S = 0.05  # airtime between polls
 _PROBE_POLL_S = 0.014
 _PROBE_LISTENERS = 3
@@ -71,7 +72,7 @@ class Sender:
             poll_s = _PROBE_POLL_S if self._probing else _POLL_S
             # Repairs go before the next poll, so that its answers have counted them.
             due = self._airtime_s(self._round.symbols) >= poll_s and not self._owed
-            if not due and (burst := self._next_burst(now_s)):
+            if not due and (burst := self._next_burst(listeners, now_s)):
                 return burst
         if self._round.symbols or now_s >= self.wake_s:
             return self._poll(listeners, now_s)
@@ -119,8 +120,9 @@ class Sender:
     def _airtime_s(self, symbols: int) -> float:
         return symbols * SYMBOL_BYTES * 8 / self._rate.bps
 
-    def _next_burst(self, now_s: float) -> list[Symbol]:
-        room = max(1, min(BURST_SYMBOLS, int(_BURST_S / self._airtime_s(1))))
+    def _next_burst(self, listeners: Members, now_s: float) -> list[Symbol]:
+        burst_s = _BURST_S if self._probing else max(_BURST_S, _BURST_PER_LISTENER_S * listeners.bit_count())
+        room = max(1, min(BURST_SYMBOLS, int(burst_s / self._airtime_s(1))))
         burst = [(0, 0, b"")] * room if self._probing else self._repairs(room) or self._source(room)
         if burst:
             if not self._round.symbols:

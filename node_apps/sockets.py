@@ -18,7 +18,8 @@ _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 _RECEIVE_BUFFER_BYTES = 8_000_000
 _SEND_QUEUE_S = 0.03  # enough to ride out a busy CPU, and little enough that polls stay fresh
 _DIAL_S = 1.5
-_READ_BYTES = 1 << 18
+_READ_BYTES = 1 << 19
+_READ_EVERY_S = 0.05  # however little has come, so that a slow link is seen to move
 
 
 def _request(address: str, interface: str) -> bytes:
@@ -68,7 +69,9 @@ class Multicaster:
         self._can_segment = True
 
     def size_queue(self, rate_bps: float) -> None:
-        self.sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, min(int(rate_bps / 8 * _SEND_QUEUE_S), 1 << 24))
+        self.sock.setsockopt(
+            socket.SOL_SOCKET, _SO_SNDBUFFORCE, min(int(rate_bps / 8 * _SEND_QUEUE_S), 1 << 24)
+        )
 
     def send(self, data: bytes, address: str, port: int, *, burst: bool = False) -> bytes:
         """Send what fits, and return the rest."""
@@ -103,12 +106,14 @@ class Connection:
         self._server, self._fetcher, self._selector, self._deliver = server, fetcher, selector, deliver
         self._sock: socket.socket | None = None
         self._number = -1
-        self._dialled_s = 0.0
+        self._dialled_s = self._read_s = 0.0
         self._connected = False
 
     def service(self, now_s: float) -> None:
         if self._sock and not self._connected and now_s - self._dialled_s > _DIAL_S:
             self._fetcher.redial(now_s)
+        if self._sock and self._connected and now_s - self._read_s > _READ_EVERY_S:
+            self._on_ready()
         if self._sock and self._number != self._fetcher.connection:
             self._selector.unregister(self._sock)
             self._sock.close()
@@ -137,7 +142,7 @@ class Connection:
         if not self._connected:
             self._connected = True
             self._selector.modify(self._sock, selectors.EVENT_READ, self._on_ready)
-        data = b""
+        data, self._read_s = b"", time.monotonic()
         with contextlib.suppress(OSError):
             try:
                 data = self._sock.recv(_READ_BYTES)
@@ -145,5 +150,8 @@ class Connection:
                 return
         if data:
             self._deliver(data, time.monotonic())
+            # Waking for every packet would cost more than all the work.
+            awaited_bytes = min(self._fetcher.awaited_bytes, _READ_BYTES // 2)
+            self._sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, awaited_bytes)
         else:
             self._fetcher.redial(time.monotonic(), after_error=True)

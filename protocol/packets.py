@@ -6,6 +6,7 @@ All are multicast, so nobody needs ARP. A packet meant for one member goes to th
 port, and wakes nobody else. Symbols past a block's last are RaptorQ repair symbols (RFC 6330).
 """
 
+import functools
 import struct
 import zlib
 from collections.abc import Iterable
@@ -28,6 +29,8 @@ _PREFIX = struct.Struct("!2sBBI")
 _MESSAGE_HEADER = struct.Struct("!8s8x")
 _SYMBOL_PACKET = struct.Struct(f"!8sII{SYMBOL_BYTES}s")
 SYMBOL_PACKET_BYTES = _SYMBOL_PACKET.size
+
+_decode = functools.lru_cache(maxsize=8)(codec.decode)  # most messages are beacons, and all alike
 
 Symbol = tuple[int, int, bytes]  # block, number within the block, payload
 
@@ -59,7 +62,7 @@ def unpack(group: int, data: bytes) -> tuple[int, Message | list[Symbol]]:
     if magic != _MAGIC or its_group != group or sender >= MAX_MEMBERS or kind not in (_MESSAGE, _SYMBOL):
         raise MalformedError("not a packet of this group")
     if kind == _MESSAGE:
-        return sender, codec.decode(data[_MESSAGE_HEADER.size :])
+        return sender, _decode(data[_MESSAGE_HEADER.size :])
     if len(data) % SYMBOL_PACKET_BYTES:
         raise MalformedError("a truncated symbol")
     prefix = data[: _PREFIX.size]

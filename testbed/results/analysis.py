@@ -85,9 +85,8 @@ class _Analysis:
         if faults:
             faults.append(f"the host could not keep up; try --rate-scale {scenario.rate_scale / 2:g}")
         faults += check.disagreements(stations)
-        faults += [
-            f"{s.name} did not get the whole content" for s in stations if s.survived and not s.complete
-        ]
+        if lacking := [station.name for station in stations if station.survived and not station.complete]:
+            faults.append(f"the content is not whole at {', '.join(lacking)}")
         return schema.Result(
             format=RESULT_FORMAT,
             backend=scenario.backend,

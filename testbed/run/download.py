@@ -16,6 +16,7 @@ _FORMATION_LIMIT_S = 60.0 * SLOWNESS
 _STALL_LIMIT_S = 30.0 * SLOWNESS
 _HOPELESS_LIMIT_S = 2.0 * SLOWNESS  # for turns that were under way when a station's last way closed
 _COUNT_S = 0.05
+_LONGEST_PAUSE_S = 0.1
 _RADIOS_S = 1.0 * SLOWNESS
 _LINKS: tuple[Link, ...] = ("wwan", "wlan")
 _MENDS = {"wwan-up": "wwan-down", "wlan-up": "wlan-down", "resume": "pause"}
@@ -48,7 +49,7 @@ class Download:
 
     def run(self) -> None:
         while self.step():
-            time.sleep(POLL_S)
+            time.sleep(self._pause_s())
 
     def take_up(self, event: scenario.Event) -> None:
         """Apply at the next step an event that the scenario, and its curves, have just gained."""
@@ -82,6 +83,12 @@ class Download:
             self._experiment.set_rates({key: self._curves[key].at(elapsed_s) for key in due})
             self._change_s |= {key: self._curves[key].next_change_s(elapsed_s) for key in due}
         return self._goes_on(now_s, elapsed_s)
+
+    def _pause_s(self) -> float:
+        if self.start_s is None:
+            return POLL_S
+        due_s = min([*self._change_s.values(), *(event.at_s for event in self._pending)])
+        return min(max(self.start_s + due_s - time.monotonic(), POLL_S / 2), _LONGEST_PAUSE_S)
 
     def _note(self, event: Event) -> None:
         match event["event"]:

@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from topologies.backends.hosts import Node, inside
+from topologies.backends.hosts import Node, favour, inside
 from topologies.errors import RunError
 
 _STOP_LIMIT_S = 10
@@ -39,6 +39,8 @@ class Processes:
                 start_new_session=True,
             )
         self._running[name] = title, process
+        if "node_apps.agent" not in command:
+            favour(process.pid)
 
     def start_python(self, title: str, node: Node, module: str, *arguments: object) -> None:
         self.start(node.name, title, node, sys.executable, "-Pm", module, *arguments)

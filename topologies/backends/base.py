@@ -103,6 +103,7 @@ class Network(ABC):
         """Start the base station, once the CProxy listens."""
         controller = _CProxy("c0", ip=addresses.CPROXY_MANAGEMENT, port=addresses.OPENFLOW_PORT)
         self.bs.start([controller])
+        ovs.strengthen()
 
     def set_rates(self, rates_bps: Mapping[tuple[str, Link], float]) -> None:
         """A rate too low for a shaper is an outage: the link is cut, and keeps its carrier."""
@@ -225,5 +226,6 @@ class Network(ABC):
         command = [sys.executable, "-Pm", "topologies.backends.wire", str(delay_s), *wire.intfNames()]
         with hosts.inside(wire):
             process = subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True)
+        hosts.favour(process.pid)
         if not (process.stdout and process.stdout.readline()):
             raise RunError("the delay line did not start; see logs/testbed.log")

@@ -13,6 +13,8 @@ from topologies.errors import InputError
 Node = Any  # a Mininet node; Mininet has no type annotations
 
 _CLONE_NEWNET = 0x40000000
+_SYS_PIDFD_GETFD = 438
+_NETWORK_NICENESS = -15
 _COMMAND_LIMIT_S = 60
 _libc = ctypes.CDLL(None, use_errno=True)  # os.setns needs Python 3.12
 
@@ -64,6 +66,23 @@ def tune(node: Node | None, settings: dict[str, int]) -> None:
         for name, value in settings.items():
             if (path := Path("/proc/sys/net", name)).exists():
                 path.write_text(str(value))
+
+
+def favour(pid: int) -> None:
+    """Let a process that stands for the network run ahead of the stations, where the kernel allows."""
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, _NETWORK_NICENESS)
+        Path(f"/proc/{pid}/autogroup").write_text(str(_NETWORK_NICENESS))  # between sessions, this counts
+
+
+def borrow(pid: int, descriptor: int) -> int:
+    """A duplicate of another process's descriptor."""
+    process = os.pidfd_open(pid)
+    duplicate: int = _libc.syscall(_SYS_PIDFD_GETFD, process, descriptor, 0)
+    os.close(process)
+    if duplicate < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return duplicate
 
 
 def interface_bytes(node: Node | None) -> dict[str, tuple[int, int]]:

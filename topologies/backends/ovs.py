@@ -1,12 +1,17 @@
 """The run's own Open vSwitch. It shares no file, socket or port with one that the system may be running."""
 
+import contextlib
 import os
+import socket
 from pathlib import Path
 
-from topologies.backends.hosts import run, works
+from topologies.backends import hosts
+from topologies.backends.hosts import run
 
 # A tmpfs over one of these holds the database and the sockets. Only this run's mount namespace sees it.
 _FOLDERS = ("/var/lib/openvswitch", "/usr/local/etc/openvswitch", "/mnt")
+_SO_RCVBUFFORCE = 33
+_PORT_BUFFER_BYTES = 1 << 24
 
 
 def start(logs: Path) -> str:
@@ -14,7 +19,7 @@ def start(logs: Path) -> str:
     folder = next(filter(os.path.isdir, _FOLDERS))
     run(None, "mount", "-t", "tmpfs", "tmpfs", folder)
     os.environ.update(dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"), folder))
-    datapath = "kernel" if works("ovs-dpctl", "add-dp", "trial") else "user"
+    datapath = "kernel" if hosts.works("ovs-dpctl", "add-dp", "trial") else "user"
     run(None, "ovsdb-tool", "create")
     _daemon(logs, "ovsdb-server", f"--remote=punix:{folder}/db.sock")
     # Without TSO the userspace datapath copies every packet singly, and holds a tenth of the rate.
@@ -22,6 +27,22 @@ def start(logs: Path) -> str:
     run(None, "ovs-vsctl", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", tso)
     _daemon(logs, "ovs-vswitchd")
     return datapath
+
+
+def strengthen() -> None:
+    """Ready the userspace datapath for high rates, once it has its ports.
+
+    It reads each port through a socket with room for three batches, and drops the rest whenever it is late.
+    It has no setting for that, and the kernel's is the whole host's, so we enlarge the sockets themselves.
+    """
+    pid = int(Path(os.environ["OVS_RUNDIR"], "ovs-vswitchd.pid").read_text())
+    hosts.favour(pid)
+    for path in Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(OSError):  # before Linux 5.6, runs do without
+            if path.is_socket():
+                with socket.socket(fileno=hosts.borrow(pid, int(path.name))) as port:
+                    if port.family == socket.AF_PACKET:
+                        port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _PORT_BUFFER_BYTES)
 
 
 def _daemon(logs: Path, name: str, *options: str) -> None:

@@ -1,5 +1,6 @@
 """Runs on Dask's workers. A task carries its input files out and its folder back: no disk is shared."""
 
+import asyncio
 import contextlib
 import importlib.metadata
 import io
@@ -47,10 +48,17 @@ def connect(address: str) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError("--cluster needs Dask; install the extra: cproxy-testbed[cluster]") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks; we say it in a sentence
+    for name in ("distributed", "distributed.client"):  # their tracebacks; we say it in a sentence
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")  # scattered inputs would be lost with a worker
     dask: Any = distributed
+
+    async def knock() -> None:
+        security = dask.Security().get_connection_args("client")
+        await (await dask.comm.connect(address, timeout=_CONNECT_S, **security)).close()
+
     try:
+        asyncio.run(knock())  # a Client that fails to connect may hold up the program's exit
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
         raise InputError(

@@ -65,5 +65,13 @@ def unpack(group: int, data: bytes) -> tuple[int, Message | list[Symbol]]:
         return sender, _decode(data[_MESSAGE_HEADER.size :])
     if len(data) % SYMBOL_PACKET_BYTES:
         raise MalformedError("a truncated symbol")
-    prefix = data[: _PREFIX.size]
-    return sender, [packet[1:] for packet in _SYMBOL_PACKET.iter_unpack(data) if packet[0] == prefix]
+    fields = _burst_layout(len(data) // SYMBOL_PACKET_BYTES).unpack(data)  # one call: this is the hot path
+    symbols = list(zip(fields[1::4], fields[2::4], fields[3::4], strict=True))
+    if fields[::4].count(fields[0]) < len(symbols):
+        symbols = [symbol for symbol, prefix in zip(symbols, fields[::4], strict=True) if prefix == fields[0]]
+    return sender, symbols
+
+
+@functools.lru_cache(maxsize=64)
+def _burst_layout(packets: int) -> struct.Struct:
+    return struct.Struct("!" + _SYMBOL_PACKET.format[1:] * packets)

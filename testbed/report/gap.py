@@ -11,15 +11,17 @@ import math
 from collections import defaultdict
 
 from testbed.report.saved import shifted_spans, true_curves
+from testbed.results import failures
 from testbed.results.record import Record, Span, busy_s, union
 from testbed.results.schema import Group, Result
+from topologies.rates import Links
 
 PARTS = {
     "ramp_up": "the schedule's way to the station, its request, and TCP's slow start",
     "hand_over": "pauses: between turns, between stages, for more work, and the last check",
     "repair": "repair packets, the waits for them, and catch-up rounds",
     "rate_error": "a busy link that was slower (+) or faster (-) than its set rate",
-    "failures": "the time to notice failures, and the longer plan after them",
+    "failures": "the time to notice failures, and the new plan after them; false alarms too",
     "remainder": "not explained: the path's bytes need more (+) or less (-) time than the model's path",
 }
 _RAMP_S = 0.25
@@ -38,24 +40,24 @@ def breakdown(record: Record, result: Result, group: Group | None = None) -> dic
     if model_s is None or emulated_s is None:
         return {}
     end_s = group.start_s + emulated_s
-    # A failure's cost covers all that came before its plan, so the path begins at the last such plan.
-    priced = [
-        (failure.plan.at_s, failure.cost_s)
-        for failure in result.failures
-        if failure.station in group.stations and failure.plan and failure.cost_s is not None
-        if failure.plan.at_s < end_s
-    ]
-    origin_s = max((at_s for at_s, _ in priced), default=group.start_s)
+    # The forecast after a failure, real or imagined, covers all before its plan. So the path begins there.
+    curves, origin_s, expected_s = true_curves(record, result), group.start_s, model_s
+    for plan in reversed(group.plans):
+        if plan.at_s < end_s and plan.reason not in ("start", "stage", "catch-up"):
+            forecast_s, _ = failures.forecast(record, curves, group, plan, result.clock_s)
+            if math.isfinite(forecast_s):
+                origin_s, expected_s = plan.at_s, forecast_s
+                break
     plans = [plan for plan in group.plans if origin_s <= plan.at_s < end_s]
-    path, seconds = _Path(record, result, group), _Seconds(float)
+    path, seconds = _Path(record, result, group, curves), _Seconds(float)
     for plan, until_s in zip(plans, [*(plan.at_s for plan in plans[1:]), end_s], strict=True):
         if plan.reason == "catch-up":
             seconds["repair"] += until_s - plan.at_s
         else:
             for part, part_s in path.stage(plan.at_s, until_s, last=plan is plans[-1]).items():
                 seconds[part] += part_s
-    seconds["failures"] = sum(cost_s for _, cost_s in priced)
-    seconds["remainder"] = origin_s - group.start_s + seconds["needed"] - model_s - seconds["failures"]
+    seconds["failures"] = expected_s - model_s
+    seconds["remainder"] = origin_s - group.start_s + seconds["needed"] - expected_s
     return {part: float(seconds[part]) for part in PARTS}
 
 
@@ -73,8 +75,8 @@ def _within(spans: list[Span], from_s: float, until_s: float) -> list[Span]:
 
 
 class _Path:
-    def __init__(self, record: Record, result: Result, group: Group) -> None:
-        self._curves, self._streams = true_curves(record, result), result.scheduler == "stream"
+    def __init__(self, record: Record, result: Result, group: Group, curves: dict[str, Links]) -> None:
+        self._curves, self._streams = curves, result.scheduler == "stream"
         self._fetched, self._sent, self._heard = (
             {name: shifted_spans(record, result, name, radio) for name in group.stations}
             for radio in ("wwan_rx", "wlan_tx", "wlan_rx")

@@ -133,9 +133,10 @@ def true_curves(record: Record, result: Result) -> dict[str, Links]:
             holds[name, link].append((max(event["t_s"] - result.clock_s, 0.0), rate_bps))
 
     def told(name: str, link: str, rate_bps: float | None) -> RateCurve:
-        steps = tuple(holds[name, link])
-        first_bps = rate_bps * result.scenario.rate_scale if rate_bps else steps[0][1] if steps else 0.0
-        return replace(RateCurve.constant(first_bps), holds=steps)
+        # Only changes are on record, so until the first of them the probe must do.
+        probed = (plan.links.get(name, {}).get(f"{link}_bps") for g in result.groups for plan in g.plans)
+        first_bps = rate_bps * result.scenario.rate_scale if rate_bps else next(filter(None, probed), 0.0)
+        return replace(RateCurve.constant(first_bps), holds=tuple(holds[name, link]))
 
     return {
         s.name: Links(told(s.name, "wwan", s.wwan_bps), told(s.name, "wlan", s.wlan_bps))

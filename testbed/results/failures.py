@@ -38,7 +38,7 @@ def describe(
             priced.add((group.ssid, plan.at_s))
             (before_s, before_j), after = (
                 forecasts[group.ssid],
-                _forecast(record, curves, group, plan, clock_s),
+                forecast(record, curves, group, plan, clock_s),
             )
             if before_s is not None and before_j is not None and math.isfinite(after[0]):
                 cost_s, cost_j = after[0] - before_s, after[1] - before_j
@@ -54,7 +54,7 @@ def describe(
     return failures
 
 
-def _forecast(
+def forecast(
     record: Record, curves: Mapping[str, Links], group: Group, plan: Plan, clock_s: float
 ) -> tuple[float, float]:
     """The group's download time and mean energy, if this plan and its later stages hold."""

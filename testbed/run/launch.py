@@ -4,6 +4,7 @@ import contextlib
 import errno
 import importlib.util
 import os
+import shutil
 import signal
 import subprocess
 import sys

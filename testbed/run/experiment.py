@@ -70,7 +70,8 @@ class Experiment:
         if self.placement != "none":
             self._await_event(self.placement, "listening")
             if self.scenario.cache == "warm":
-                self._warm_cache()
+                with self.network.unhindered():
+                    self._warm_cache()
         self._measure_round_trips()
         self.log("ready", guest=GUEST, kernel=os.uname().release, **self.network.facts)
 

@@ -106,8 +106,9 @@ class _Prompt(MininetPrompt):
             set_bps = getattr(network.scenario.network, segment).rate_bps
             rows.add_row(segment, _mbps(set_bps), *traffic(before["segments"][segment], size_bytes), "up")
         self._out.print(rows)
+        answers = [event for event in self._events("served") if not event["path"].endswith(".manifest")]
         for place in addresses.CACHES:
-            served = [e for e in self._events("served") if e["source"] == place]
+            served = [event for event in answers if event["source"] == place]
             if place in self._experiment.processes:
                 hits, misses = (
                     format_size(sum(e[k] for e in served), 3) for k in ("hit_bytes", "miss_bytes")

@@ -114,7 +114,7 @@ def test_lab_3_alpha_trades_time_for_energy_and_moves_the_bill(desk):
 
 @pytest.mark.emulation
 def test_lab_4_failures_are_noticed_and_loss_is_repaired(desk):
-    desk.follow("4-failures.md", {"--cli": "--size 24MB", "wlan_loss": "--size 4MB"})
+    desk.follow("4-failures.md", {"--cli": "--size 28MB", "wlan_loss": "--size 8MB"})
     broken = desk.result("lab4")
     assert verified(broken) == {"sta1", "sta3"}
     noticed = {failure["action"]: failure["noticed_by"] for failure in broken["failures"]}

@@ -10,10 +10,11 @@ and `agg`: behind the userspace datapath they would not hold their rates. So the
 content, while requests and the CProxy's signalling pass unshaped.
 """
 
+import contextlib
 import subprocess
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -69,6 +70,7 @@ class Network(ABC):
         self._bridges: list[Node] = []
         self._wires: list[tuple[Node, float]] = []
         self._downlinks: dict[str, Any] = {}  # by segment, the interface that sends towards the stations
+        self._segment_shapers: dict[str, Shaper] = {}
         self._wwan_shapers: list[Shaper] = []
         self._wlan_shapers: dict[str, Shaper] = {}
         self._outages: set[tuple[str, Link]] = set()
@@ -118,6 +120,15 @@ class Network(ABC):
                 wwan_bps[self.stations[name].address] = rate_bps
         for shaper in self._wwan_shapers if wwan_bps else ():
             shaper.change(wwan_bps)
+
+    @contextlib.contextmanager
+    def unhindered(self) -> Iterator[None]:
+        """Lift the wired segments' rates, for traffic that stands for the time before the run."""
+        for shaper in self._segment_shapers.values():
+            shaper.change_link(MAX_RATE_BPS)
+        yield
+        for segment, shaper in self._segment_shapers.items():
+            shaper.change_link(getattr(self.scenario.network, segment).rate_bps)
 
     def set_link(self, name: str, link: Link, *, up: bool) -> None:
         (self._failures.discard if up else self._failures.add)((name, link))
@@ -211,6 +222,7 @@ class Network(ABC):
         for segment, interface in self._downlinks.items():
             link_bps, last = getattr(scenario.network, segment).rate_bps, segment != "transit"
             shaper = Shaper(interface.node, interface.name, kind, link_bps, wwan_bps if last else {})
+            self._segment_shapers[segment] = shaper
             if last:
                 self._wwan_shapers.append(shaper)
 

@@ -31,12 +31,7 @@ class Shaper:
         self._node, self._interface, self._kind = node, interface, kind
         self._rates_bps = {OTHERS: link_bps, **rates_bps}
         self._classes = {address: f"{number + 2:x}" for number, address in enumerate(self._rates_bps)}
-        rate, burst = self._limits(link_bps)
-        lines = [
-            f"qdisc replace dev {interface} root handle 1: htb default 2",
-            f"class add dev {interface} parent 1: classid 1:1 htb rate {rate} burst {burst} cburst {burst} "
-            f"quantum {_BATCH_BYTES}",
-        ]
+        lines = [f"qdisc replace dev {interface} root handle 1: htb default 2", self._root("add", link_bps)]
         for address, number in self._classes.items():
             lines += self._class("add", address)
             if address != OTHERS:
@@ -50,6 +45,11 @@ class Shaper:
     def change(self, rates_bps: Mapping[str, float]) -> None:
         self._rates_bps |= rates_bps
         self._tc([line for address in rates_bps for line in self._class("change", address)])
+
+    def change_link(self, link_bps: float) -> None:
+        self._tc([self._root("change", link_bps)])
+        self.change({OTHERS: link_bps})
+        self.verify()
 
     def verify(self) -> None:
         """Read the rates back from the kernel."""
@@ -66,6 +66,13 @@ class Shaper:
     def _limits(self, goodput_bps: float) -> tuple[int, int]:
         rate_bps = goodput_bps * _FRAME_BYTES / self._kind.payload_bytes
         return round(rate_bps), max(round(rate_bps / 8 * self._kind.burst_s), 100)
+
+    def _root(self, verb: str, link_bps: float) -> str:
+        rate, burst = self._limits(link_bps)
+        return (
+            f"class {verb} dev {self._interface} parent 1: classid 1:1 htb rate {rate} burst {burst} "
+            f"cburst {burst} quantum {_BATCH_BYTES}"
+        )
 
     def _class(self, verb: str, address: str) -> list[str]:
         number, (rate, burst) = self._classes[address], self._limits(self._rates_bps[address])

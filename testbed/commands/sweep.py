@@ -1,5 +1,6 @@
 """`cproxy sweep`: many runs over a grid of a scenario's keys, on this host or a cluster."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -83,6 +84,8 @@ def _show(header: list[str], rows: "list[list[str]] | list[list[object]]") -> No
         column.overflow = "fold"
     for row in rows[:_MOST_ROWS]:
         table.add_row(*map(str, row))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale has no ±, and may lack a label's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     width = None if sys.stdout.isatty() else 250
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
     if len(rows) > _MOST_ROWS:

@@ -171,3 +171,13 @@ def test_bad_input_is_refused_in_a_sentence(runs, cproxy):
 def test_the_reference_run_can_be_read():
     run = Run(Path(__file__).parents[2] / "runs" / "reference")
     assert all(station.complete and run.spans(name, "wlan_tx") for name, station in run.stations.items())
+
+
+def test_a_sweep_gets_its_own_page(runs, cproxy):
+    cproxy(
+        "sweep", "figure4", "--by", "model", "--seeds", 1, "--set", "alpha=[0, 1]", "--out", runs / "sweep"
+    )
+    cproxy("report", runs / "sweep", "--out", runs / "sweep.html")
+    assert "Figure 4" in (runs / "sweep.html").read_text("utf-8")
+    with pytest.raises(InputError, match="name it alone"):
+        cproxy("report", runs / "sweep", runs / "solo")

@@ -70,7 +70,7 @@ def command(
     if len(refused) == len(scenarios):  # a missing prerequisite, which leaves nothing to compare
         raise refused[0]
     _show(runs, failed)
-    page.write(runs, out / "report.html", failed=failed)
+    page.write(runs, out / "report.html", pdf=False, failed=failed)
     print(f"\nSaved in {out}: report.html, report/comparison.csv, and a folder for each run")
     if unfinished := [*failed, *(run.name for run in runs if run.result.unfinished)]:
         raise RunError(f"{', '.join(unfinished)} did not finish; see above for why")

@@ -49,8 +49,9 @@ def write(
             if runs:
                 overview.figure("comparison", charts.comparison(runs))
         sections = []
-        for number, run in enumerate(runs, 1):
-            own = folder / re.sub(r"[^\w.-]", "_", f"{number}-{run.name}"[:60]) if several else folder
+        names = [re.sub(r"[^\w-]", "_", run.name)[-60:] for run in runs]
+        for number, (run, name) in enumerate(zip(runs, names, strict=True), 1):
+            own = folder / (name if names.count(name) == 1 else f"{name}.{number}") if several else folder
             exhibits = _Exhibits(own, pdf=pdf, valid=run.result.valid)
             sections.append(_section(run, exhibits, timeline if number == 1 else None))
     templates = jinja2.Environment(

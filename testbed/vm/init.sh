@@ -8,7 +8,7 @@ export PATH=/bin
 for module in /*.ko; do insmod "$module"; done
 
 # Programs may write anywhere, but it all lands in the guest's memory.
-mount -t 9p -o ro,trans=virtio,version=9p2000.L,msize=512000,cache=loose host /host
+mount -t 9p -o ro,trans=virtio,version=9p2000.L,msize=512000,cache=loose,noxattr host /host
 mount -t tmpfs scratch /scratch
 mkdir /scratch/upper /scratch/work
 mount -t overlay -o lowerdir=/host,upperdir=/scratch/upper,workdir=/scratch/work root /guest

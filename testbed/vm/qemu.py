@@ -168,7 +168,8 @@ def _command(
     architecture = ARCHITECTURES[os.uname().machine]
     options = f"console={architecture.console} quiet panic=-1 mitigations=off cryptomgr.notests"
     if not kvm:
-        options += f" no_timer_check clocksource={architecture.emulated_clock}"
+        # QEMU can reuse its translation of a program only if that is loaded at the same address again.
+        options += f" norandmaps no_timer_check clocksource={architecture.emulated_clock}"
     command = [
         which(architecture.qemu) or architecture.qemu,
         "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",

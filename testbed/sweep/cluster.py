@@ -138,7 +138,7 @@ def _task(parcel: _Parcel) -> tuple[Outcome, bytes]:
         if parcel.run.emulate:
             host.require_emulation()
     except InputError as error:
-        raise InputError(f"worker {worker.address}: {error}") from None
+        raise InputError(f"on the Dask worker {worker.address}: {error} (there, not here)") from None
     # Dask clears the directory of a worker that was killed.
     with tempfile.TemporaryDirectory(dir=Path(worker.local_directory).resolve()) as scratch:
         root, folder = Path(scratch, "inputs"), Path(scratch, "run")

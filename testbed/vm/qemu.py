@@ -20,6 +20,7 @@ DIE_WITH_PARENT = ("setpriv", "--pdeathsig", "KILL")
 _KVM_TRIAL_S = 10.0  # under a working KVM the whole trial takes a second or two
 _BOOT_LIMIT_S = 180.0
 _MAX_CPUS = 4
+_IDLE_SAMPLE_S = 0.3
 _MAX_MEMORY_MIB = 4096
 
 
@@ -113,6 +114,18 @@ def memory_mib() -> int:
     return min(_MAX_MEMORY_MIB, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**21)
 
 
+def _cpus() -> int:
+    """As many as are idle now. A guest's CPUs wait for each other, so more would only slow it down."""
+
+    def idle_s() -> float:
+        return float(Path("/proc/uptime").read_text().split()[1])
+
+    before_s = idle_s()
+    time.sleep(_IDLE_SAMPLE_S)
+    idle_cpus = round((idle_s() - before_s) / _IDLE_SAMPLE_S)
+    return max(1, min(idle_cpus, _MAX_CPUS, len(os.sched_getaffinity(0))))
+
+
 def _may_use_kvm() -> bool:
     return os.access("/dev/kvm", os.R_OK | os.W_OK)
 
@@ -176,7 +189,7 @@ def _command(
         "-machine", architecture.board,
         "-accel", "kvm" if kvm else "tcg,thread=multi",
         "-cpu", "host" if kvm else architecture.emulated_cpu,
-        "-smp", str(min(_MAX_CPUS, len(os.sched_getaffinity(0)))),
+        "-smp", str(_cpus()),
         "-m", str(memory_mib()),
         "-kernel", str(kernel.image), "-initrd", f"/dev/fd/{initrd_fd}", "-append", options,
         "-chardev", "file,id=console,path=/dev/fd/1,append=on", "-serial", "chardev:console",

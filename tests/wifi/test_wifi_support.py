@@ -96,7 +96,9 @@ def test_a_slow_guest_gets_slow_links_or_a_warning(site, monkeypatch):
     monkeypatch.setattr(vm, "accelerated", lambda: False)
     assert (place.default_scenario(guest=True), place.default_scenario(guest=False)) == ("vm", "default")
     said = {
-        name: place.choose_backend(load_scenario(name, {"backend": "veth", "content.size": "4MB"}), guest=True)
+        name: place.choose_backend(
+            load_scenario(name, {"backend": "veth", "content.size": "4MB"}), guest=True
+        )
         for name in ("vm", "default")
     }
     assert "software emulation" in said["vm"][1]

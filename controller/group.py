@@ -19,7 +19,7 @@ _MEETING_BEATS = 20  # for all members to hear each other
 _PROBE_BEATS = 10
 _PROBE_ROUND_TRIPS = 6  # more, for TCP's slow start on a long path
 _PROBE_WINDOW = 0.7  # the last part of the probe, which counts
-_PROBE_LEAST_BYTES = 30_000  # a slow link is probed for up to three times as long, to see this much
+_PROBE_LEAST_BYTES = 100_000  # a slow link is probed for up to three times as long, to see this much
 _SETTLE_LIMIT_BEATS = 30
 _WINDOW_S = 2.0  # of the rates for later plans
 _UNHEARD_BEATS = 2
@@ -205,7 +205,7 @@ class Group:
                 self._window_s = _PROBE_WINDOW * min(elapsed_s, 3 * _PROBE_BEATS * beat_s)
                 self._enter("settling", now_s)
         elif not board.turns:
-            still_s = now_s - max([self._entered_s, *(link.moved_s for link in links)])
+            still_s = now_s - max([self._entered_s, *(link.drained_s(self._window_s) for link in links)])
             settled = self._all_obey() and still_s > beat_s + self._round_trip_s
             if settled or elapsed_s > _SETTLE_LIMIT_BEATS * beat_s:
                 self._plan("start", now_s)

@@ -1,5 +1,6 @@
 """A station's WWAN rate, from the switch's byte counter."""
 
+import math
 from collections import deque
 
 _REMEMBERED_S = 4.0
@@ -12,6 +13,7 @@ class WwanRate:
     def __init__(self) -> None:
         self.total_bytes = 0
         self.moved_s = 0.0  # when the counter last rose
+        self._step_bytes = 0  # by how much
         self._counter: tuple[float, int] | None = None
         self._was_busy = False
         self._samples: deque[tuple[float, int]] = deque()  # (seconds, bytes), the newest first
@@ -22,7 +24,7 @@ class WwanRate:
             duration_s, size_bytes = now_s - self._counter[0], counter_bytes - self._counter[1]
             self.total_bytes += size_bytes
             if size_bytes:
-                self.moved_s = now_s
+                self.moved_s, self._step_bytes = now_s, size_bytes
             # A link that was idle for part of the time still shows that it is no slower than this.
             faster = self._samples and 8 * size_bytes > duration_s * self.bps(duration_s)
             if duration_s > 0 and ((busy and self._was_busy) or faster):
@@ -31,6 +33,10 @@ class WwanRate:
                 while self._sampled_s - self._samples[-1][0] > _REMEMBERED_S:
                     self._sampled_s -= self._samples.pop()[0]
         self._counter, self._was_busy = (now_s, counter_bytes), busy
+
+    def drained_s(self, window_s: float) -> float:
+        """When the link is surely idle, unless the counter rises again. A slow one rises in rare steps."""
+        return self.moved_s + 1.5 * 8 * self._step_bytes / (self.bps(window_s) or math.inf)
 
     def rest(self) -> None:
         """The station ran out of work, so the sample in hand does not count."""

@@ -3,6 +3,7 @@
 The sender does not pace itself. The adapter asks for the next burst whenever the network has room.
 """
 
+import math
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
@@ -32,6 +33,7 @@ class _Round:
 
     started_s: float = 0.0
     ended_s: float = 0.0
+    answered_s: float = math.inf
     symbols: int = 0
     repair_symbols: int = 0
     content_bytes: int = 0
@@ -83,6 +85,7 @@ class Sender:
             return
         polled = self._rounds[answer.number]
         self._answered_s, self._repoll_s = now_s, _REPOLL_S
+        polled.answered_s = min(polled.answered_s, now_s)
         self._confirm(answer.number + 1, now_s)
         self._time(member, answer)
         if answer.number == len(self._rounds) - 1 and not self._round.symbols:
@@ -191,4 +194,7 @@ class Sender:
             and member in before.heard_at_s
         ):
             polled.timed = True
-            self._rate.sample(polled.symbols * SYMBOL_BYTES, answer.heard_at_s - before.heard_at_s[member])
+            # In a probe the queue is sized by a guess, and a late sender could pass for a slow link.
+            queued = bool(self.turn.blocks) or polled.ended_s < before.answered_s
+            duration_s = answer.heard_at_s - before.heard_at_s[member]
+            self._rate.sample(polled.symbols * SYMBOL_BYTES, duration_s, queued=queued)

@@ -20,10 +20,13 @@ class WlanRate:
     def measured(self) -> bool:
         return len(self._samples_bps) >= 3
 
-    def sample(self, size_bytes: int, duration_s: float) -> None:
-        if duration_s >= _SHORTEST_SAMPLE_S:
+    def sample(self, size_bytes: int, duration_s: float, *, queued: bool) -> None:
+        """Unless the bytes had `queued` behind the first poll, the link may be faster than they were."""
+        if queued and duration_s >= _SHORTEST_SAMPLE_S:
             self._samples_bps.append(8 * size_bytes / duration_s)
             self.bps = median(self._samples_bps)
         elif not self.measured:
-            self._samples_bps.clear()
-            self.bps = max(self.bps, 8 * size_bytes / max(duration_s, _SHORTEST_SAMPLE_S / 4))
+            least_bps = 8 * size_bytes / max(duration_s, _SHORTEST_SAMPLE_S / 4)
+            if least_bps > 1.25 * self.bps:
+                self._samples_bps.clear()
+            self.bps = max(self.bps, least_bps)

@@ -143,6 +143,10 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     def anchor(path: str | Path) -> str:
         if re.search(r"[\x00\ud800-\udfff]", str(folder / path)):  # result.json could not record it
             raise InputError(f"the path {str(folder / path)!r} is not UTF-8 text; rename the file or folder")
+        if Path(path).parent.parts[-2:] == ("topologies", "traces") and not (folder / path).exists():
+            return str(
+                _BUNDLED.parent / "traces" / Path(path).name
+            )  # bundled, and saved by another installation
         return os.path.realpath(folder / os.path.expanduser(path))  # noqa: PTH111
 
     contents, stations = data.get("contents"), data.get("stations")

@@ -10,6 +10,7 @@ from topologies.scenario import MIN_RATE_BPS
 
 RATE_TOLERANCE = 0.05
 _CHANGING_RATE_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow
+_PROBE_TOLERANCE, _PROBE_SLACK_BPS = 0.25, 50e3  # a slow link shows the probe few packets
 _SLACK_S = 0.04  # for the start and the end of a transfer
 _SLOW_START_ROUND_TRIPS = 12
 _TURN_SLACK_S = 0.002  # a turn's record ends with its last answer, not with its last byte
@@ -53,7 +54,13 @@ class Checks:
     def overload(self, stations: Sequence[Station]) -> list[str]:
         """The signs that the host could not keep up."""
         sound = [station for station in stations if station.name not in self._failed]
-        return [*self._missed_rates(sound), *self._overflows(sound), *self._false_alarms(), *self._overlaps()]
+        return [
+            *self._missed_rates(sound),
+            *self._misprobed(),
+            *self._overflows(sound),
+            *self._false_alarms(),
+            *self._overlaps(),
+        ]
 
     def disagreements(self, stations: Sequence[Station]) -> Iterator[str]:
         """The stations' records, against the kernel's counters."""
@@ -98,6 +105,22 @@ class Checks:
             ratio = station.following[link].ratio
             if abs(ratio - 1) > tolerance + slack_s * max(ratio, 1) / busy_s(spans):
                 yield f"the {link.upper()} of {station.name} delivered {ratio:.0%} of its rate"
+
+    def _misprobed(self) -> Iterator[str]:
+        """The schedule is then not that of the scenario's rates. Later groups may probe changed links."""
+        main = self._groups[0]
+        if self._record.scenario.scheduler == "solo":
+            return
+        network = self._record.scenario.network
+        wired_bps = min(segment.rate_bps for segment in (network.edge, network.backhaul, network.transit))
+        shared = sum(links.wwan.setup_bps for links in self._curves.values()) > wired_bps
+        for name, link in itertools.product(main.plans[0].links, ("wlan",) if shared else _RADIOS):
+            probed_bps, set_bps = (
+                main.plans[0].links[name][f"{link}_bps"],
+                getattr(self._curves[name], link).setup_bps,
+            )
+            if probed_bps and abs(probed_bps - set_bps) > _PROBE_TOLERANCE * set_bps + _PROBE_SLACK_BPS:
+                yield f"the probe found {probed_bps / set_bps:.0%} of the {link.upper()} rate of {name}"
 
     def _overflows(self, stations: Sequence[Station]) -> Iterator[str]:
         before, after = (

@@ -1,5 +1,6 @@
 """result.json. docs/results.md explains each field. Times count from the push of the first schedule."""
 
+import codecs
 from pathlib import Path
 from typing import Any
 
@@ -158,7 +159,7 @@ def load_result(path: str | Path) -> Result:
     """A saved result, from its result.json or the folder that holds it."""
     file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
     try:
-        result = Result.model_validate_json(file.read_bytes())
+        result = Result.model_validate_json(file.read_bytes().removeprefix(codecs.BOM_UTF8))
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}; name the folder of a finished run") from None
     except ValidationError as error:

@@ -40,6 +40,7 @@ _WLAN = Kind(payload_bytes=1456, burst_s=0.001, queue_s=2.0)  # the sender's soc
 _SYSCTLS = {
     "ipv6/conf/all/disable_ipv6": 1,
     "ipv4/ip_forward": 0,
+    "bridge/bridge-nf-call-iptables": 0,
     "ipv4/tcp_tso_rtt_log": 0,  # or TCP sends 64 kB at once over so short a path, and slow links get lumpy
     "ipv4/tcp_no_metrics_save": 1,
 }

@@ -84,6 +84,9 @@ class CProxyApp(_App):  # type: ignore[misc]
                 datapath.send_msg(parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, ofp.OFPM_ALL))
                 datapath.send_msg(parser.OFPBarrierRequest(datapath))
                 self._cproxy.switch.connected()
+                self._counts = {}  # a reply may have been cut off between its parts
+                for port in datapath.ports.values():  # and a port may have changed unseen
+                    self._cproxy.on_port(port.port_no, up=_is_up(port))
                 self._log(now_s, "switch_connected", framework=sys.argv[1])
             elif datapath is self._datapath:
                 self._datapath = None
@@ -96,9 +99,8 @@ class CProxyApp(_App):  # type: ignore[misc]
     @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_port(self, event: Any) -> None:
         port = event.msg.desc
-        down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
         with self._step():
-            self._cproxy.on_port(port.port_no, up=not down and event.msg.reason != ofp.OFPPR_DELETE)
+            self._cproxy.on_port(port.port_no, up=_is_up(port) and event.msg.reason != ofp.OFPPR_DELETE)
 
     @handler.set_ev_cls(ofp_event.EventOFPMeterStatsReply, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_meters(self, event: Any) -> None:
@@ -110,7 +112,9 @@ class CProxyApp(_App):  # type: ignore[misc]
 
     @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_error(self, event: Any) -> None:
-        self._die(f"the switch refused a rule with {ofp.ofp_error_code_to_str(event.msg.type, event.msg.code)}")
+        self._die(
+            f"the switch refused a rule with {ofp.ofp_error_code_to_str(event.msg.type, event.msg.code)}"
+        )
 
     def _serve(self) -> None:
         polled_s = 0.0
@@ -162,6 +166,10 @@ class CProxyApp(_App):  # type: ignore[misc]
     def _die(self, reason: str) -> None:
         print(reason, file=sys.stderr, flush=True)
         os._exit(1)
+
+
+def _is_up(port: Any) -> bool:
+    return not (port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN)
 
 
 def _openflow(datapath: Any, command: Command) -> Any:

@@ -1,5 +1,8 @@
 """Each kind of failure, on real links and processes. Ann owns the group; undisturbed, it takes 1.9 s."""
 
+import subprocess
+from pathlib import Path
+
 import pytest
 
 pytestmark = pytest.mark.emulation
@@ -77,3 +80,17 @@ def test_a_cserver_that_always_fails_ends_the_run(start, scenario):
 def test_a_dead_controller_ends_the_run(start, scenario):
     run = start(scenario("0.2s cproxy-kill")).ends(1)
     assert "error: the CProxy ended by SIGKILL" in run.stderr and not (run.out / "result.json").exists()
+
+
+def test_the_switch_reconnects_and_its_counters_start_anew(start, scenario):
+    run = start(scenario(size="12MB"), "--scheduler", "stream").reaches("plan")
+    first = run.process.pid
+    for _ in range(2):  # past unshare, to the first process of the run's namespaces
+        first = Path(f"/proc/{first}/task/{first}/children").read_text().split()[0]
+    inside = ["nsenter", "--target", first, "--mount", "--pid", "--net"]
+    subprocess.run(
+        [*inside, "env", "OVS_RUNDIR=/var/lib/openvswitch", "ovs-appctl", "bridge/reconnect"], check=True
+    )
+    assert run.ends().exact == ALL and len(run.events("switch_connected")) == 2
+    totals = [event["wwan_bytes"]["ann"] for event in run.events("counters")]
+    assert totals == sorted(totals) and totals[-1] > run.stations["ann"]["wwan_bytes"] / 2

@@ -79,7 +79,9 @@ def diagnose() -> list[Finding]:
         *findings,
         _library("Mininet", "mininet", "import setuptools, mininet.net", reinstall),
         _library("os-ken", "os-ken", "import os_ken.base.app_manager", reinstall),
-        _library("Ryu", "ryu", "import ryu.ofproto.ofproto_v1_3, eventlet", with_ryu)._replace(required=False),
+        _library("Ryu", "ryu", "import ryu.ofproto.ofproto_v1_3, eventlet", with_ryu)._replace(
+            required=False
+        ),
         _disk("disk here", Path.cwd()),
         _disk("disk for temporary files", Path(tempfile.gettempdir())),
     ]

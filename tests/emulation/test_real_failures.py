@@ -92,5 +92,5 @@ def test_the_switch_reconnects_and_its_counters_start_anew(start, scenario):
         [*inside, "env", "OVS_RUNDIR=/var/lib/openvswitch", "ovs-appctl", "bridge/reconnect"], check=True
     )
     assert run.ends().exact == ALL and len(run.events("switch_connected")) == 2
-    totals = [event["wwan_bytes"]["ann"] for event in run.events("counters")]
+    totals = [event["wwan_bytes"].get("ann", 0) for event in run.events("counters")]
     assert totals == sorted(totals) and totals[-1] > run.stations["ann"]["wwan_bytes"] / 2

@@ -67,7 +67,7 @@ def test_lab_1_shows_the_steering_and_the_steps(desk):
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
     corners = """--set network.backhaul.delay=1ms --set cache=warm --set 'placement=["edge", "cloud"]'"""
-    desk.follow("2-placement.md", {"placement --out": corners, "cproxy run": "--size 20MB"})
+    desk.follow("2-placement.md", {"placement --out": corners, "cproxy run": "--size 16MB"})
 
     def runs(name):
         with (desk.folder / "runs" / name / "runs.csv").open(encoding="utf-8-sig") as file:
@@ -85,7 +85,7 @@ def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
 
     moved = desk.result("lab2-move")
     assert verified(moved) == {"sta1", "sta2", "sta3"}
-    assert sum(station["wwan_bytes"] for station in moved["stations"]) == pytest.approx(20e6, rel=0.05)
+    assert sum(station["wwan_bytes"] for station in moved["stations"]) == pytest.approx(16e6, rel=0.05)
     assert 0.5 < moved["network"]["hit_ratio"] < 1  # the cache in the cloud was cold
     assert any("moved by hand" in warning for warning in moved["warnings"])
     assert 0.05 <= moved["network"]["round_trip_s"]["cserver"] < 0.075
@@ -98,7 +98,7 @@ def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
 
 @pytest.mark.emulation
 def test_lab_3_alpha_trades_time_for_energy_and_moves_the_bill(desk):
-    desk.follow("3-time-and-energy.md", {"cproxy run": "--size 6MB"})
+    desk.follow("3-time-and-energy.md", {"cproxy run": "--size 4MB"})
     best_s, reordered_s, equal_s = (
         float(row(said, "download time")[0]) for said in desk.answers(" schedule")
     )
@@ -109,7 +109,7 @@ def test_lab_3_alpha_trades_time_for_energy_and_moves_the_bill(desk):
     assert frugal["energy_j"]["emulated"] < 0.8 * quick["energy_j"]["emulated"]
     quick_j, frugal_j = ({s["name"]: s["energy_j"]["total"] for s in r["stations"]} for r in (quick, frugal))
     assert quick_j["sta3"] > 5 * frugal_j["sta3"]
-    assert frugal_j["sta1"] > 1.8 * 8 * 6 / 24  # more than it would pay alone
+    assert frugal_j["sta1"] > 1.8 * 8 * 4 / 24  # more than it would pay alone
 
 
 @pytest.mark.emulation
@@ -133,7 +133,7 @@ def test_lab_4_failures_are_noticed_and_loss_is_repaired(desk):
 
 @pytest.mark.emulation
 def test_lab_5_the_first_scheduler_runs_and_the_answer_beats_lsso(desk):
-    desk.follow("5-scheduler.md", {"cproxy run": "--size 3MB", "cproxy mark": "--groups 20"})
+    desk.follow("5-scheduler.md", {"cproxy run": "--size 2MB", "cproxy mark": "--groups 20"})
     assert float(row(desk.answers("mark")[0], "mark")[0]) < 90
     result = desk.result("lab5")
     assert [chunk["station"] for chunk in result["schedule"]] == ["sta3", "sta2", "sta1"]

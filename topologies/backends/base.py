@@ -36,6 +36,7 @@ from topologies.scenario import MAX_RATE_BPS, MIN_RATE_BPS, Scenario
 Link = Literal["wwan", "wlan"]
 
 _TCP_PAYLOAD_BYTES = 1448
+_USUAL_WINDOW_BYTES = 131_072
 _WLAN = Kind(payload_bytes=1456, burst_s=0.001, queue_s=2.0)  # the sender's socket fills before the queue
 _SYSCTLS = {
     "ipv6/conf/all/disable_ipv6": 1,
@@ -214,12 +215,20 @@ class Network(ABC):
         ends = (addresses.OPERATOR, addresses.CPROXY_MANAGEMENT)
         for interface, address in zip(self.management, ends, strict=True):
             run(interface.node, "ip", "address", "add", f"{address}/30", "dev", interface.name)
+        round_trip_s = 2 * (network.edge.delay_s + network.backhaul.delay_s + network.transit.delay_s)
+        # The shapers share a segment packet by packet, so a batch may hold no more than a millisecond of it.
+        narrowest_bps = min(getattr(network, segment).rate_bps for segment in self._downlinks)
+        batch = str(min(max(round(narrowest_bps / 8000 / _TCP_PAYLOAD_BYTES), 2), 64))
         for name in ("cserver", *addresses.CACHES):  # the host's default may be BBR, which misses the rates
             route = (addresses.NETWORK, "dev", f"{name}-eth0", "congctl", "cubic")
+            run(self.net[name], "ip", "link", "set", f"{name}-eth0", "gso_max_segs", batch)
             run(self.net[name], "ip", "route", "replace", *route)
-        round_trip_s = 2 * (network.edge.delay_s + network.backhaul.delay_s + network.transit.delay_s)
         kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=0.004, queue_s=max(0.1, 2 * round_trip_s))
         wwan_bps = {host.address: self._setup_bps(name, "wwan") for name, host in self.stations.items()}
+        for host in self.stations.values():  # on a long path, the kernel opens the window too slowly
+            window_bytes = min(round(4 * wwan_bps[host.address] / 8 * round_trip_s), 1 << 26)
+            if window_bytes > _USUAL_WINDOW_BYTES:
+                hosts.tune(host.node, {"ipv4/tcp_rmem": f"4096 {window_bytes} {1 << 26}"})
         for segment, interface in self._downlinks.items():
             link_bps, last = getattr(scenario.network, segment).rate_bps, segment != "transit"
             shaper = Shaper(interface.node, interface.name, kind, link_bps, wwan_bps if last else {})

@@ -4,7 +4,7 @@ import contextlib
 import ctypes
 import os
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,7 @@ def works(*command: str) -> bool:
     return trial.returncode == 0
 
 
-def tune(node: Node | None, settings: dict[str, int]) -> None:
+def tune(node: Node | None, settings: Mapping[str, object]) -> None:
     """Set network sysctls of this host alone. A kernel that lacks one lacks the feature too."""
     with inside(node):
         for name, value in settings.items():

@@ -78,9 +78,10 @@ class Shaper:
         number, (rate, burst) = self._classes[address], self._limits(self._rates_bps[address])
         queue_bytes = min(round(rate / 8 * self._kind.queue_s) + 4 * _BATCH_BYTES, 1 << 28)
         # A class owns next to nothing and borrows up to its ceiling, so that the link's rate binds too.
+        # With a larger quantum the slow classes would reach their ceilings in mid-turn, and lose their share.
         return [
             f"class {verb} dev {self._interface} parent 1:1 classid 1:{number} htb rate 800 burst 1 "
-            f"ceil {rate} cburst {burst} quantum {_BATCH_BYTES}",
+            f"ceil {rate} cburst {burst} quantum {_FRAME_BYTES}",
             f"qdisc {verb} dev {self._interface} parent 1:{number} handle {number}: "
             f"bfifo limit {queue_bytes}",
         ]

@@ -31,18 +31,15 @@ class Architecture:
     board: str
     emulated_cpu: str
     console: str
-    emulated_clock: str
 
 
 ARCHITECTURES = {
-    # NumPy needs more instructions than QEMU's default CPU has. The HPET's frequency is exact, while the
-    # TSC's is measured at boot, which a busy host can spoil.
-    "x86_64": Architecture("qemu-system-x86_64", "qemu-system-x86", "q35", "Nehalem", "ttyS0", "hpet"),
+    # NumPy needs more instructions than QEMU's default CPU has.
+    "x86_64": Architecture("qemu-system-x86_64", "qemu-system-x86", "q35", "Nehalem", "ttyS0"),
     "aarch64": Architecture(
-        "qemu-system-aarch64", "qemu-system-arm", "virt,gic-version=max", "cortex-a72", "ttyAMA0",
-        "arch_sys_counter",
+        "qemu-system-aarch64", "qemu-system-arm", "virt,gic-version=max", "cortex-a72", "ttyAMA0"
     ),
-}  # fmt: skip
+}
 
 
 def boot(
@@ -182,7 +179,7 @@ def _command(
     options = f"console={architecture.console} quiet panic=-1 mitigations=off cryptomgr.notests"
     if not kvm:
         # QEMU can reuse its translation of a program only if that is loaded at the same address again.
-        options += f" norandmaps no_timer_check clocksource={architecture.emulated_clock}"
+        options += " norandmaps no_timer_check"
     command = [
         which(architecture.qemu) or architecture.qemu,
         "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",

@@ -28,6 +28,7 @@ from mn_wifi.wmediumdConnector import interference  # isort: skip
 
 _SSID = "wwan"
 _CHANNEL, _FREQUENCY_MHZ = 1, 2412
+_BEACON_MS = 1000  # a station gives up after seven missed beacons, which a busy host must not cause
 _ASSOCIATION_LIMIT_S = 60.0
 _PATH_LOSS_EXPONENT = 4
 _MAST_GAIN_DBI = 40  # a cell reaches ten times as far as a group does
@@ -37,12 +38,14 @@ _CIRCLE_M = 3.0  # where stations without a position stand, around the base stat
 class WifiNetwork(Network):
     def _lay_out(self, datapath: str) -> None:
         scenario, self.radio = self.scenario, self.scenario.group
+        self._detached: set[str] = set()
         medium = {"link": wmediumd, "wmediumd_mode": interference} if scenario.wmediumd else {}
         with _contained(self.logs):
             self.net = net = Mininet_wifi(controller=None, build=False, allAutoAssociation=False, **medium)
             self.bs = net.addAccessPoint(
-                "bs", dpid="1", ssid=_SSID, mode="g", channel=_CHANNEL, client_isolation=True,
-                datapath=datapath, protocols="OpenFlow13", failMode="secure", **self._placed(None),
+                "bs", dpid="1", ssid=_SSID, mode="g", channel=_CHANNEL, beacon_int=_BEACON_MS,
+                client_isolation=True, datapath=datapath, protocols="OpenFlow13", failMode="secure",
+                **self._placed(None),
             )  # fmt: skip
             for index, (name, host) in enumerate(addresses.host_names(scenario).items()):
                 address = addresses.station_address(index)
@@ -69,8 +72,6 @@ class WifiNetwork(Network):
             if time.monotonic() > deadline_s:
                 remedy = "give it a position nearer to [0, 0]" if self.scenario.wmediumd else "see the logs"
                 raise RunError(f"station {absent[0]!r} did not associate with the base station; {remedy}")
-            for name in absent:
-                self._associate(name)
             time.sleep(0.5)
 
     def set_link(self, name: str, link: Link, *, up: bool) -> None:
@@ -79,14 +80,22 @@ class WifiNetwork(Network):
         if link == "wlan":
             super().set_link(name, link, up=up)
         elif up:
+            self._detached.discard(name)
             self._associate(name)
         else:
+            self._detached.add(name)
             run(host.node, "iw", "dev", host.wwan, "disconnect")
 
     def station_table(self) -> list[tuple[str, float, float, int]]:
+        """A station that is missing, though no event took it away, associates again as a phone would."""
         table = radios.stations(run(None, "iw", "dev", self.bs.wintfs[0].name, "station", "dump"))
-        macs = {host.address: host.node.wintfs[0].mac for host in self.stations.values()}
-        return [(address, *table[mac]) for address, mac in macs.items() if mac in table]
+        rows = []
+        for name, host in self.stations.items():
+            if row := table.get(host.node.wintfs[0].mac):
+                rows.append((host.address, *row))
+            elif name not in self._detached:
+                self._associate(name)
+        return rows
 
     def counters(self) -> dict[str, Any]:
         counts = super().counters()

@@ -71,7 +71,7 @@ class CProxyApp(_App):  # type: ignore[misc]
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 22)
         self._socket.bind(("", CPROXY_PORT))
         self._socket.setblocking(False)
-        hub.spawn(self._serve)
+        self._server: Any = None
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _on_state(self, event: Any) -> None:
@@ -88,6 +88,8 @@ class CProxyApp(_App):  # type: ignore[misc]
                 for port in datapath.ports.values():  # and a port may have changed unseen
                     self._cproxy.on_port(port.port_no, up=_is_up(port))
                 self._log(now_s, "switch_connected", framework=sys.argv[1])
+                # Not earlier: an ARP request that found no switch would fail what waits behind it.
+                self._server = self._server or hub.spawn(self._serve)
             elif datapath is self._datapath:
                 self._datapath = None
 

@@ -61,6 +61,7 @@ class Sender:
         self._round = _Round()
         self._confirmed = 0  # rounds before this one are known to have left the queue
         self._satisfied: Members = 0
+        self._clean_answers = 0.0  # until one reports a loss
         self._repoll_s = _REPOLL_S
 
     def cancel(self) -> None:
@@ -91,6 +92,7 @@ class Sender:
         if answer.number == len(self._rounds) - 1 and not self._round.symbols:
             self._drained_s = now_s
             self.wake_s = now_s + _REPOLL_S
+        self._clean_answers = -math.inf if answer.needs else self._clean_answers + 1
         if polled.covers_all and not answer.needs:
             self._satisfied |= 1 << member
         for block, short in answer.needs:
@@ -103,7 +105,14 @@ class Sender:
     def done(self, listeners: Members, now_s: float) -> bool:
         if not listeners or now_s - max(self._answered_s, self._started_s) > _PATIENCE_S:
             return True
-        return not self._more_source() and not self._asked(listeners) and not self._round.symbols
+        # If all have answered before and none lost anything, the first to have it all speaks for the rest.
+        # Waiting for the slowest would idle the air in every turn; a catch-up round mends the rare miss.
+        trusted = self._satisfied and self._clean_answers > listeners.bit_count()
+        return (
+            not self._more_source()
+            and not self._round.symbols
+            and bool(trusted or not self._asked(listeners))
+        )
 
     def close(self, now_s: float) -> None:
         for unheard in [*self._rounds[self._confirmed :], self._round]:
@@ -126,7 +135,8 @@ class Sender:
     def _next_burst(self, listeners: Members, now_s: float) -> list[Symbol]:
         burst_s = _BURST_S if self._probing else max(_BURST_S, _BURST_PER_LISTENER_S * listeners.bit_count())
         room = max(1, min(BURST_SYMBOLS, int(burst_s / self._airtime_s(1))))
-        burst = [(0, 0, b"")] * room if self._probing else self._repairs(room) or self._source(room)
+        burst = [(0, 0, b"")] * room if self._probing else self._repairs(room)
+        burst += self._source(room - len(burst))
         if burst:
             if not self._round.symbols:
                 self._round.started_s = now_s

@@ -50,7 +50,7 @@ from scheduler import SchedulerError  # noqa: E402
 
 _App: Any = app_manager.RyuApp if _RYU else app_manager.OSKenApp
 _POLLS_PER_BEAT = 2.5
-_TICK_S = 0.01
+_TICKS_PER_BEAT = 10
 _NO_LIMIT_KBPS = 1_000_000_000  # a meter needs a band; this one never drops
 _PREFETCH_LIMIT_S = 6 * 3600
 _SO_RCVBUFFORCE = 33
@@ -121,7 +121,7 @@ class CProxyApp(_App):  # type: ignore[misc]
     def _serve(self) -> None:
         polled_s = 0.0
         while True:
-            select.select([self._socket], [], [], _TICK_S)
+            select.select([self._socket], [], [], self._settings.least_heartbeat_s / _TICKS_PER_BEAT)
             with self._step() as now_s:
                 # All that waits is read first, or a pause of ours would look like the stations' silence.
                 with contextlib.suppress(BlockingIOError):

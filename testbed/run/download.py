@@ -15,7 +15,7 @@ from topologies.scenario import MAIN_CONTENT, MIN_RATE_BPS
 _FORMATION_LIMIT_S = 60.0 * SLOWNESS
 _STALL_LIMIT_S = 30.0 * SLOWNESS
 _HOPELESS_LIMIT_S = 2.0 * SLOWNESS  # for turns that were under way when a station's last way closed
-_COUNT_S = 0.05
+_COUNT_S = 0.05 * SLOWNESS
 _LONGEST_PAUSE_S = 0.1
 _RADIOS_S = 1.0 * SLOWNESS
 _LINKS: tuple[Link, ...] = ("wwan", "wlan")

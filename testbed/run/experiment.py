@@ -27,7 +27,7 @@ from topologies.errors import RunError
 
 GUEST = os.environ.get("CPROXY_GUEST", "")  # "kvm" or "emulated" in a guest
 SLOWNESS = 5 if GUEST == "emulated" else 1  # stretches heartbeats and deadlines
-POLL_S = 0.01
+POLL_S = 0.01 * SLOWNESS
 _START_LIMIT_S = 60.0 * SLOWNESS
 _CLOSED_PORT = 9
 

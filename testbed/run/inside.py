@@ -3,12 +3,14 @@
 python -m testbed.run.inside FOLDER [keep-files] [pcap] [cli]
 """
 
+import contextlib
 import importlib
 import os
 import signal
 import sys
 from pathlib import Path
 
+from testbed.vm import buffer
 from topologies.backends import wifi_support
 from topologies.errors import InputError, RunError
 from topologies.loading import load_scenario
@@ -48,8 +50,10 @@ def _run(folder: Path, wishes: list[str]) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # some versions of unshare leave it ignored
+    events = Path(sys.argv[1], "events")
     try:
-        _run(Path(sys.argv[1]), sys.argv[2:])
+        with buffer.in_memory(events) if "CPROXY_GUEST" in os.environ else contextlib.nullcontext():
+            _run(events.parent, sys.argv[2:])
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

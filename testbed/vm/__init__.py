@@ -6,6 +6,7 @@ the host's files read-only, under the same names, so the host's Python and tools
     kernel.py    fetches and unpacks the kernel package, and packs the initramfs
     init.sh      the guest's first process
     qemu.py      boots it, and finds out once whether KVM works
+    buffer.py    keeps files that are written often in the guest's memory
     __main__.py  the child process that `guest_command` starts
 """
 

@@ -19,7 +19,7 @@ from typing import Any
 from topologies import addresses
 from topologies.backends import radios, shaping, wifi_support
 from topologies.backends.base import Link, Network, StationHost
-from topologies.backends.hosts import run
+from topologies.backends.hosts import run, tune
 from topologies.errors import InputError, RunError
 
 from mn_wifi.link import wmediumd  # isort: skip  (after base, which prepares Mininet's import)
@@ -33,6 +33,8 @@ _ASSOCIATION_LIMIT_S = 60.0
 _PATH_LOSS_EXPONENT = 4
 _MAST_GAIN_DBI = 40  # a cell reaches ten times as far as a group does
 _CIRCLE_M = 3.0  # where stations without a position stand, around the base station
+# A connection whose process has died keeps its namespace alive, and the radios in it, until it times out.
+_SHORT_FAREWELLS = {"ipv4/tcp_orphan_retries": 1, "ipv4/tcp_fin_timeout": 1}
 
 
 class WifiNetwork(Network):
@@ -130,6 +132,7 @@ class WifiNetwork(Network):
         """Take Mininet-WiFi's own shapers off the WWAN: the scenario sets the rates."""
         ends = [(self.bs, self.bs.wintfs[0].name), *((h.node, h.wwan) for h in self.stations.values())]
         for node, interface in ends:
+            tune(node, _SHORT_FAREWELLS)
             run(node, "tc", "qdisc", "replace", "dev", interface, "root", "pfifo")
         for host in self.stations.values():
             run(host.node, "ip", "link", "set", host.wlan, "up")

@@ -22,7 +22,7 @@ _PYTHON_VARIABLE = "CPROXY_WIFI_PYTHON"
 _SYSTEM_PYTHONS = ("/usr/local/bin/python3", "/usr/bin/python3")
 _SYS = Path("/sys")
 _FILESYSTEMS = Path("/proc/filesystems")
-_RADIOS_LINGER_S = 3.0  # the kernel removes a finished run's radios a moment after its processes
+_RADIOS_LINGER_S = 10.0  # the kernel removes a finished run's radios a moment after its processes
 
 # Each program's Debian package; None if Mininet-WiFi's installer builds it.
 _PROGRAMS = {

@@ -17,7 +17,7 @@ _BEAT_PER_MEMBER_S = 0.005  # keeps a large group's signalling to 200 reports a 
 _START_LIMIT_S = 60.0  # between the first founder's first report and the last one's
 _MEETING_BEATS = 20  # for all members to hear each other
 _PROBE_BEATS = 10
-_PROBE_ROUND_TRIPS = 6  # more, for TCP's slow start on a long path
+_PROBE_ROUND_TRIPS = 10  # more, for TCP's slow start on a long path
 _PROBE_WINDOW = 0.7  # the last part of the probe, which counts
 _PROBE_LEAST_BYTES = 100_000  # a slow link is probed for up to three times as long, to see this much
 _SETTLE_LIMIT_BEATS = 30
@@ -199,10 +199,10 @@ class Group:
         if self._state == "probing":
             if not any(member.wwan.moved_s > self._entered_s for member in self.members):
                 self._round_trip_s = min(elapsed_s, _SETTLE_LIMIT_BEATS * beat_s)
-            length_s = _PROBE_BEATS * beat_s + _PROBE_ROUND_TRIPS * max(self._round_trip_s - beat_s / 2, 0)
+            slow_start_s = _PROBE_ROUND_TRIPS * max(self._round_trip_s - beat_s / 2, 0)
             enough = all(link.total_bytes > _PROBE_LEAST_BYTES for link in links)
-            if elapsed_s > length_s + (0 if enough else 2 * _PROBE_BEATS * beat_s):
-                self._window_s = _PROBE_WINDOW * min(elapsed_s, 3 * _PROBE_BEATS * beat_s)
+            if elapsed_s - slow_start_s > _PROBE_BEATS * beat_s * (1 if enough else 3):
+                self._window_s = _PROBE_WINDOW * (elapsed_s - slow_start_s)
                 self._enter("settling", now_s)
         elif not board.turns:
             still_s = now_s - max([self._entered_s, *(link.drained_s(self._window_s) for link in links)])

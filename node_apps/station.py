@@ -14,6 +14,7 @@ from node_apps.sender import Sender
 from node_apps.store import Store
 from node_apps.wlan_rate import WlanRate
 from protocol import codec, messages, packets
+from protocol.blocks import each
 from protocol.codec import MalformedError
 from protocol.events import Log
 from protocol.messages import Members, Message, Orders, Poll, Welcome
@@ -34,6 +35,7 @@ class Station:
         self._welcome, self._me, self._log = welcome, welcome.member, log
         self._receiver = Receiver(store, log)
         self._sender: Sender | None = None
+        self._probe_polls: list[Datagram] = []
         self._orders = Orders(self._me, 0, "wait", 0, (), 0, eager=False)
         self._finished_turn = 0
         self._heard_s: dict[int, float] = {}
@@ -41,6 +43,7 @@ class Station:
         self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
         self._unheard = self._complete = False
         self._sequence = 0
+        self._relay_every = min(1 + welcome.members // 8, messages.SILENT_BEATS - 1)
 
     @property
     def wake_s(self) -> float:
@@ -112,11 +115,18 @@ class Station:
 
     def next_burst(self, now_s: float) -> Datagram | None:
         """The next datagram of this station's turn, or several of one size back to back."""
+        if self._probe_polls:
+            return self._probe_polls.pop()
         if not self._sender or (item := self._sender.next_item(self._hears, now_s)) is None:
             return None
         group_id = self._group_id(packets.DATA_PORT)
         if isinstance(item, Poll):
-            return packets.DATA_PORT, packets.pack_message(group_id, self._me, item)
+            poll = packets.pack_message(group_id, self._me, item)
+            if self._sender.turn.blocks or not item.asked:
+                return packets.DATA_PORT, poll
+            # A probe's polls come fast, so they wake only those who time it.
+            self._probe_polls = [(packets.INBOX_PORT + member, poll) for member in each(item.asked)]
+            return self._probe_polls.pop()
         port = packets.DATA_PORT if self._sender.turn.blocks else packets.PROBE_PORT
         return port, packets.pack_symbols(group_id, self._me, item)
 
@@ -139,7 +149,8 @@ class Station:
             case messages.HandOver(turn) | messages.Beacon(turn) if turn > self._finished_turn:
                 self._finished_turn = turn
                 self._advance(now_s)
-            case messages.Report():
+            case messages.Report() if (self._me + message.sequence) % self._relay_every == 0:
+                # A large group takes it in turns, or a late CProxy would be flooded and get later still.
                 self.to_cproxy.append(codec.encode(message))
             case Orders(member=self._me):
                 self._follow(message, now_s)

@@ -38,7 +38,7 @@ EMULATION_PROGRAMS = {
     "nft": "nftables",
     **dict.fromkeys(("unshare", "nsenter", "setpriv"), "util-linux"),
 }
-_HANDY_PROGRAMS = {"curl": "curl", "tcpdump": "tcpdump"}
+_HANDY_PROGRAMS = {"curl": "curl", "ping": "iputils-ping", "tcpdump": "tcpdump"}
 _TEST_PROGRAMS = {"tshark": "tshark", "chromium": "chromium", "nginx": "nginx-light"}
 _GUEST_PROGRAMS = {
     f"qemu-system-{os.uname().machine}": "qemu-system-"

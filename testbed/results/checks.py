@@ -8,7 +8,7 @@ from testbed.results.schema import Following, Group, Station
 from topologies.rates import Links, RateCurve
 from topologies.scenario import MIN_RATE_BPS
 
-RATE_TOLERANCE = 0.05
+_RATE_TOLERANCE = 0.05
 _CHANGING_RATE_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow
 _PROBE_TOLERANCE, _PROBE_SLACK_BPS = 0.25, 50e3  # a slow link shows the probe few packets
 _SLACK_S = 0.04  # for the start and the end of a transfer
@@ -59,6 +59,7 @@ class Checks:
             *self._misprobed(),
             *self._overflows(sound),
             *self._false_alarms(),
+            *self._slow_hand_overs(),
             *self._overlaps(),
         ]
 
@@ -101,7 +102,7 @@ class Checks:
                 starts = len(record.find("first_byte", station=station.name))
                 outages = sum(name == station.name for name, _, _ in self._outages)
                 slack_s = _SLACK_S + starts * _SLOW_START_ROUND_TRIPS * round_trip_s + outages * _RECOVERY_S
-            tolerance = RATE_TOLERANCE if curve.steady else _CHANGING_RATE_TOLERANCE
+            tolerance = _RATE_TOLERANCE if curve.steady else _CHANGING_RATE_TOLERANCE
             ratio = station.following[link].ratio
             if abs(ratio - 1) > tolerance + slack_s * max(ratio, 1) / busy_s(spans):
                 yield f"the {link.upper()} of {station.name} delivered {ratio:.0%} of its rate"
@@ -142,6 +143,25 @@ class Checks:
         for event in self._record.during("noticed"):
             if event["what"].endswith("-down"):
                 yield f"the CProxy saw {event['what']} at {event['station']}, where nothing had failed"
+
+    def _slow_hand_overs(self) -> Iterator[str]:
+        """In a plain plan each sender has one turn, due when it has its chunk and the air is free."""
+        record = self._record
+        for group in self._groups:
+            if len(group.plans) > 1 or record.scenario.scheduler == "stream":
+                continue
+            senders = [
+                (record.spans(c.station, "wwan_rx"), record.spans(c.station, "wlan_tx"))
+                for c in group.plans[0].chunks
+            ]
+            senders = [(fetched, sent) for fetched, sent in senders if fetched and sent]
+            idle_s = sum(
+                sent[0].start_s - max(before[-1].end_s, fetched[-1].end_s)
+                for (_, before), (fetched, sent) in itertools.pairwise(senders)
+            )
+            lossy = record.scenario.wmediumd or any(s.wlan_loss for s in record.scenario.stations)
+            if not lossy and idle_s > 2 * _SLACK_S + _RATE_TOLERANCE * (group.download_time_s.emulated or 0):
+                yield f"the air of {group.ssid} stood idle for {idle_s:.2f} s while turns were handed over"
 
     def _overlaps(self) -> Iterator[str]:
         for group in self._groups:

@@ -252,12 +252,12 @@ def _apt_install(packages: Sequence[str]) -> None:
 def _test(pytest_args: Sequence[str]) -> int:
     """Every check runs, so that one attempt shows every fault."""
     os.environ["PATH"] = f"{_PYTHON.parent}{os.pathsep}{os.environ['PATH']}"
-    checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"], ["pytest"])
+    pytest = ["pytest", "--numprocesses=2", "--dist=loadfile", *pytest_args]  # emulated tests mostly wait
+    checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"], pytest)
     failed = []
     for check in checks:
         print("==", *check, file=sys.stderr, flush=True)
-        command = [str(_PYTHON.parent / check[0]), *check[1:], *(pytest_args if check == ["pytest"] else ())]
-        if subprocess.call(command, cwd=_ROOT):
+        if subprocess.call([_PYTHON.parent / check[0], *check[1:]], cwd=_ROOT):
             failed.append(" ".join(check))
     if failed:
         print(f"error: these checks failed: {', '.join(failed)}", file=sys.stderr)

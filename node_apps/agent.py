@@ -175,7 +175,7 @@ def serve(options: argparse.Namespace, log: Log) -> None:
     )  # fmt: skip
     store = Store(manifest, os.open(options.file, os.O_RDWR), keep_shared=options.store == "all")
     formation = Formation(welcome, options.intent, joined.owner, log)
-    station = Station(welcome, formation, store, Fetcher(host, path, store, log), log)
+    station = Station(welcome, formation, store, Fetcher(host, path, store, log), log, options.slowness)
     loop = Loop(station, welcome, link, server, options.interface)
     signal.signal(signal.SIGTERM, lambda *_: setattr(loop, "stopping", True))
     loop.run(needs_address=joined.address is None)
@@ -189,6 +189,7 @@ def main() -> None:
     for path in ("file", "events", "workdir"):
         parser.add_argument(f"--{path}", type=Path, required=True)
     parser.add_argument("--intent", type=int, required=True)
+    parser.add_argument("--slowness", type=float, default=1, help="stretches the sender's intervals")
     options = parser.parse_args()
     log = EventFile(options.events)
     try:

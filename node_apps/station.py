@@ -26,7 +26,13 @@ _EAGER_S = 0.01
 
 class Station:
     def __init__(
-        self, welcome: Welcome, formation: Formation, store: Store, fetcher: Fetcher, log: Log
+        self,
+        welcome: Welcome,
+        formation: Formation,
+        store: Store,
+        fetcher: Fetcher,
+        log: Log,
+        slowness: float = 1,
     ) -> None:
         self.to_cproxy: deque[bytes] = deque()
         self.to_wlan: deque[Datagram] = deque()  # small and urgent; content comes from `next_burst`
@@ -42,7 +48,7 @@ class Station:
         self._hears: Members = 0
         self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
         self._unheard = self._complete = False
-        self._sequence = 0
+        self._sequence, self._slowness = 0, slowness
         self._relay_every = min(1 + welcome.members // 8, messages.SILENT_BEATS - 1)
 
     @property
@@ -77,7 +83,7 @@ class Station:
             if not self.fetcher.busy:
                 self._report_s = now_s
             elif self._orders.eager:
-                self._report_s = min(self._report_s, self._reported_s + _EAGER_S)
+                self._report_s = min(self._report_s, self._reported_s + _EAGER_S * self._slowness)
             self._advance(now_s)
 
     def from_wlan(self, port: int, data: bytes, now_s: float, arrived_s: float) -> None:
@@ -190,7 +196,7 @@ class Station:
                 and self._hears
                 and not turn.blocks & ~self.store.stored
             ):
-                self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s)
+                self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s, self._slowness)
 
     def _note_completion(self, now_s: float) -> None:
         if not self._complete and self.store.complete:

@@ -26,7 +26,7 @@ from topologies.backends.base import Link, Network
 from topologies.errors import RunError
 
 GUEST = os.environ.get("CPROXY_GUEST", "")  # "kvm" or "emulated" in a guest
-SLOWNESS = 5 if GUEST == "emulated" else 1  # stretches heartbeats and deadlines
+SLOWNESS = 10 if GUEST == "emulated" else 1  # stretches heartbeats and deadlines
 POLL_S = 0.01 * SLOWNESS
 _START_LIMIT_S = 60.0 * SLOWNESS
 _CLOSED_PORT = 9
@@ -88,6 +88,7 @@ class Experiment:
             "store": self.scenario.store,
             "file": self._files[name],
             "events": self.processes.events(host.node.name),
+            "slowness": SLOWNESS,
             "workdir": self.folder / "logs",
             "intent": intent if station.intent is None else station.intent,
         }

@@ -10,7 +10,7 @@ from topologies.rates import link_curves
 from topologies.scenario import Scenario
 from topologies.units import format_size
 
-_EMULATED_BPS = 6e6  # the fastest link that software emulation holds with ease
+_EMULATED_BPS = 1.2e6  # the fastest link that software emulation holds with ease
 # The child dies with us, whatever kills us, and takes its namespaces with it.
 _TIED = ("setpriv", "--pdeathsig", "KILL")
 _NAMESPACES = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")

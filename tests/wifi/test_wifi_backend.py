@@ -68,11 +68,11 @@ def test_wifi_direct_from_the_command_line(tmp_path):
 
 def test_a_killed_run_harms_nobody_and_the_next_survives_failures(tmp_path):
     events = [
-        {"at": "1s", "station": "sta1", "action": "wwan-rate", "rate": "1Mbit/s"},
+        {"at": "1s", "station": "sta1", "action": "wwan-rate", "rate": "300kbit/s"},
         {"at": "1s", "station": "sta2", "action": "wwan-down"},
         {"at": "2s", "station": "sta3", "action": "wlan-down"},
-        {"at": "9s", "station": "sta3", "action": "wlan-up"},
-        {"at": "9s", "station": "sta2", "action": "wwan-up"},
+        {"at": "14s", "station": "sta3", "action": "wlan-up"},
+        {"at": "14s", "station": "sta2", "action": "wwan-up"},
     ]
     scenario = load_scenario("vm", {"backend": "wifi", "events": events, "stations.*.wlan_loss": "5%"})
     commands = {}

@@ -103,7 +103,7 @@ def test_a_slow_guest_gets_slow_links_or_a_warning(site, monkeypatch):
     }
     assert "software emulation" in said["vm"][1]
     assert "--rate-scale" not in said["vm"][1]
-    assert "--rate-scale 0.02" in said["default"][1]
+    assert "--rate-scale 0.004" in said["default"][1]
 
 
 def test_a_content_too_large_for_the_guest_is_refused(site):

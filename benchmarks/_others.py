@@ -24,7 +24,7 @@ from topologies.rates import link_curves
 from topologies.scenario import Scenario
 
 _URI = f"http://{addresses.CSERVER}/content"
-_LIMIT_S = 300
+_LIMIT_S = 90
 _PIECE_BYTES = 1 << 18
 _PEER_PORT, _TRACKER_PORT = 6881, 6969
 

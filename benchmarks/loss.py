@@ -8,66 +8,50 @@ from benchmarks._runs import emulate, scenario, section, table, verdict
 from scheduler import Station
 from topologies.scenario import Scenario
 
-_WLAN_MBPS = 150
 _TARGETS = {0: 1.03, 1: 1.06, 5: 1.15, 20: 1.45}  # by loss in per cent
-_SIZES_MB = (30, 300)
+_TOOLS = ("uftp", "udpcast", "udpcast-fec")
+# (Mbit/s, MB, other tools). The slow link shows the protocol where the host's CPU is no limit.
+_CASES = ((150, 30, _TOOLS), (150, 300, _TOOLS[:2]), (50, 15, _TOOLS[:1]))
 
 
 def first_sends_all(stations: Sequence[Station], size_bytes: int) -> list[tuple[str, int]]:
     return [(station.name, size_bytes * (station.name == "sta1")) for station in stations]
 
 
-def one_sender(size_mb: int, loss: int) -> Scenario:
+def one_sender(size_mb: int, loss: int, wlan_mbps: int = 150) -> Scenario:
     settings = {
         "content.size": f"{size_mb}MB",
         "scheduler": f"{__file__}:first_sends_all",
         **{f"stations.{index}.wlan_loss": f"{loss}%" for index in range(1, 10)},
     }
-    return scenario(settings, [(900, _WLAN_MBPS)] + [(10, _WLAN_MBPS)] * 9)
+    return scenario(settings, [(900, wlan_mbps)] + [(10, wlan_mbps)] * 9)
+
+
+def _row(work: Path, wlan_mbps: int, size_mb: int, tools: Sequence[str], loss: int) -> list[object]:
+    chosen, name, bare_s = one_sender(size_mb, loss, wlan_mbps), f"{size_mb}-{loss}", 8 * size_mb / wlan_mbps
+    run = emulate(work, name, chosen)
+    ours = (run.result.clock_s + run.time_s - run.record.spans("sta1", "wwan_rx")[-1].end_s) / bare_s
+    sent = 1 + run.result.stations[0].repair_bytes / run.result.content.bytes
+    outcomes = [_others.run(work, f"{name}-{tool}", chosen, tool) for tool in tools]
+    return [
+        wlan_mbps, size_mb, f"{loss}%", f"{ours:.3f}", f"{_TARGETS[loss]}: {verdict(ours <= _TARGETS[loss])}",
+        f"{sent:.3f}", f"{run.result.environment['cpu_busy']:.0%}",
+        *(f"{outcome.sending_s / bare_s:.2f}" if outcome.exact else "failed" for outcome in outcomes),
+        *["not run"] * (len(_TOOLS) - len(tools)),
+    ]  # fmt: skip
 
 
 def measure(work: Path) -> str:
-    rows = []
-    for size_mb in _SIZES_MB:
-        bare_s = 8 * size_mb / _WLAN_MBPS
-        for loss, target in _TARGETS.items():
-            chosen, name = one_sender(size_mb, loss), f"{size_mb}-{loss}"
-            run = emulate(work, name, chosen)
-            ours = (run.result.clock_s + run.time_s - run.record.spans("sta1", "wwan_rx")[-1].end_s) / bare_s
-            sent = 1 + run.result.stations[0].repair_bytes / run.result.content.bytes
-            tools = ("uftp", "udpcast", "udpcast-fec") if size_mb == _SIZES_MB[0] else ("uftp", "udpcast")
-            outcomes = [_others.run(work, f"{name}-{tool}", chosen, tool) for tool in tools]
-            theirs = [
-                f"{outcome.sending_s / bare_s:.2f}" if outcome.exact else "failed" for outcome in outcomes
-            ]
-            theirs += ["not run"] * (3 - len(theirs))
-            rows.append(
-                (
-                    size_mb,
-                    f"{loss}%",
-                    f"{ours:.3f}",
-                    f"{target}: {verdict(ours <= target)}",
-                    f"{sent:.3f}",
-                    *theirs,
-                )
-            )
+    ours = ("Ours", "Target", "Our bytes over the content's", "Our CPU use")
     return section(
         "Multicast under loss",
-        f"One sender and nine receivers at {_WLAN_MBPS} Mbit/s, each losing packets independently. Figures "
-        "are time over the bare link time. Ours runs from the end of the sender's download to the last "
-        "verified copy. The others' is the sender's whole run, with its handshakes; their flags are in "
-        "`benchmarks/_others.py`.",
+        "One sender and nine receivers, each losing packets independently. Figures are time over the bare "
+        "link time. Ours runs from the end of the sender's download to the last verified copy. The others' "
+        "is the sender's whole run, with its handshakes; their flags are in `benchmarks/_others.py`. All "
+        "ten hosts share the machine's CPUs, so where time exceeds bytes, those were the limit. The targets "
+        "are set for 150 Mbit/s. A tool has failed if a copy is wrong or missing after 90 s.",
         table(
-            (
-                "MB",
-                "Loss",
-                "Ours",
-                "Target",
-                "Our bytes over the content's",
-                "UFTP",
-                "udpcast",
-                "udpcast, FEC",
-            ),
-            rows,
+            ("Mbit/s", "MB", "Loss", *ours, "UFTP", "udpcast", "udpcast, FEC"),
+            [_row(work, *case, loss) for case in _CASES for loss in _TARGETS],
         ),
     )

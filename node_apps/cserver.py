@@ -13,6 +13,8 @@ from aiohttp import web
 from node_apps.serving import Answer, serve
 from protocol.events import EventFile, Log
 
+_FALTER_S = 0.2  # before a staged failure hangs up, or the client may discard the part along with the error
+
 
 @dataclass
 class CServer:
@@ -32,6 +34,8 @@ class CServer:
         try:
             with answer:
                 await answer.send(file, answer.start, count)
+                if answer.position < answer.stop:
+                    await asyncio.sleep(_FALTER_S)
         finally:
             sent_bytes = answer.position - answer.start
             self.log(time.monotonic(), "served", path=request.path, bytes=sent_bytes, client=client)

@@ -93,7 +93,7 @@ class Experiment:
             "intent": intent if station.intent is None else station.intent,
         }
         flags = (f"--{key}={value}" for key, value in options.items())
-        self.processes.start_python(f"station {name!r}", host.node, "node_apps.agent", *flags)
+        self.processes.start(f"station {name!r}", host.node, "node_apps.agent", *flags, favoured=False)
 
     def apply(self, action: scenario.Action, name: str = "") -> None:
         """Fail or mend a real link or process. The CProxy is not told."""
@@ -165,9 +165,7 @@ class Experiment:
         path = self.folder / "logs" / "cproxy-settings.json"
         path.write_text(json.dumps(asdict(settings), indent=1))
         arguments = (plan.controller, path, self.processes.events("cproxy"))
-        self.processes.start_python(
-            "the CProxy", self.network.net["cproxy"], "controller.ryu_app", *arguments
-        )
+        self.processes.start("the CProxy", self.network.net["cproxy"], "controller.ryu_app", *arguments)
 
     def _start_cserver(self) -> None:
         served, faults = [], self.scenario.cserver
@@ -176,7 +174,7 @@ class Experiment:
             file, manifest = contents.source(content, f"{self.scenario.seed} {content_id}", self._scratch)
             self.log("content", name=name, bytes=content.length_bytes, sha256=contents.sha256(file))
             served += [f"{content_id}={file}", f"{content_id}.manifest={manifest}"]
-        self.processes.start_python(
+        self.processes.start(
             "the CServer", self.network.net["cserver"], "node_apps.cserver",
             "--events", self.processes.events("cserver"),
             "--failures", faults.failures, "--truncate-after", faults.truncate_after_bytes, *served,
@@ -184,7 +182,7 @@ class Experiment:
 
     def _start_cache(self) -> None:
         if self.placement != "none" and self.placement not in self.processes:
-            self.processes.start_python(
+            self.processes.start(
                 "the cache", self.network.net[self.placement], "node_apps.cache",
                 "--events", self.processes.events(self.placement),
                 "--origin", addresses.CSERVER, "--folder", self._scratch,

@@ -28,22 +28,16 @@ class Processes:
     def events(self, name: str) -> Path:
         return self._folder / "events" / f"{name}.jsonl"
 
-    def start(self, name: str, title: str, node: Node | None, *command: object) -> None:
+    def start(self, title: str, node: Node, module: str, *arguments: object, favoured: bool = True) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
-        with self._log(name).open("ab") as log, inside(node):
+        command = [sys.executable, "-Pm", module, *map(str, arguments)]
+        with self._log(node.name).open("ab") as log, inside(node):
             process = subprocess.Popen(
-                list(map(str, command)),
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
             )
-        self._running[name] = title, process
-        if "node_apps.agent" not in command:
+        self._running[node.name] = title, process
+        if favoured:
             favour(process.pid)
-
-    def start_python(self, title: str, node: Node, module: str, *arguments: object) -> None:
-        self.start(node.name, title, node, sys.executable, "-Pm", module, *arguments)
 
     def check(self) -> None:
         """None of them ends of its own accord."""

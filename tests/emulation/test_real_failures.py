@@ -87,7 +87,7 @@ def test_the_switch_reconnects_and_its_counters_start_anew(start, scenario):
     first = run.process.pid
     for _ in range(2):  # past unshare, to the first process of the run's namespaces
         first = Path(f"/proc/{first}/task/{first}/children").read_text().split()[0]
-    inside = ["nsenter", "--target", first, "--mount", "--pid", "--net"]
+    inside = ["nsenter", "--target", first, "--mount", "--pid", "--net", "--root"]
     subprocess.run(
         [*inside, "env", "OVS_RUNDIR=/var/lib/openvswitch", "ovs-appctl", "bridge/reconnect"], check=True
     )

@@ -3,7 +3,7 @@
 `traces` names its trace files in a folder that does not exist, as a run from another machine would.
 """
 
-import subprocess
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -15,7 +15,9 @@ from testbed.cli import app
 @pytest.fixture
 def runs(tmp_path):
     archive = Path(__file__).parent / "data" / "runs.tar.xz"
-    subprocess.run(["tar", "-xJf", archive, "-C", tmp_path], check=True)
+    with tarfile.open(archive) as packed:
+        packed.extraction_filter = getattr(tarfile, "data_filter", None)  # Debian 12's Python has none
+        packed.extractall(tmp_path)
     return tmp_path
 
 

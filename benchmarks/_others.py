@@ -1,5 +1,6 @@
 """Runs other programs on the testbed's own links: curl, UFTP, udpcast and aria2, all from Debian."""
 
+import contextlib
 import hashlib
 import http.server
 import json
@@ -31,7 +32,7 @@ _PEER_PORT, _TRACKER_PORT = 6881, 6969
 
 class Outcome(NamedTuple):
     time_s: float
-    sending_s: float  # of a multicast tool's sender alone
+    sending_s: float  # from the start of a multicast tool's sender
     cellular_mb: float
     exact: bool
 
@@ -57,7 +58,7 @@ class _Bench:
         self.experiment.set_up()
         self.hosts = list(self.network.stations.values())  # the first one multicasts
         self.wlan_bps = scenario.stations[0].wlan_bps or 0
-        self.sending_s = 0.0
+        self.sending_since_s = 0.0
         self._folder = folder
         for host in self.hosts:
             self.home(host).mkdir()
@@ -84,13 +85,9 @@ class _Bench:
 
     def download_and_send(self, *sender: str) -> None:
         self.curl(self.hosts[:1])
-        began_s = time.monotonic()
-        process = self.start(self.hosts[0], *sender)
-        timer = threading.Timer(_LIMIT_S, process.kill)  # a wait with a time-out polls, which costs 50 ms
-        timer.start()
-        process.wait()
-        timer.cancel()
-        self.sending_s = time.monotonic() - began_s
+        self.sending_since_s = time.time()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.start(self.hosts[0], *sender).wait(_LIMIT_S)
 
 
 def _uftp(bench: _Bench) -> Callable[[], None]:
@@ -187,16 +184,17 @@ def _measure(folder: Path, tool: str) -> Outcome:
     def cellular_bytes() -> int:
         return sum(counts["wwan_rx_bytes"] for counts in bench.network.counters()["stations"].values())
 
-    before_bytes, began_s = cellular_bytes(), time.monotonic()
+    before_bytes, began_s = cellular_bytes(), time.time()
     download()
-    time_s, cellular_mb = time.monotonic() - began_s, (cellular_bytes() - before_bytes) / 1e6
+    cellular_mb = (cellular_bytes() - before_bytes) / 1e6
     time.sleep(0.5)  # for them to close their files
     sha256 = next(event["sha256"] for event in bench.experiment.events if event["event"] == "content")
     files = [file for host in bench.hosts for file in bench.home(host).glob("content")]
     exact = sum(contents.sha256(file) == sha256 for file in files) == len(bench.hosts)
+    ended_s = max(file.stat().st_ctime for file in files)  # the last write; farewells do not count
     for file in files:
         file.unlink()
-    return Outcome(time_s, bench.sending_s, cellular_mb, exact)
+    return Outcome(ended_s - began_s, ended_s - (bench.sending_since_s or began_s), cellular_mb, exact)
 
 
 if __name__ == "__main__":

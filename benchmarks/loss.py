@@ -47,9 +47,10 @@ def measure(work: Path) -> str:
         "Multicast under loss",
         "One sender and nine receivers, each losing packets independently. Figures are time over the bare "
         "link time. Ours runs from the end of the sender's download to the last verified copy. The others' "
-        "is the sender's whole run, with its handshakes; their flags are in `benchmarks/_others.py`. All "
-        "ten hosts share the machine's CPUs, so where time exceeds bytes, those were the limit. The targets "
-        "are set for 150 Mbit/s. A tool has failed if a copy is wrong or missing after 90 s.",
+        "runs from the sender's start to the last write at any receiver; their flags are in "
+        "`benchmarks/_others.py`. All ten hosts share the machine's CPUs, so where time exceeds bytes, "
+        "those were the limit. The targets are set for 150 Mbit/s. A tool has failed if a copy is wrong or "
+        "missing after 90 s.",
         table(
             ("Mbit/s", "MB", "Loss", *ours, "UFTP", "udpcast", "udpcast, FEC"),
             [_row(work, *case, loss) for case in _CASES for loss in _TARGETS],

@@ -17,7 +17,7 @@ _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 _HEAD = """\
 # Benchmarks
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about an hour and a half; name sections to redo
+`sudo .venv/bin/python -m benchmarks` writes this page, in a little over an hour; name sections to redo
 only those. Run it with nothing else going on. Machines differ, so compare figures within one section. The
 backend is `veth` unless a section says otherwise. Energy is measured radio-on time at the paper's modelled
 powers.
@@ -28,12 +28,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(_SECTIONS))
     parser.add_argument("--work", type=Path, default=Path("runs/benchmarks"), help="where the runs go")
+    parser.add_argument("--resume", action="store_true", help="keep the runs that an earlier try finished")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(_SECTIONS):
         parser.error(f"there is no section {unknown.pop()}; choose from {', '.join(_SECTIONS)}")
     for name in options.sections or _SECTIONS:
         work, began_s = options.work.absolute() / name, time.monotonic()
-        shutil.rmtree(work, ignore_errors=True)
+        if not options.resume:
+            shutil.rmtree(work, ignore_errors=True)
         folder.make(work)
         text = importlib.import_module(f"benchmarks.{name}").measure(work).strip()
         machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"

@@ -52,14 +52,16 @@ def scenario(settings: Mapping[str, object] = {}, rates_mbps: Sequence[tuple[flo
 
 def emulate(work: Path, name: str, chosen: Scenario) -> Run:
     """It raises unless every surviving station got the exact content."""
-    file, out = work / f"{name}.json", work / name
-    file.write_text(chosen.model_dump_json(), encoding="utf-8")
-    began_s = time.monotonic()
-    command = [sys.executable, "-m", "testbed", "run", str(file), "--out", str(out)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(f"{name} failed: {done.stderr[-500:]}")
-    run = Run(out, load_result(out), time.monotonic() - began_s)
+    file, out, timed = work / f"{name}.json", work / name, work / f"{name}.seconds"
+    if not timed.exists():
+        file.write_text(chosen.model_dump_json(), encoding="utf-8")
+        began_s = time.monotonic()
+        command = [sys.executable, "-m", "testbed", "run", str(file), "--out", str(out)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise RuntimeError(f"{name} failed: {done.stderr[-500:]}")
+        timed.write_text(str(time.monotonic() - began_s))
+    run = Run(out, load_result(out), float(timed.read_text()))
     print(
         name, f"{run.time_s:.2f} s", run.result.download_time_s.model, *run.result.warnings, file=sys.stderr
     )

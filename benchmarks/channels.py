@@ -12,7 +12,7 @@ from topologies.traces import read_trace
 
 _GHENT_VARIABLE = "CPROXY_GHENT"
 _DRAWS = 10
-_GHENT_SIZE = "200MB"
+_GHENT_SIZE = "100MB"
 _POLICIES: dict[str, dict[str, object]] = {
     "lsso": {},
     **{f"lsso, K = {stages}": {"stages": stages} for stages in (2, 4, 8)},

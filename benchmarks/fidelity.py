@@ -10,7 +10,7 @@ from testbed.report import gap
 
 _GROUPS = 30
 _RATE_SCALE = 0.25
-_DURATION_S = 6.0
+_DURATION_S = 5.0
 
 
 def _run(work: Path, seed: int) -> Run:

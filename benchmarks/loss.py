@@ -50,9 +50,9 @@ def measure(work: Path) -> str:
         "runs from the sender's start to the last write at any receiver; their flags are in "
         "`benchmarks/_others.py`. All ten hosts share the machine's CPUs, so where time exceeds bytes, "
         "those were the limit. The targets are set for 150 Mbit/s. A tool has failed if a copy is wrong or "
-        "missing after 90 s.",
+        "missing after 60 s.",
         table(
             ("Mbit/s", "MB", "Loss", *ours, "UFTP", "udpcast", "udpcast, FEC"),
-            [_row(work, *case, loss) for case in _CASES for loss in _TARGETS],
+            [_row(work, mbps, mb, tools, loss) for mbps, mb, tools in _CASES for loss in _TARGETS],
         ),
     )

@@ -6,7 +6,7 @@ from benchmarks._runs import Run, emulate, scenario, section, table, valid, verd
 from testbed import model
 
 _COUNTS = (5, 10, 20, 50)
-_LADDER_MBPS = (1200, 900, 600, 450, 300, 200, 150, 100, 75, 50, 25)
+_LADDER_MBPS = (900, 600, 450, 300, 200, 150, 100, 50, 25)
 _DRAWS = 10
 _DRAW_S = 5.0
 

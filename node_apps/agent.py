@@ -141,7 +141,9 @@ class Loop:
         for _ in range(_BURSTS_PER_PASS):
             if not (burst := self._station.next_burst(time.monotonic())):
                 return False
-            self._content.size_queue(self._station.wlan_rate.bps * self._station.slowness)
+            self._content.size_queue(
+                self._station.wlan_rate.bps * self._station.slowness, probe=burst[0] != packets.DATA_PORT
+            )
             if not self._offer(burst):
                 self._selector.register(self._content.sock, selectors.EVENT_WRITE, self._unblock)
                 return False

@@ -16,7 +16,8 @@ _UDP_SEGMENT, _UDP_GRO = 103, 104
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 
 _RECEIVE_BUFFER_BYTES = 8_000_000
-_SEND_QUEUE_S = 0.03  # enough to ride out a busy CPU, and little enough that polls stay fresh
+_PROBE_QUEUE_S = 0.03  # every station must drain its own before the next can begin
+_SEND_QUEUE_S = 0.06  # enough to ride out a busy CPU, and little enough that polls stay fresh
 _DIAL_S = 1.5
 _READ_BYTES = 1 << 19
 _READ_EVERY_S = 0.05  # however little has come, so that a slow link is seen to move
@@ -68,10 +69,9 @@ class Multicaster:
         self.sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
         self._can_segment = True
 
-    def size_queue(self, rate_bps: float) -> None:
-        self.sock.setsockopt(
-            socket.SOL_SOCKET, _SO_SNDBUFFORCE, min(int(rate_bps / 8 * _SEND_QUEUE_S), 1 << 24)
-        )
+    def size_queue(self, rate_bps: float, *, probe: bool) -> None:
+        queue_bytes = int(rate_bps / 8 * (_PROBE_QUEUE_S if probe else _SEND_QUEUE_S))
+        self.sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, min(queue_bytes, 1 << 24))
 
     def send(self, data: bytes, address: str, port: int, *, burst: bool = False) -> bytes:
         """Send what fits, and return the rest."""

@@ -225,8 +225,9 @@ class Network(ABC):
             run(self.net[name], "ip", "route", "replace", *route)
         kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=0.004, queue_s=max(0.1, 2 * round_trip_s))
         wwan_bps = {host.address: self._setup_bps(name, "wwan") for name, host in self.stations.items()}
-        for host in self.stations.values():  # on a long path, the kernel opens the window too slowly
-            window_bytes = min(round(4 * wwan_bps[host.address] / 8 * round_trip_s), 1 << 26)
+        # The kernel opens TCP's window too slowly for a long path, and too little for a reader that is late.
+        for host in self.stations.values():
+            window_bytes = min(round(wwan_bps[host.address] / 8 * max(4 * round_trip_s, 0.25)), 1 << 26)
             if window_bytes > _USUAL_WINDOW_BYTES:
                 hosts.tune(host.node, {"ipv4/tcp_rmem": f"4096 {window_bytes} {1 << 26}"})
         for segment, interface in self._downlinks.items():

@@ -36,6 +36,7 @@ from topologies.scenario import MAX_RATE_BPS, MIN_RATE_BPS, Scenario
 Link = Literal["wwan", "wlan"]
 
 _TCP_PAYLOAD_BYTES = 1448
+_WWAN_BURST_S = 0.015  # with less, links lose rate whenever the switch waits for a CPU
 _USUAL_WINDOW_BYTES = 131_072
 _WLAN = Kind(payload_bytes=1456, burst_s=0.001, queue_s=2.0)  # the sender's socket fills before the queue
 _SYSCTLS = {
@@ -223,7 +224,7 @@ class Network(ABC):
             route = (addresses.NETWORK, "dev", f"{name}-eth0", "congctl", "cubic")
             run(self.net[name], "ip", "link", "set", f"{name}-eth0", "gso_max_segs", batch)
             run(self.net[name], "ip", "route", "replace", *route)
-        kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=0.004, queue_s=max(0.1, 2 * round_trip_s))
+        kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=_WWAN_BURST_S, queue_s=max(0.1, 2 * round_trip_s))
         wwan_bps = {host.address: self._setup_bps(name, "wwan") for name, host in self.stations.items()}
         # The kernel opens TCP's window too slowly for a long path, and too little for a reader that is late.
         for host in self.stations.values():

@@ -103,7 +103,7 @@ def _uftp(bench: _Bench) -> Callable[[], None]:
     rate_kbps = str(round(bench.wlan_bps * 1.04 / 1000))  # just over the link's, whose queue then paces it
     return lambda: bench.download_and_send(
         "uftp", "-I", first.wlan, "-Y", "none", "-R", rate_kbps, "-b", "1440", "-B", "200000",
-        "-s", "50", "-r", "0.004:0.004:0.01", "-H", ",".join(map(bench.address, others)), "content",
+        "-s", "50", "-r", "0.01:0.01:0.05", "-H", ",".join(map(bench.address, others)), "content",
     )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from topologies.scenario import Scenario
 _TARGETS = {0: 1.03, 1: 1.06, 5: 1.15, 20: 1.45}  # by loss in per cent
 _TOOLS = ("uftp", "udpcast", "udpcast-fec")
 # (Mbit/s, MB, other tools). The slow link shows the protocol where the host's CPU is no limit.
-_CASES = ((150, 30, _TOOLS), (150, 300, _TOOLS[:2]), (50, 15, _TOOLS[:1]))
+_CASES = ((150, 30, _TOOLS), (150, 300, _TOOLS[:2]), (50, 15, ()))
 
 
 def first_sends_all(stations: Sequence[Station], size_bytes: int) -> list[tuple[str, int]]:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from benchmarks import _others
 from benchmarks._runs import emulate, scenario, section, table, verdict
-from scheduler import Station
 from topologies.scenario import Scenario
 
 _TARGETS = {0: 1.03, 1: 1.06, 5: 1.15, 20: 1.45}  # by loss in per cent
@@ -14,14 +13,10 @@ _TOOLS = ("uftp", "udpcast", "udpcast-fec")
 _CASES = ((150, 30, _TOOLS), (150, 300, _TOOLS[:2]), (50, 15, ()))
 
 
-def first_sends_all(stations: Sequence[Station], size_bytes: int) -> list[tuple[str, int]]:
-    return [(station.name, size_bytes * (station.name == "sta1")) for station in stations]
-
-
 def one_sender(size_mb: int, loss: int, wlan_mbps: int = 150) -> Scenario:
     settings = {
         "content.size": f"{size_mb}MB",
-        "scheduler": f"{__file__}:first_sends_all",
+        "scheduler": f"{Path(__file__).with_name('_one_sender.py')}:first_sends_all",
         **{f"stations.{index}.wlan_loss": f"{loss}%" for index in range(1, 10)},
     }
     return scenario(settings, [(900, wlan_mbps)] + [(10, wlan_mbps)] * 9)

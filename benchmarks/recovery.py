@@ -69,6 +69,7 @@ def measure(work: Path) -> str:
         "Recovery",
         "The default scenario, with one failure. The best plan starts at the instant of the failure from "
         "the bytes then held: it shares those, and splits the rest by a linear program over every order. "
-        "The targets are to notice within 1 s, and to end within 1 s + 10% of that plan.",
+        "Ours can beat it, by sharing early what was fetched before the failure was noticed. The targets "
+        "are to notice within 1 s, and to end within 1 s + 10% of that plan.",
         table(("Failure", "At", "Noticed after (s)", "Ended after (s)", "Best plan (s)", "Targets"), rows),
     )

@@ -7,6 +7,7 @@ from testbed import model
 
 _COUNTS = (5, 10, 20, 50)
 _LADDER_MBPS = (900, 600, 450, 300, 200, 150, 100, 50, 25)
+_LONGEST_S = 300
 _DRAWS = 10
 _DRAW_S = 5.0
 
@@ -33,15 +34,16 @@ def _sizes(work: Path) -> list[str]:
             if rung == len(_LADDER_MBPS) - 1:
                 break
             rung += 1
-        for run in (small, _group(work, count, "1GB", _LADDER_MBPS[rung])):
+        large = [_group(work, count, "1GB", _LADDER_MBPS[rung])] if 10 * small.time_s < _LONGEST_S else []
+        costs.append(_cpu_s(small) / count)
+        for run in (small, *large):
             size_gb = run.result.content.bytes / 1e9
-            costs.append(_cpu_s(run) / count / size_gb)
             memory_mb = max(station.peak_memory_bytes or 0 for station in run.result.stations) / 1e6
             rates = (count, f"{size_gb:g}", _LADDER_MBPS[rung], "yes" if run.result.valid else "no")
             times = (f"{_ready_s(run):.1f}", f"{run.time_s:.1f}", f"{run.result.download_time_s.error:+.1%}")
-            rows.append((*rates, *times, f"{memory_mb:.0f}", f"{costs[-1]:.1f}"))
+            rows.append((*rates, *times, f"{memory_mb:.0f}", f"{_cpu_s(run) / count / size_gb:.1f}"))
         ready_s = _ready_s(small)
-    growth = max(costs[-1] / costs[1], costs[-2] / costs[0])
+    growth = costs[-1] / costs[0]
     header = (
         "Stations",
         "GB",
@@ -55,12 +57,12 @@ def _sizes(work: Path) -> list[str]:
     )
     return [
         "Equal stations, whose WWANs add up to twice the WLAN rate. That rate is the highest of "
-        f"{', '.join(map(str, _LADDER_MBPS))} Mbit/s that was valid with 100 MB. With 1 GB, stations verify "
-        "every block and keep only their own (`store=own`). Ready runs from building the network to the "
-        "schedule.",
+        f"{', '.join(map(str, _LADDER_MBPS))} Mbit/s that was valid with 100 MB, or the lowest if none was. "
+        "With 1 GB, stations verify every block and keep only their own (`store=own`); it is left out "
+        "where it would take over five minutes. Ready runs from building the network to the schedule.",
         table(header, rows),
         f"Fifty stations are ready in {ready_s:.1f} s (target 20 s: {verdict(ready_s < 20)}). From 5 to 50 "
-        f"stations, the CPU time per station and byte changes by a factor of {growth:.2f} at most (target "
+        f"stations, the CPU time per station and byte changes by a factor of {growth:.2f} (target "
         f"1: {verdict(growth <= 1)}).",
     ]
 

@@ -215,13 +215,21 @@ class Experiment:
             targets["cache"] = addresses.CACHES[self.placement]
         station = next(iter(self.network.stations.values())).node
 
+        deadline_s = time.monotonic() + _START_LIMIT_S
+
         def refusal_s(address: str) -> float:
-            with hosts.inside(station), socket.socket() as probe:
-                probe.settimeout(_START_LIMIT_S)
-                began_s = time.monotonic()
-                with contextlib.suppress(ConnectionRefusedError):
-                    probe.connect((address, _CLOSED_PORT))
-                return time.monotonic() - began_s
+            while True:
+                with hosts.inside(station), socket.socket() as probe:
+                    probe.settimeout(_START_LIMIT_S)
+                    began_s = time.monotonic()
+                    try:
+                        with contextlib.suppress(ConnectionRefusedError):
+                            probe.connect((address, _CLOSED_PORT))
+                        return time.monotonic() - began_s
+                    except OSError:  # ARP gives up after three seconds, which a slow guest can outlast
+                        if time.monotonic() > deadline_s:
+                            raise
+                time.sleep(POLL_S)
 
         try:
             self.log("round_trips", **{name: min(map(refusal_s, [to] * 4)) for name, to in targets.items()})

@@ -112,7 +112,8 @@ def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
     log = folder / "logs" / "testbed.log"
     with contextlib.suppress(OSError):
         log.write_text(text, encoding="utf-8")
-    last = text.strip().rpartition("\n")[2]
+    lines = text.strip().split("\n")  # libraries may still complain after our last word
+    last = next((line for line in reversed(lines) if line.startswith("error: ")), lines[-1])
     if child.returncode and last.startswith("error: "):
         raise (InputError if child.returncode == 2 else RunError)(last.removeprefix("error: "))
     if child.returncode and last.startswith(("unshare: ", "setpriv: ")):

@@ -1,18 +1,23 @@
 """What this host can do, found by trying it. Each trial runs in a throw-away network namespace."""
 
+import contextlib
 import importlib.metadata
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from testbed.install import EMULATION_PROGRAMS, complete_path
+from testbed.install import EMULATION_PROGRAMS, apt_remedy, complete_path
 from topologies.errors import InputError
 from topologies.units import format_size
+
+TIED = ("setpriv", "--pdeathsig", "KILL")  # the command after this dies with us, whatever kills us
 
 _TRIAL_TIMEOUT_S = 30
 _ENOUGH_DISK_BYTES = 10**9  # the default scenario keeps a copy of 100 MB in each of seven hosts
@@ -52,31 +57,40 @@ class Finding(NamedTuple):
     required: bool = True
 
 
-def require_emulation() -> None:
-    """Refuse at once without root or a needed program. It adds the sbin folders to PATH."""
-    missing = [finding.what for finding in _programs() if not finding.ok]
-    if missing:
-        raise InputError(f"cannot find {', '.join(missing)}; {_apt_remedy(*missing)}")
-    if os.geteuid() != 0:
-        raise InputError(_NEED_ROOT)
+def find_program(name: str) -> Finding:
+    """It adds the sbin folders to PATH."""
+    complete_path()
+    path = shutil.which(name)
+    return Finding(name, bool(path), path or f"cannot find {name}; {apt_remedy(name)}")
+
+
+def require_programs() -> None:
+    """Refuse at once without a program that every run needs, in a guest too."""
+    if missing := [finding.what for finding in _programs() if not finding.ok]:
+        raise InputError(f"cannot find {', '.join(missing)}; {apt_remedy(*missing)}")
+
+
+def why_not() -> str | None:
+    """The first thing that stops a network from being built on this kernel, with its remedy."""
+    findings = (finding for finding in _kernel() if finding.required and not finding.ok)
+    return next((finding.detail for finding in findings), None)
+
+
+def available_memory_bytes() -> int:
+    """What a new program may take: the kernel's estimate, or less if a container sets a limit."""
+    room_bytes = [1024 * int(re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())[0])]
+    with contextlib.suppress(OSError, ValueError):
+        room_bytes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(room_bytes)
 
 
 def diagnose() -> list[Finding]:
     """All that the veth backend needs or can use."""
-    root = os.geteuid() == 0
-    findings = [Finding("root", root, "" if root else _NEED_ROOT), *_programs()]
-    namespaces = _namespaces() if root else Finding("namespaces", None, "needs root")
-    findings.append(namespaces)
-    for what, (module, commands) in _KERNEL_TRIALS.items():
-        if namespaces.ok:
-            finding = _kernel_trial(what, module, commands)
-        else:
-            finding = Finding(what, None, "needs namespaces" if root else "needs root")
-        findings.append(finding._replace(required=what not in _OPTIONAL))
     reinstall = "install cproxy-testbed again; in a checkout, run `sudo python3 run_topology.py --install`"
     with_ryu = "for the controller `ryu`, run `sudo python3 run_topology.py --install-ryu`"
     return [
-        *findings,
+        *_programs(),
+        *_kernel(),
         _library("Mininet", "mininet", "import setuptools, mininet.net", reinstall),
         _library("os-ken", "os-ken", "import os_ken.base.app_manager", reinstall),
         _library("Ryu", "ryu", "import ryu.ofproto.ofproto_v1_3, eventlet", with_ryu)._replace(
@@ -87,15 +101,21 @@ def diagnose() -> list[Finding]:
     ]
 
 
-def _apt_remedy(*programs: str) -> str:
-    packages = " ".join(dict.fromkeys(EMULATION_PROGRAMS[program] for program in programs))
-    return f"run `sudo apt-get install --no-install-recommends {packages}`"
+def _kernel() -> Iterator[Finding]:
+    root = os.geteuid() == 0
+    yield Finding("root", root, "" if root else _NEED_ROOT)
+    namespaces = _namespaces() if root else Finding("namespaces", None, "needs root")
+    yield namespaces
+    for what, (module, commands) in _KERNEL_TRIALS.items():
+        if namespaces.ok:
+            finding = _kernel_trial(what, module, commands)
+        else:
+            finding = Finding(what, None, "needs namespaces" if root else "needs root")
+        yield finding._replace(required=what not in _OPTIONAL)
 
 
 def _programs() -> list[Finding]:
-    complete_path()
-    paths = {program: shutil.which(program) for program in EMULATION_PROGRAMS}
-    return [Finding(name, bool(path), path or _apt_remedy(name)) for name, path in paths.items()]
+    return [find_program(name) for name in EMULATION_PROGRAMS]
 
 
 def _complaint(*command: str) -> str | None:

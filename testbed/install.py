@@ -40,18 +40,24 @@ EMULATION_PROGRAMS = {
 }
 _HANDY_PROGRAMS = {"curl": "curl", "ping": "iputils-ping", "tcpdump": "tcpdump"}
 _TEST_PROGRAMS = {"tshark": "tshark", "chromium": "chromium", "nginx": "nginx-light"}
-_GUEST_PROGRAMS = {
-    f"qemu-system-{os.uname().machine}": "qemu-system-"
-    + ("x86" if os.uname().machine == "x86_64" else "arm"),
-    "busybox": "busybox-static",
-    "depmod": "kmod",
-    "wpa_supplicant": "wpasupplicant",
-    "iw": "iw",
-    "ifconfig": "net-tools",
+_WIFI_PROGRAMS = {
     "hostapd": "hostapd",
+    "iw": "iw",
     "iwconfig": "wireless-tools",
     "rfkill": "rfkill",
+    "ifconfig": "net-tools",
+    "pgrep": "procps",
+    "wpa_supplicant": "wpasupplicant",
 }
+GUEST_PROGRAMS = {"busybox": "busybox-static", "depmod": "kmod"}
+COMPILER_PROGRAMS = {
+    **{name: name for name in ("gcc", "make", "flex", "bison", "bc", "perl")},
+    "gencat": "libc6-dev",  # stands for the C library's headers
+    "xz": "xz-utils",
+    "depmod": "kmod",
+}
+QEMU = f"qemu-system-{os.uname().machine}"
+_QEMU_PROGRAMS = {QEMU: "qemu-system-x86" if os.uname().machine == "x86_64" else "qemu-system-arm"}
 
 _ROOT = Path(__file__).resolve().parents[1]
 _VENV = _ROOT / ".venv"
@@ -149,6 +155,12 @@ def complete_path() -> None:
     """Add the system's folders to PATH: a user's lacks sbin, and so does root's after a plain `su`."""
     folders = os.get_exec_path()
     os.environ["PATH"] = os.pathsep.join(folders + [name for name in _SYSTEM_PATH if name not in folders])
+
+
+def apt_remedy(*programs: str) -> str:
+    known = EMULATION_PROGRAMS | _WIFI_PROGRAMS | GUEST_PROGRAMS | COMPILER_PROGRAMS | _QEMU_PROGRAMS
+    packages = " ".join(dict.fromkeys(known[program] for program in programs))
+    return f"run `sudo apt-get install --no-install-recommends {packages}`"
 
 
 def _plan(programs: dict[str, str], extras: Sequence[str], *, ryu: bool) -> _Plan:

@@ -1,223 +1,141 @@
-"""Boots the guest, passes its output and exit status on, and finds out once whether KVM works."""
+"""QEMU, with Debian's stock kernel. Under KVM it keeps real time.
 
+Without KVM it interprets each instruction, and counts a nanosecond for it. That is a virtual time in which
+the CPU is slow but steady, whatever else the host is doing.
+"""
+
+import contextlib
 import os
-import re
-import selectors
-import shlex
-import subprocess
 import sys
-import time
-from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryFile
+from typing import NamedTuple
 
-from testbed.vm.kernel import Kernel, cache_folder, initramfs, locked_cache, search_path, which
+from testbed.guests import cache, qemu_kernel
+from testbed.guests.boot import boot
+from testbed.guests.guest import Guest, Job, Ports, Time, basics
+from testbed.host import Finding, find_program
+from testbed.install import QEMU
 from topologies.errors import RunError
 
-DIE_WITH_PARENT = ("setpriv", "--pdeathsig", "KILL")
 _KVM_TRIAL_S = 10.0  # under a working KVM the whole trial takes a second or two
-_BOOT_LIMIT_S = 180.0
 _MAX_CPUS = 4
-_IDLE_SAMPLE_S = 0.3
-_MAX_MEMORY_MIB = 4096
+_9P = "trans=virtio,version=9p2000.L,msize=512000"
 
 
-@dataclass(frozen=True)
-class Architecture:
-    qemu: str
-    qemu_package: str
+class _Architecture(NamedTuple):
     board: str
     emulated_cpu: str
     console: str
 
 
-ARCHITECTURES = {
-    # NumPy needs more instructions than QEMU's default CPU has.
-    "x86_64": Architecture("qemu-system-x86_64", "qemu-system-x86", "q35", "Nehalem", "ttyS0"),
-    "aarch64": Architecture(
-        "qemu-system-aarch64", "qemu-system-arm", "virt,gic-version=max", "cortex-a72", "ttyAMA0"
-    ),
+_ARCHITECTURES = {
+    "x86_64": _Architecture("q35", "Nehalem", "ttyS0"),  # NumPy needs more than QEMU's default CPU has
+    "aarch64": _Architecture("virt,gic-version=max", "cortex-a72", "ttyAMA0"),
 }
 
 
-def boot(
-    kernel: Kernel,
-    argv: Sequence[str],
-    writable: Sequence[Path],
-    *,
-    kvm: bool,
-    boot_limit_s: float = _BOOT_LIMIT_S,
-) -> int:
-    """Run `argv` in a guest and return its exit status. Nothing is left on disk, however this ends."""
-    with ExitStack() as stack:
-        initrd, console = stack.enter_context(TemporaryFile()), stack.enter_context(TemporaryFile("a+b"))
-        initrd.write(initramfs(kernel, _job(kernel, argv, writable, kvm)))
-        initrd.flush()
-        readers, writers = zip(*(os.pipe() for _ in range(3)), strict=True)
-        for reader in readers:
-            stack.callback(os.close, reader)
-        command = _command(kernel, writable, kvm, initrd.fileno(), writers)
-        qemu = subprocess.Popen(
-            [*DIE_WITH_PARENT, *command],
-            stdin=subprocess.DEVNULL,
-            stdout=console,
-            stderr=console,
-            pass_fds=[initrd.fileno(), *writers],
-            process_group=0,  # Ctrl-C is for this process, which then ends QEMU
-        )
-        stack.callback(qemu.wait)
-        stack.callback(qemu.kill)
-        for writer in writers:
-            os.close(writer)
-        report = _relay(readers, boot_limit_s)
-        if finished := re.search(rb"exit (\d+)\n", report):
-            return int(finished[1])
-        console.seek(0)
-        lines = console.read().decode(errors="replace").partition("Call Trace")[0].strip().splitlines()
-        what = "stopped before its command ended" if report else "did not boot"
-        raise RunError("\n  ".join([f"the guest {what}. The end of its console:", *lines[-12:]]))
+class Qemu(Guest):
+    name = "qemu"
+    port_devices = "/dev/vport*p[123]"
+    boot_limit_s = 180.0
 
+    def __init__(self, time: Time) -> None:
+        super().__init__(time)
+        self.label = "kvm" if time == "real" else "emulated"
+        self.title = "a QEMU guest " + ("with KVM" if time == "real" else "that counts instructions")
 
-def kvm_works(kernel: Kernel) -> bool:
-    """Try KVM once: /dev/kvm can exist on a nested host whose guests then hang."""
-    if not _may_use_kvm():
-        return False
-    if (verdict := _remembered()) is not None:
-        return verdict
-    with locked_cache():
-        if (verdict := _remembered()) is None:
-            print(f"Trying KVM, once, for up to {_KVM_TRIAL_S:.0f} s", file=sys.stderr)
-            try:
-                verdict = boot(kernel, ["true"], [], kvm=True, boot_limit_s=_KVM_TRIAL_S) == 0
-            except RunError:
-                verdict = False
-            _verdict_file().write_text("yes" if verdict else "no")
-    return verdict
+    def diagnose(self) -> Iterator[Finding]:
+        if (machine := os.uname().machine) not in _ARCHITECTURES:
+            yield Finding("architecture", False, f"--vm needs an x86-64 or arm64 host, and this is {machine}")
+            return
+        yield find_program(QEMU)
+        yield from basics()
+        yield Finding("guest kernel", *qemu_kernel.describe())
 
-
-def describe_speed() -> str:
-    if not _may_use_kvm():
-        return "software emulation (no access to /dev/kvm)"
-    return {
-        None: "KVM will be tried on first use",
-        True: "KVM",
-        False: f"software emulation (KVM failed its trial; delete {_verdict_file()} to try again)",
-    }[_remembered()]
-
-
-def memory_mib() -> int:
-    return min(_MAX_MEMORY_MIB, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**21)
-
-
-def _cpus() -> int:
-    """As many as are idle now. A guest's CPUs wait for each other, so more would only slow it down."""
-
-    def idle_s() -> float:
-        return float(Path("/proc/uptime").read_text().split()[1])
-
-    before_s = idle_s()
-    time.sleep(_IDLE_SAMPLE_S)
-    idle_cpus = round((idle_s() - before_s) / _IDLE_SAMPLE_S)
-    return max(1, min(idle_cpus, _MAX_CPUS, len(os.sched_getaffinity(0))))
-
-
-def _may_use_kvm() -> bool:
-    return os.access("/dev/kvm", os.R_OK | os.W_OK)
-
-
-def _verdict_file() -> Path:
-    return cache_folder() / f"kvm-{os.uname().release}"  # a new host kernel gets a new trial
-
-
-def _remembered() -> bool | None:
-    try:
-        return {"yes": True, "no": False}.get(_verdict_file().read_text().strip())
-    except OSError:
+    def why_not(self) -> str | None:
+        """The first call for real time may fetch the kernel, and boot a trial."""
+        if obstacle := super().why_not():
+            return obstacle
+        if self.time == "real" and not _kvm_works():
+            return f"--vm keeps real time only with KVM, and {describe_kvm()}; use --time virtual"
         return None
 
+    def kernel_folder(self) -> Path:
+        return qemu_kernel.fetch()
 
-def _job(kernel: Kernel, argv: Sequence[str], writable: Sequence[Path], kvm: bool) -> str:
-    """The script that init.sh hands over to. Ports 1 to 3 are standard output, error, and the report."""
-    environment = {**os.environ, "PATH": search_path(), "CPROXY_GUEST": "kvm" if kvm else "emulated"}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling is slow there, and stays in memory
-    modules = f"/lib/modules/{kernel.release}"
-    steps = [
-        ["mkdir", "-p", modules],
-        ["mount", "--bind", str(kernel.modules), modules],
-    ]
-    for index, folder in enumerate(writable):
-        options = "trans=virtio,version=9p2000.L,msize=512000,cache=mmap"  # write() goes straight through
-        steps.append(["mkdir", "-p", str(folder)])
-        steps.append(["mount", "-t", "9p", "-o", options, f"out{index}", str(folder)])
-    # The host's env, since busybox would prefer its own applets to the host's programs.
-    run = ["/usr/bin/env", "-i", *(f"{name}={value}" for name, value in environment.items())]
-    run += ["/bin/sh", "-c", 'exec "$@"', "guest", *argv]
-    return "\n".join(
-        [
-            "set -e",
-            *(shlex.join(["/run/busybox", *step]) for step in steps),
-            shlex.join(["cd", str(Path.cwd())]),
-            "until [ -e /dev/vport*p3 ]; do /run/busybox sleep 0.05; done",
-            "set -- /dev/vport*p[123]",
-            'exec 3>"$3"',
-            "echo booted >&3",
-            "status=0",
-            f'({shlex.join(["exec", *run])}) </dev/null >"$1" 2>"$2" 3>&- || status=$?',
-            "/run/busybox sync",
-            'echo "exit $status" >&3',
-            "/run/busybox poweroff -f",
+    def boot_modules(self) -> list[bytes]:
+        return qemu_kernel.boot_modules()
+
+    def mount_host(self, place: str) -> list[str]:
+        return ["mount", "-t", "9p", "-o", f"ro,{_9P},cache=loose,noxattr", "host", place]
+
+    def mount_writable(self, index: int, folder: Path) -> list[list[str]]:
+        """With this cache, write() goes straight through."""
+        return [["mount", "-t", "9p", "-o", f"{_9P},cache=mmap", f"out{index}", str(folder)]]
+
+    def kernel_command(self, job: Job, ports: Ports) -> list[str]:
+        architecture = _ARCHITECTURES[os.uname().machine]
+        arguments = f"console={architecture.console} quiet panic=-1 mitigations=off cryptomgr.notests"
+        if self.time == "real":
+            cpus = min(len(os.sched_getaffinity(0)), _MAX_CPUS)
+            processor = [("-accel", "kvm"), ("-cpu", "host"), ("-smp", str(cpus))]
+        else:
+            # QEMU can reuse its translation of a program only if that is loaded at the same address again.
+            arguments += " norandmaps no_timer_check"
+            processor = [
+                ("-accel", "tcg,thread=single"),
+                ("-icount", "shift=0,sleep=off"),
+                ("-cpu", architecture.emulated_cpu),
+            ]
+        options = [
+            *processor,
+            ("-machine", architecture.board),
+            ("-m", str(job.memory_bytes // 2**20)),
+            ("-display", "none"),
+            ("-nic", "none"),
+            ("-kernel", str(qemu_kernel.image())),
+            ("-initrd", f"/dev/fd/{ports.initramfs}"),
+            ("-append", arguments),
+            ("-chardev", "file,id=console,path=/dev/fd/1,append=on"),
+            ("-serial", "chardev:console"),
+            ("-device", "virtio-rng-pci"),
+            ("-device", "virtio-serial-pci"),
         ]
-    )
+        for number, port in enumerate((ports.output, ports.errors, ports.report), start=1):
+            options.append(("-chardev", f"file,id=port{number},path=/dev/fd/{port}"))
+            options.append(("-device", f"virtserialport,chardev=port{number},nr={number}"))
+        shares = {"host,readonly=on": Path("/")} | {f"out{n}": path for n, path in enumerate(job.writable)}
+        for tag, folder in shares.items():
+            path = str(folder).replace(",", ",,")
+            options.append(("-virtfs", f"local,path={path},security_model=none,multidevs=remap,mount_tag={tag}"))
+        return [QEMU, "-nodefaults", "-no-user-config", "-no-reboot", *(w for pair in options for w in pair)]
 
 
-def _command(
-    kernel: Kernel, writable: Sequence[Path], kvm: bool, initrd_fd: int, port_fds: Sequence[int]
-) -> list[str]:
-    architecture = ARCHITECTURES[os.uname().machine]
-    options = f"console={architecture.console} quiet panic=-1 mitigations=off cryptomgr.notests"
-    if not kvm:
-        # QEMU can reuse its translation of a program only if that is loaded at the same address again.
-        options += " norandmaps no_timer_check"
-    command = [
-        which(architecture.qemu) or architecture.qemu,
-        "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",
-        "-machine", architecture.board,
-        "-accel", "kvm" if kvm else "tcg,thread=multi",
-        "-cpu", "host" if kvm else architecture.emulated_cpu,
-        "-smp", str(_cpus()),
-        "-m", str(memory_mib()),
-        "-kernel", str(kernel.image), "-initrd", f"/dev/fd/{initrd_fd}", "-append", options,
-        "-chardev", "file,id=console,path=/dev/fd/1,append=on", "-serial", "chardev:console",
-        "-device", "virtio-rng-pci", "-device", "virtio-serial-pci",
-    ]  # fmt: skip
-    for number, fd in enumerate(port_fds, start=1):
-        command += ["-chardev", f"file,id=port{number},path=/dev/fd/{fd}"]
-        command += ["-device", f"virtserialport,chardev=port{number},nr={number}"]
-    shares = {"host,readonly=on": Path("/")} | {f"out{index}": path for index, path in enumerate(writable)}
-    for tag, folder in shares.items():
-        path = str(folder).replace(",", ",,")
-        command += ["-virtfs", f"local,path={path},security_model=none,multidevs=remap,mount_tag={tag}"]
-    return command
+def describe_kvm() -> str:
+    if not os.access("/dev/kvm", os.R_OK | os.W_OK):
+        return "there is no access to /dev/kvm"
+    if not (verdict := cache.find(_verdict_name())):
+        return "KVM will be tried on first use"
+    return "KVM works" if (verdict / "works").exists() else f"KVM failed its trial (delete {verdict} to retry)"
 
 
-def _relay(readers: Sequence[int], boot_limit_s: float) -> bytes:
-    """Copy the guest's output to ours until QEMU exits or fails to boot in time; return its report."""
-    report = b""
-    deadline_s = time.monotonic() + boot_limit_s
-    with selectors.DefaultSelector() as selector:
-        for reader, sink in zip(readers, (sys.stdout, sys.stderr, None), strict=True):
-            selector.register(reader, selectors.EVENT_READ, sink)
-        while selector.get_map() and (
-            ready := selector.select(None if report else deadline_s - time.monotonic())
-        ):
-            for key, _ in ready:
-                if not (data := os.read(key.fd, 65536)):
-                    selector.unregister(key.fd)
-                elif key.data is None:
-                    report += data
-                else:
-                    key.data.buffer.write(data)
-                    key.data.flush()
-    return report
+def _kvm_works() -> bool:
+    """Try KVM once: /dev/kvm can exist on a nested host whose guests then hang."""
+    if not os.access("/dev/kvm", os.R_OK | os.W_OK):
+        return False
+    qemu_kernel.fetch()
+    return (cache.provide(_verdict_name(), _try_kvm) / "works").exists()
+
+
+def _try_kvm(verdict: Path) -> None:
+    print(f"Trying KVM, once, for up to {_KVM_TRIAL_S:.0f} s", file=sys.stderr)
+    guest = Qemu("real")
+    guest.boot_limit_s = _KVM_TRIAL_S
+    with contextlib.suppress(RunError):
+        if boot(guest, Job(["true"])) == 0:
+            (verdict / "works").touch()
+
+
+def _verdict_name() -> str:
+    return f"kvm-trial-{os.uname().release}"  # a new host kernel gets a new trial

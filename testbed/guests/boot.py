@@ -1,0 +1,132 @@
+"""Starts a guest, passes on its output and its exit status, and ends it if its clock stands still.
+
+All that the guest is given is in memory and has no name, so nothing is left on disk, however this ends.
+"""
+
+import contextlib
+import os
+import re
+import select
+import subprocess
+import sys
+import termios
+import tty
+from collections.abc import Iterator
+
+from testbed.guests import initramfs
+from testbed.guests.guest import Guest, Job, Ports
+from testbed.host import TIED
+from topologies.errors import RunError
+
+_LOOK_S = 0.03
+# Computing takes no time in there, so the clock rightly stands while a large content is being hashed.
+_STILL_LIMIT_S, _STILL_S_PER_GB = 30.0, 10.0
+
+
+class _Port:
+    """A file in memory that the guest appends to. Unlike a pipe, it never makes the guest wait for us."""
+
+    def __init__(self, closer: contextlib.ExitStack) -> None:
+        self.descriptor = os.memfd_create("port")
+        closer.callback(os.close, self.descriptor)
+        self._read_bytes = 0
+
+    def all(self) -> bytes:
+        return self._from(0)
+
+    def new(self) -> bytes:
+        data = self._from(self._read_bytes)
+        self._read_bytes += len(data)
+        return data
+
+    def _from(self, offset: int) -> bytes:
+        return os.pread(self.descriptor, max(os.fstat(self.descriptor).st_size - offset, 0), offset)
+
+
+def boot(guest: Guest, job: Job) -> int:
+    """Carry out the job, and return its exit status."""
+    with contextlib.ExitStack() as closer:
+        archive, console, output, errors, report = (_Port(closer) for _ in range(5))
+        os.write(archive.descriptor, initramfs.pack(guest, job))
+        keyboard, keys = os.pipe()
+        closer.callback(os.close, keyboard)
+        closer.callback(os.close, keys)
+        ports = Ports(archive.descriptor, keyboard, output.descriptor, errors.descriptor, report.descriptor)
+        kernel = subprocess.Popen(
+            [*TIED, *guest.kernel_command(job, ports)],
+            stdin=subprocess.DEVNULL,
+            stdout=console.descriptor,
+            stderr=console.descriptor,
+            pass_fds=ports,
+            start_new_session=True,  # Ctrl-C is for this process, which then ends the guest
+        )
+        closer.callback(kernel.wait)
+        closer.callback(kernel.kill)
+        if job.interactive:
+            closer.enter_context(_raw_terminal())
+        watch = _Watch(guest, job, kernel.pid)
+        ended = False
+        while not ended:
+            _wait(keys if job.interactive else None)
+            ended = kernel.poll() is not None or watch.gives_up(booted=bool(report.all()))
+            for port, stream in ((output, sys.stdout), (errors, sys.stderr)):
+                if data := port.new():
+                    stream.buffer.write(data)
+                    stream.flush()
+        if finished := re.search(rb"exit (\d+)\n", report.all()):
+            return int(finished[1])
+        raise _failure("stopped before its command ended" if report.all() else "did not boot", console.all())
+
+
+def _failure(what: str, console: bytes) -> RunError:
+    lines = console.decode(errors="replace").partition("Call Trace")[0].strip().splitlines()[-20:]
+    cause = next((line for line in reversed(lines) if re.search("fail|error|panic", line, re.I)), "")
+    error = RunError(f"the guest {what} ({cause.strip() or 'it gave no reason'})")
+    error.add_note("\n  ".join(["The end of the guest's console:", *lines]))
+    return error
+
+
+class _Watch:
+    """It counts its looks and not the seconds, so a laptop that was asleep does not blame the guest."""
+
+    def __init__(self, guest: Guest, job: Job, pid: int) -> None:
+        self._guest, self._pid = guest, pid
+        self._still_limit_s = _STILL_LIMIT_S + _STILL_S_PER_GB * job.memory_bytes / 1e9
+        self._booting_s = self._still_s = 0.0
+        self._clock_ns: int | None = None
+
+    def gives_up(self, *, booted: bool) -> bool:
+        """Whether to stop waiting for the boot. It raises if the clock has stood still for too long."""
+        if not booted:
+            self._booting_s += _LOOK_S
+            return self._booting_s > self._guest.boot_limit_s
+        before_ns, self._clock_ns = self._clock_ns, self._guest.clock_ns(self._pid)
+        self._still_s = self._still_s + _LOOK_S if before_ns and before_ns == self._clock_ns else 0.0
+        if self._still_s > self._still_limit_s:
+            raise RunError(
+                f"the guest's clock stood still for {self._still_limit_s:.0f} s, so it was ended. Virtual "
+                "time passes only while every program waits; look for a loop that never sleeps, as in a "
+                "scheduler of your own, or use --time real"
+            )
+        return False
+
+
+def _wait(keys: int | None) -> None:
+    """Until the next look, and pass on what is typed meanwhile."""
+    if select.select([] if keys is None else [sys.stdin], [], [], _LOOK_S)[0]:
+        assert keys is not None
+        if not (typed := os.read(sys.stdin.fileno(), 1024)):
+            raise RunError("the terminal was closed")
+        os.write(keys, typed)
+
+
+@contextlib.contextmanager
+def _raw_terminal() -> Iterator[None]:
+    """The guest's own terminal edits lines, and turns Ctrl-C into a signal."""
+    settings = termios.tcgetattr(sys.stdin)
+    tty.setraw(sys.stdin, termios.TCSANOW)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(termios.error):  # it may be gone
+            termios.tcsetattr(sys.stdin, termios.TCSADRAIN, settings)

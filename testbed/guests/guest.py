@@ -1,0 +1,114 @@
+"""What the two guests have in common."""
+
+import shutil
+import struct
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from testbed.host import TIED, Finding, find_program
+from testbed.install import apt_remedy
+from topologies.errors import InputError
+
+Time = Literal["real", "virtual"]
+
+
+@dataclass(frozen=True)
+class Job:
+    argv: Sequence[str]
+    writable: Sequence[Path] = ()  # only writes under these folders reach the host
+    memory_bytes: int = 10**9
+    interactive: bool = False  # it gets the user's terminal; otherwise its input is empty
+
+
+class Ports(NamedTuple):
+    """The host's descriptors that a guest's kernel is given."""
+
+    initramfs: int
+    keyboard: int
+    output: int
+    errors: int
+    report: int  # says "booted", and later "exit STATUS"
+
+
+class Guest(ABC):
+    name: str  # on the command line of __main__.py
+    label: str  # in a result, and in the guest's CPROXY_GUEST
+    title: str
+    port_devices: str  # a shell pattern for the guest's ends of output, errors and report
+    boot_limit_s: float
+
+    def __init__(self, time: Time) -> None:
+        self.time = time
+
+    def command(self, job: Job) -> list[str]:
+        """A command that carries out the job as root in a fresh guest. The caller need not be root.
+
+        The child behaves as the job's own command would: same folder and environment, its output, errors
+        and exit status. A signal ends the guest, and so does the death of the thread that started it.
+        """
+        for folder in job.writable:
+            if not folder.is_dir():
+                raise InputError(f"{folder} is not a folder, so the guest cannot write to it; create it first")
+        options = [
+            f"--time={self.time}",
+            f"--memory-bytes={job.memory_bytes}",
+            *(f"--writable={folder.resolve()}" for folder in job.writable),
+            *["--interactive"] * job.interactive,
+        ]
+        return [*TIED, sys.executable, "-Pm", "testbed.guests", *options, self.name, "--", *job.argv]
+
+    def why_not(self) -> str | None:
+        """The first thing that stops this guest here, with its remedy."""
+        return next((finding.detail for finding in self.diagnose() if not finding.ok), None)
+
+    @abstractmethod
+    def diagnose(self) -> Iterator[Finding]:
+        """All that it needs. It fetches and builds nothing."""
+
+    @abstractmethod
+    def kernel_folder(self) -> Path:
+        """The folder that holds its kernel, and under lib/modules that kernel's modules."""
+
+    @abstractmethod
+    def boot_modules(self) -> list[bytes]:
+        """The modules that it takes to reach the host's files, in loading order."""
+
+    @abstractmethod
+    def mount_host(self, place: str) -> list[str]:
+        """The command that mounts the host's root at `place`, read-only."""
+
+    @abstractmethod
+    def mount_writable(self, index: int, folder: Path) -> list[list[str]]:
+        """The commands that cover one of a job's writable folders with the host's own."""
+
+    @abstractmethod
+    def kernel_command(self, job: Job, ports: Ports) -> list[str]:
+        """The host's command that is the guest. Its own output is the guest's console."""
+
+    def clock_ns(self, pid: int) -> int | None:
+        """What the running guest's clock shows, if it is a clock that can stand still."""
+        return None
+
+
+def basics() -> Iterator[Finding]:
+    """What both guests need of the host."""
+    yield find_program("setpriv")
+    yield find_program("depmod")
+    busybox = shutil.which("busybox")
+    if busybox and not _is_static(Path(busybox)):
+        yield Finding("busybox", False, f"{busybox} is linked dynamically; {apt_remedy('busybox')}")
+    else:
+        yield find_program("busybox")
+
+
+def _is_static(program: Path) -> bool:
+    """Whether a 64-bit ELF file names no loader (PT_INTERP), and so runs in an empty initramfs."""
+    elf = program.read_bytes()
+    if not elf.startswith(b"\x7fELF\x02"):
+        return False
+    table, size, count = struct.unpack_from("<Q14xHH", elf, 32)
+    return all(struct.unpack_from("<I", elf, table + index * size) != (3,) for index in range(count))

@@ -1,0 +1,115 @@
+"""User-Mode Linux: a kernel that is an ordinary program.
+
+With time travel its clock stands while anything computes, and jumps to the next timer when all is idle.
+"""
+
+import contextlib
+import functools
+import os
+import re
+import socket
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+from testbed.guests import uml_kernel
+from testbed.guests.guest import Guest, Job, Ports, basics
+from testbed.host import Finding
+from topologies.errors import InputError
+
+_NOT_BUILT = "the guest kernel is not built; run `sudo python3 run_topology.py --install --time virtual`"
+_START_NS = 1_800_000_000 * 10**9  # any date will do, but it must be the same in every run
+_TRIAL_MEMORY_BYTES = 10**8
+
+
+class Uml(Guest):
+    name = label = "uml"
+    title = "a User-Mode Linux guest"
+    port_devices = "/dev/tty[123]"
+    boot_limit_s = 30.0
+
+    def diagnose(self) -> Iterator[Finding]:
+        if (machine := os.uname().machine) != "x86_64":
+            yield Finding("architecture", False, f"User-Mode Linux does not run on {machine}; use --vm")
+            return
+        built = uml_kernel.find()
+        findings = [Finding("guest kernel", bool(built), str(built or _NOT_BUILT)), *basics()]
+        yield from findings
+        if all(finding.ok for finding in findings):
+            yield self._trial()
+
+    def kernel_folder(self) -> Path:
+        if not (built := uml_kernel.find()):
+            raise InputError(_NOT_BUILT)
+        return built
+
+    def boot_modules(self) -> list[bytes]:
+        return []
+
+    def mount_host(self, place: str) -> list[str]:
+        return ["mount", "-t", "hostfs", "-o", "ro", "host", place]
+
+    def mount_writable(self, index: int, folder: Path) -> list[list[str]]:
+        """By way of the host's root, since a mount's options cannot hold every folder's name."""
+        root = f"/dev/writable{index}"
+        return [
+            ["mkdir", root],
+            ["mount", "-t", "hostfs", "host", root],
+            ["mount", "--bind", f"{root}{folder}", str(folder)],
+            ["umount", root],
+        ]
+
+    def kernel_command(self, job: Job, ports: Ports) -> list[str]:
+        self._claim = _claim_a_core()
+        keyboard = f"fd:{ports.keyboard}" if job.interactive else "null"
+        time_travel = ["time-travel=inf-cpu", f"time-travel-start={_START_NS}"]
+        return [
+            str(self.kernel_folder() / "linux"),
+            f"mem={job.memory_bytes // 2**20}M",
+            f"initrd=/proc/self/fd/{ports.initramfs}",
+            "uml_dir=/dev/null/",  # so that it makes no folder for itself
+            *("quiet", "stderr=1", "console=stderr", "con=null"),
+            f"con1={keyboard},fd:{ports.output}",
+            f"con2=null,fd:{ports.errors}",
+            f"con3=null,fd:{ports.report}",
+            *(time_travel if self.time == "virtual" else ()),
+        ]
+
+    def clock_ns(self, pid: int) -> int | None:
+        """Read from the kernel's own variable, since a guest that stands still can tell us nothing."""
+        if self.time == "virtual" and self._clock_address:
+            with contextlib.suppress(OSError), Path(f"/proc/{pid}/mem").open("rb", buffering=0) as memory:
+                return int.from_bytes(os.pread(memory.fileno(), 8, self._clock_address), "little")
+        return None
+
+    @functools.cached_property
+    def _clock_address(self) -> int | None:
+        symbols = (self.kernel_folder() / "System.map").read_text()
+        found = re.search(r"^(\w+) . time_travel_time$", symbols, re.MULTILINE)
+        return int(found[1], 16) if found else None
+
+    def _trial(self) -> Finding:
+        """It needs ptrace, which a container or a hardened kernel may forbid."""
+        command = self.command(Job(["true"], memory_bytes=_TRIAL_MEMORY_BYTES))
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2].removeprefix("error: ")
+        remedy = f"{said}; it needs ptrace, and a cache that programs may run from, or else use --vm"
+        return Finding("trial boot", not done.returncode, remedy if done.returncode else "")
+
+
+def _claim_a_core() -> socket.socket | None:
+    """Keep this process and its guest on one core that no other guest has, until the socket is closed.
+
+    The kernel and its programs take turns, and hand over at every system call. That is several times
+    faster within one core.
+    """
+    for core in sorted(os.sched_getaffinity(0), reverse=True):
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0cproxy-testbed/core/{core}")  # a name that is no file, and dies with us
+        except OSError:
+            claim.close()
+        else:
+            os.sched_setaffinity(0, {core})
+            return claim
+    return None

@@ -58,7 +58,7 @@ def run(work: Path, name: str, scenario: Scenario, tool: str) -> Outcome:
 class _Bench:
     def __init__(self, folder: Path) -> None:
         scenario = load_scenario(folder / "scenario.json")
-        self.network = VethNetwork(scenario, link_curves(scenario), folder / "logs")
+        self.network = VethNetwork(scenario, link_curves(scenario), folder / "logs", punctual=False)
         self.experiment = Experiment(self.network, folder)
         self.experiment.set_up()
         self.hosts = list(self.network.stations.values())  # the first one multicasts

@@ -141,9 +141,7 @@ class Loop:
         for _ in range(_BURSTS_PER_PASS):
             if not (burst := self._station.next_burst(time.monotonic())):
                 return False
-            self._content.size_queue(
-                self._station.wlan_rate.bps * self._station.slowness, probe=burst[0] != packets.DATA_PORT
-            )
+            self._content.size_queue(self._station.wlan_rate.bps, probe=burst[0] != packets.DATA_PORT)
             if not self._offer(burst):
                 self._selector.register(self._content.sock, selectors.EVENT_WRITE, self._unblock)
                 return False
@@ -177,7 +175,7 @@ def serve(options: argparse.Namespace, log: Log) -> None:
     )  # fmt: skip
     store = Store(manifest, os.open(options.file, os.O_RDWR), keep_shared=options.store == "all")
     formation = Formation(welcome, options.intent, joined.owner, log)
-    station = Station(welcome, formation, store, Fetcher(host, path, store, log), log, options.slowness)
+    station = Station(welcome, formation, store, Fetcher(host, path, store, log), log)
     loop = Loop(station, welcome, link, server, options.interface)
     signal.signal(signal.SIGTERM, lambda *_: setattr(loop, "stopping", True))
     loop.run(needs_address=joined.address is None)
@@ -191,7 +189,6 @@ def main() -> None:
     for path in ("file", "events", "workdir"):
         parser.add_argument(f"--{path}", type=Path, required=True)
     parser.add_argument("--intent", type=int, required=True)
-    parser.add_argument("--slowness", type=float, default=1, help="stretches the sender's intervals")
     options = parser.parse_args()
     log = EventFile(options.events)
     try:

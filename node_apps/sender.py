@@ -45,11 +45,7 @@ class _Round:
 
 
 class Sender:
-    def __init__(
-        self, turn: Turn, store: Store, rate: WlanRate, log: Log, now_s: float, slowness: float = 1
-    ) -> None:
-        """`slowness` stretches every interval, for a CPU on which polls would crowd out the data."""
-        self._slowness = slowness
+    def __init__(self, turn: Turn, store: Store, rate: WlanRate, log: Log, now_s: float) -> None:
         self.turn = turn
         self.wake_s = now_s  # when `next_item` may have something, if no answer comes first
         self._store, self._rate, self._log = store, rate, log
@@ -66,7 +62,7 @@ class Sender:
         self._confirmed = 0  # rounds before this one are known to have left the queue
         self._satisfied: Members = 0
         self._clean_answers = 0.0  # until one reports a loss
-        self._repoll_s = self._least_repoll_s = _REPOLL_S * slowness
+        self._repoll_s = _REPOLL_S
 
     def cancel(self) -> None:
         """Begin no more blocks, but see through those that were begun."""
@@ -76,7 +72,7 @@ class Sender:
         if self._probing and (self._rate.measured or now_s - self._started_s > _PROBE_LIMIT_S):
             self._probing = False
         if len(self._rounds) - self._confirmed < _UNANSWERED_POLLS:
-            poll_s = (_PROBE_POLL_S if self._probing else _POLL_S) * self._slowness
+            poll_s = _PROBE_POLL_S if self._probing else _POLL_S
             # Repairs go before the next poll, so that its answers have counted them.
             due = self._airtime_s(self._round.symbols) >= poll_s and not self._owed
             if not due and (burst := self._next_burst(listeners, now_s)):
@@ -89,13 +85,13 @@ class Sender:
         if answer.turn != self.turn.number or answer.number >= len(self._rounds):
             return
         polled = self._rounds[answer.number]
-        self._answered_s, self._repoll_s = now_s, self._least_repoll_s
+        self._answered_s, self._repoll_s = now_s, _REPOLL_S
         polled.answered_s = min(polled.answered_s, now_s)
         self._confirm(answer.number + 1, now_s)
         self._time(member, answer)
         if answer.number == len(self._rounds) - 1 and not self._round.symbols:
             self._drained_s = now_s
-            self.wake_s = now_s + self._least_repoll_s
+            self.wake_s = now_s + _REPOLL_S
         self._clean_answers = -math.inf if answer.needs else self._clean_answers + 1
         if polled.covers_all and not answer.needs:
             self._satisfied |= 1 << member
@@ -107,7 +103,7 @@ class Sender:
                     self._owed[block] += extra
 
     def done(self, listeners: Members, now_s: float) -> bool:
-        if not listeners or now_s - max(self._answered_s, self._started_s) > _PATIENCE_S * self._slowness:
+        if not listeners or now_s - max(self._answered_s, self._started_s) > _PATIENCE_S:
             return True
         # If all have answered before and none lost anything, the first to have it all speaks for the rest.
         # Waiting for the slowest would idle the air in every turn; a catch-up round mends the rare miss.
@@ -138,7 +134,7 @@ class Sender:
 
     def _next_burst(self, listeners: Members, now_s: float) -> list[Symbol]:
         burst_s = _BURST_S if self._probing else max(_BURST_S, _BURST_PER_LISTENER_S * listeners.bit_count())
-        room = max(1, min(BURST_SYMBOLS, int(burst_s * self._slowness / self._airtime_s(1))))
+        room = max(1, min(BURST_SYMBOLS, int(burst_s / self._airtime_s(1))))
         burst = [(0, 0, b"")] * room if self._probing else self._repairs(room)
         burst += self._source(room - len(burst))
         if burst:
@@ -178,7 +174,7 @@ class Sender:
 
     def _poll(self, listeners: Members, now_s: float) -> Poll:
         if not self._round.symbols:
-            self._repoll_s = min(2 * self._repoll_s, 16 * self._least_repoll_s)
+            self._repoll_s = min(2 * self._repoll_s, 16 * _REPOLL_S)
         self.wake_s = max(self._drained_s, now_s) + self._repoll_s
         self._round.covers_all = not self._more_source()
         self._round.queue_full = self._more_source() and bool(self._round.symbols)

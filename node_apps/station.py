@@ -26,13 +26,7 @@ _EAGER_S = 0.01
 
 class Station:
     def __init__(
-        self,
-        welcome: Welcome,
-        formation: Formation,
-        store: Store,
-        fetcher: Fetcher,
-        log: Log,
-        slowness: float = 1,
+        self, welcome: Welcome, formation: Formation, store: Store, fetcher: Fetcher, log: Log
     ) -> None:
         self.to_cproxy: deque[bytes] = deque()
         self.to_wlan: deque[Datagram] = deque()  # small and urgent; content comes from `next_burst`
@@ -48,7 +42,7 @@ class Station:
         self._hears: Members = 0
         self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
         self._unheard = self._complete = False
-        self._sequence, self.slowness = 0, slowness
+        self._sequence = 0
         self._relay_every = min(1 + welcome.members // 8, messages.SILENT_BEATS - 1)
 
     @property
@@ -83,7 +77,7 @@ class Station:
             if not self.fetcher.busy:
                 self._report_s = now_s
             elif self._orders.eager:
-                self._report_s = min(self._report_s, self._reported_s + _EAGER_S * self.slowness)
+                self._report_s = min(self._report_s, self._reported_s + _EAGER_S)
             self._advance(now_s)
 
     def from_wlan(self, port: int, data: bytes, now_s: float, arrived_s: float) -> None:
@@ -196,7 +190,7 @@ class Station:
                 and self._hears
                 and not turn.blocks & ~self.store.stored
             ):
-                self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s, self.slowness)
+                self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s)
 
     def _note_completion(self, now_s: float) -> None:
         if not self._complete and self.store.complete:

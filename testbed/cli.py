@@ -27,7 +27,8 @@ def _root() -> None:
 
 for _module in pkgutil.iter_modules(commands.__path__):
     if not _module.name.startswith("_"):
-        app.command(_module.name)(importlib.import_module(f"testbed.commands.{_module.name}").command)
+        _command = importlib.import_module(f"testbed.commands.{_module.name}").command
+        app.command(_module.name.replace("_", "-"))(_command)
 
 
 def main() -> None:

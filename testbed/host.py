@@ -21,7 +21,7 @@ TIED = ("setpriv", "--pdeathsig", "KILL")  # the command after this dies with us
 
 _TRIAL_TIMEOUT_S = 30
 _ENOUGH_DISK_BYTES = 10**9  # the default scenario keeps a copy of 100 MB in each of seven hosts
-_NEED_ROOT = "building a network needs root; run the same command with sudo"
+_NEED_ROOT = "a network on the host needs root; run the same command with sudo, or with --time virtual"
 _VETH = "ip link add name v0 type veth peer name v1"
 _HTB = "tc qdisc add dev v0 root handle 1: htb"
 
@@ -72,7 +72,7 @@ def require_programs() -> None:
 
 def why_not() -> str | None:
     """The first thing that stops a network from being built on this kernel, with its remedy."""
-    findings = (finding for finding in _kernel() if finding.required and not finding.ok)
+    findings = (finding for finding in diagnose_kernel() if finding.required and not finding.ok)
     return next((finding.detail for finding in findings), None)
 
 
@@ -85,12 +85,11 @@ def available_memory_bytes() -> int:
 
 
 def diagnose() -> list[Finding]:
-    """All that the veth backend needs or can use."""
+    """What every run needs or can use, in a guest too."""
     reinstall = "install cproxy-testbed again; in a checkout, run `sudo python3 run_topology.py --install`"
     with_ryu = "for the controller `ryu`, run `sudo python3 run_topology.py --install-ryu`"
     return [
         *_programs(),
-        *_kernel(),
         _library("Mininet", "mininet", "import setuptools, mininet.net", reinstall),
         _library("os-ken", "os-ken", "import os_ken.base.app_manager", reinstall),
         _library("Ryu", "ryu", "import ryu.ofproto.ofproto_v1_3, eventlet", with_ryu)._replace(
@@ -101,7 +100,8 @@ def diagnose() -> list[Finding]:
     ]
 
 
-def _kernel() -> Iterator[Finding]:
+def diagnose_kernel() -> Iterator[Finding]:
+    """What a network on the host's own kernel needs or can use."""
     root = os.geteuid() == 0
     yield Finding("root", root, "" if root else _NEED_ROOT)
     namespaces = _namespaces() if root else Finding("namespaces", None, "needs root")

@@ -5,6 +5,7 @@ earlier installations: it asks the system and `.venv` what they hold.
 """
 
 import contextlib
+import itertools
 import json
 import os
 import shlex
@@ -23,7 +24,8 @@ _USAGE = """\
 usage: sudo python3 run_topology.py [--install] [--install-ryu] [ARGS of cproxy run]
        sudo python3 run_topology.py [--install] --test [ARGS of pytest]
 
-  --install      first install what is missing: Debian packages and .venv
+  --install      first install what is missing: Debian packages and .venv;
+                 with --time virtual or --test, build the guest kernel too
   --install-ryu  the same, and Ryu 4.34 too (Python 3.11 only)
   --test         lint, check types and run the tests
 """
@@ -129,7 +131,13 @@ def _main(argv: Sequence[str]) -> int:
         os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
 
     programs = EMULATION_PROGRAMS | (_HANDY_PROGRAMS if install or test else {})
-    programs |= (_GUEST_PROGRAMS if test or "--vm" in args else {}) | (_TEST_PROGRAMS if test else {})
+    vm = "--vm" in args
+    virtual = not vm and ("--time=virtual" in args or ("--time", "virtual") in itertools.pairwise(args))
+    builds_kernel = install and (test or virtual) and os.uname().machine == "x86_64"
+    programs |= GUEST_PROGRAMS | _WIFI_PROGRAMS if test or vm or (install and virtual) else {}
+    programs |= _QEMU_PROGRAMS if test or vm else {}
+    programs |= COMPILER_PROGRAMS if builds_kernel else {}
+    programs |= _TEST_PROGRAMS if test else {}
     plan = _plan(programs, extras, ryu=ryu)
     sudo_finds_python = shutil.which("python", path=os.pathsep.join(_SYSTEM_PATH))
     if install and not sudo_finds_python and os.geteuid() == 0 and shutil.which("apt-get"):
@@ -144,6 +152,8 @@ def _main(argv: Sequence[str]) -> int:
             raise InputError(f"the testbed needs {plan}; run: {remedy}")
         with _handed_to_user():
             _install(plan, extras)
+    if builds_kernel and "--help" not in args:
+        _run(_PYTHON, "-P", "-m", "testbed", "build-kernel")
     if test:
         with _handed_to_user():
             return _test(args)

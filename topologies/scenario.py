@@ -175,6 +175,7 @@ class Scenario(_Table):
     stages: Annotated[int, Field(ge=1, le=64)] = 1
     rate_scale: Annotated[float, Field(gt=0)] = 1.0
     backend: Literal["auto", "veth", "wifi"] = "auto"
+    time: Literal["auto", "real", "virtual"] = "auto"
     group: Literal["adhoc", "p2p"] = "adhoc"
     wmediumd: bool = False
     controller: Literal["os-ken", "ryu"] = "os-ken"
@@ -194,6 +195,16 @@ class Scenario(_Table):
     def all_contents(self) -> dict[str, Content]:
         """Every content by name, the main one first."""
         return {MAIN_CONTENT: self.content, **self.contents}
+
+    @property
+    def copies_bytes(self) -> int:
+        """The room that a run's files take: the CServer, the cache and every station each hold a copy."""
+        total_bytes = 0
+        for name, content in self.all_contents.items():
+            stations = sum(station.content == name for station in self.stations)
+            held = stations if self.store == "all" or self.scheduler == "solo" else 1
+            total_bytes += content.length_bytes * (held + 1 + (self.placement != "none"))
+        return total_bytes
 
     @model_validator(mode="before")
     @classmethod

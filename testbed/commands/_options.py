@@ -12,7 +12,11 @@ ScenarioArgument = Annotated[
     ),
 ]
 Backend = Annotated[str | None, typer.Option(metavar="auto|veth|wifi", help="How the network is built.")]
-Vm = Annotated[bool, typer.Option("--vm", help="Run in a QEMU guest, whose kernel can emulate radios.")]
+Time = Annotated[
+    str | None,
+    typer.Option(metavar="auto|real|virtual", help="Whose clock counts. Virtual time needs no root."),
+]
+Vm = Annotated[bool, typer.Option("--vm", help="Run in a QEMU guest, where User-Mode Linux cannot run.")]
 Group = Annotated[str | None, typer.Option(metavar="adhoc|p2p", help="The WLAN: ad hoc, or Wi-Fi Direct.")]
 Alpha = Annotated[float | None, typer.Option(help="The weight of time (1) against energy (0).")]
 Stations = Annotated[int | None, typer.Option(help="Draw this many stations, as in the paper.")]

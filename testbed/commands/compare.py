@@ -21,6 +21,7 @@ def command(
         str, typer.Option(metavar="A,B,C", help="Names or FILE.py:FUNCTION, as for `run --scheduler`.")
     ] = "lsso,stream,ecs",
     backend: options.Backend = None,
+    time: options.Time = None,
     vm: options.Vm = False,
     group: options.Group = None,
     alpha: options.Alpha = None,
@@ -34,22 +35,31 @@ def command(
     settings: options.Set = None,
     out: options.Out = None,
 ) -> None:
-    """Emulate one scenario with each scheduler in turn, and print one table. Needs root."""
-    from testbed import host
+    """Emulate one scenario with each scheduler in turn, and print one table."""
     from testbed.report import page, saved
     from testbed.run import folder, launch, place
     from topologies.loading import load_scenario
 
     overrides = options.overrides(
-        settings, backend=backend, group=group, alpha=alpha, stations=stations, size=size, content=content,
-        seed=seed, rate_scale=rate_scale, stages=stages, placement=placement,
-    )  # fmt: skip
-    scenario = scenario or place.default_scenario(guest=vm)
+        settings,
+        backend=backend,
+        time=time,
+        group=group,
+        alpha=alpha,
+        stations=stations,
+        size=size,
+        content=content,
+        seed=seed,
+        rate_scale=rate_scale,
+        stages=stages,
+        placement=placement,
+    )
+    scenario = scenario or place.default_scenario(vm=vm, time=overrides.get("time"))
     scenarios = {
         name: load_scenario(scenario, overrides | {"scheduler": scheduler})
         for name, scheduler in _by_folder_name(schedulers).items()
     }
-    host.require_emulation()
+    place.choose(next(iter(scenarios.values())), vm=vm)  # refuse before a folder is made
     out = out or folder.default("compare")
     if taken := [*out.glob("report*"), *out.glob("result.json"), *out.glob("*/result.json")]:
         raise InputError(f"{taken[0]} is in the way; choose an empty folder for --out")
@@ -100,11 +110,12 @@ def _show(runs: "list[Run]", failed: dict[str, str]) -> None:
         "cellular\n(MB)", "valid",
     )  # fmt: skip
     rows.collapse_padding = True  # so that it fits 80 columns
-    for name, _, _, *figures, valid in tables.comparison(runs, failed).cells():
+    for name, _, _, *figures, valid, _ in tables.comparison(runs, failed).cells():
         rows.add_row(name, *figures, "FAILED" if name in failed else valid)
     out = summary.console()
     if runs:
-        out.print(f"\nDownload time and mean energy on the backend {runs[0].result.backend}")
+        first = runs[0].result
+        out.print(f"\nDownload time and mean energy on the backend {first.backend}, in {first.time} time")
     out.print("", rows)
     for name, reason in failed.items():
         out.print(f"{name} failed: {reason}", soft_wrap=True)

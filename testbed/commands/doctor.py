@@ -6,27 +6,35 @@ from topologies.errors import InputError
 def command() -> None:
     """Try what this host can do, and give the remedy for each lack.
 
-    The exit status is 0 if the veth backend can run, and 2 if not. Most trials need root.
+    The exit status is 0 if the veth backend can run, in real or in virtual time, and 2 if not. The trials
+    of real time need root.
     """
-    from testbed import host, vm
+    from testbed import host
+    from testbed.guests import qemu
+    from testbed.guests.uml import Uml
     from topologies.backends import wifi_support
 
+    basics, real, virtual = host.diagnose(), list(host.diagnose_kernel()), list(Uml("virtual").diagnose())
+    radios = [host.Finding(*row) for row in wifi_support.diagnose()]
+    emulator = [*qemu.Qemu("virtual").diagnose(), qemu.diagnose_kvm()]
     sections = {
-        "The veth backend": host.diagnose(),
-        "The wifi backend (optional)": [
-            host.Finding(*row, required=False) for row in wifi_support.diagnose()
-        ],
-        "A guest, for --vm (optional)": [host.Finding(*row, required=False) for row in vm.diagnose()],
+        "Every run": basics,
+        "Real time": real,
+        "Virtual time (optional)": [finding._replace(required=False) for finding in virtual],
+        "The wifi backend (optional)": [finding._replace(required=False) for finding in radios],
+        "A guest, for --vm (optional)": [finding._replace(required=False) for finding in emulator],
     }
-    findings = [finding for section in sections.values() for finding in section]
-    width = max(len(finding.what) for finding in findings)
+    width = max(len(finding.what) for section in sections.values() for finding in section)
     for title, section in sections.items():
         print(title)
         for what, ok, detail, required in section:
             status = {True: "ok", False: "MISSING" if required else "no", None: "untried"}[ok]
             print(f"  {status:8}{what:{width}}  {detail}".rstrip())
         print()
-    lacks = [finding for finding in findings if finding.required and not finding.ok]
-    if lacks:
-        raise InputError(f"the veth backend cannot run ({lacks[0].what}): {lacks[0].detail}")
-    print("The veth backend can run.")
+    lacks = {
+        time: [finding for finding in basics + findings if finding.required and not finding.ok]
+        for time, findings in (("real", real), ("virtual", virtual))
+    }
+    if all(lacks.values()):
+        raise InputError(f"the veth backend cannot run ({lacks['real'][0].what}): {lacks['real'][0].detail}")
+    print(f"The veth backend can run in {' and in '.join(time for time in lacks if not lacks[time])} time.")

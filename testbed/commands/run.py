@@ -5,12 +5,13 @@ from typing import Annotated
 import typer
 
 from testbed.commands import _options as options
-from topologies.errors import RunError
+from topologies.errors import InputError, RunError
 
 
 def command(
     scenario: options.ScenarioArgument = None,
     backend: options.Backend = None,
+    time: options.Time = None,
     vm: options.Vm = False,
     group: options.Group = None,
     scheduler: Annotated[
@@ -31,21 +32,34 @@ def command(
     pcap: Annotated[bool, typer.Option("--pcap", help="Record OpenFlow and both radios.")] = False,
     cli: Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the live testbed.")] = False,
 ) -> None:
-    """Emulate a collaborative download, and compare it with the model. Needs root."""
-    from testbed import host
+    """Emulate a collaborative download, and compare it with the model."""
     from testbed.results import summary
     from testbed.run import folder, launch, place
     from topologies.loading import load_scenario
 
     overrides = options.overrides(
-        settings, backend=backend, group=group, scheduler=scheduler, alpha=alpha, stations=stations,
-        size=size, content=content, seed=seed, rate_scale=rate_scale, stages=stages, placement=placement,
-    )  # fmt: skip
-    chosen = load_scenario(scenario or place.default_scenario(guest=vm), overrides)
-    host.require_emulation()
-    out = out or folder.default()
+        settings,
+        backend=backend,
+        time=time,
+        group=group,
+        scheduler=scheduler,
+        alpha=alpha,
+        stations=stations,
+        size=size,
+        content=content,
+        seed=seed,
+        rate_scale=rate_scale,
+        stages=stages,
+        placement=placement,
+    )
+    chosen = load_scenario(scenario or place.default_scenario(vm=vm, time=overrides.get("time")), overrides)
+    named, out = bool(out), out or folder.default()
     try:
         result = launch.run(chosen, out, vm=vm, keep_files=keep_files, pcap=pcap, cli=cli, quiet=False)
+    except InputError:
+        if not named and not any(out.iterdir()):
+            out.rmdir()
+        raise
     except launch.NoDownload:
         print(f"No download was started, so there is no result; the logs are in {out}")
         return

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from testbed.commands import _options as options
 from topologies.errors import RunError
 
 _MOST_ROWS = 100
@@ -27,6 +28,7 @@ def command(
     by: Annotated[
         str | None, typer.Option(metavar="emulation|model", help="In place of the file's choice.")
     ] = None,
+    time: options.Time = None,
     seeds: Annotated[int | None, typer.Option(metavar="N", help="Use the seeds 1 to N.")] = None,
     settings: Annotated[
         list[str] | None,
@@ -36,13 +38,13 @@ def command(
 ) -> None:
     """Run a scenario over a grid of values, and plot the results. The same command resumes it.
 
-    Emulation needs root, here or on the cluster's workers; the model does not.
+    Real time needs root, here or on the cluster's workers. Virtual time needs none, and uses every core.
     """
     from testbed.sweep import conduct, store
     from testbed.sweep.definition import load_sweep
     from topologies.loading import parse_override
 
-    keys = {key: value for key, value in (("by", by), ("seeds", seeds)) if value is not None}
+    keys = {key: value for key, value in (("by", by), ("time", time), ("seeds", seeds)) if value is not None}
     sweep = load_sweep(sweep_file, keys, dict(map(parse_override, settings or ())))
     design = sweep.design
     out = out or Path("runs", f"sweep-{design.name}-{design.by}")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-_COPY_EVERY_S = 1.0
+_COPY_EVERY_S = 0.2
 
 
 @contextlib.contextmanager

@@ -26,7 +26,9 @@ def folder() -> Path:
 
 
 def find(name: str) -> Path | None:
-    return next((base / name for base in (folder(), _within(SHARED)) if os.access(base / name, os.R_OK)), None)
+    return next(
+        (base / name for base in (folder(), _within(SHARED)) if os.access(base / name, os.R_OK)), None
+    )
 
 
 def provide(name: str, fill: Callable[[Path], None]) -> Path:

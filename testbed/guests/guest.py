@@ -52,7 +52,9 @@ class Guest(ABC):
         """
         for folder in job.writable:
             if not folder.is_dir():
-                raise InputError(f"{folder} is not a folder, so the guest cannot write to it; create it first")
+                raise InputError(
+                    f"{folder} is not a folder, so the guest cannot write to it; create it first"
+                )
         options = [
             f"--time={self.time}",
             f"--memory-bytes={job.memory_bytes}",

@@ -58,7 +58,7 @@ class Qemu(Guest):
         if obstacle := super().why_not():
             return obstacle
         if self.time == "real" and not _kvm_works():
-            return f"--vm keeps real time only with KVM, and {describe_kvm()}; use --time virtual"
+            return f"--vm keeps real time only with KVM, and {diagnose_kvm().detail}; use --time virtual"
         return None
 
     def kernel_folder(self) -> Path:
@@ -108,16 +108,19 @@ class Qemu(Guest):
         shares = {"host,readonly=on": Path("/")} | {f"out{n}": path for n, path in enumerate(job.writable)}
         for tag, folder in shares.items():
             path = str(folder).replace(",", ",,")
-            options.append(("-virtfs", f"local,path={path},security_model=none,multidevs=remap,mount_tag={tag}"))
+            options.append(
+                ("-virtfs", f"local,path={path},security_model=none,multidevs=remap,mount_tag={tag}")
+            )
         return [QEMU, "-nodefaults", "-no-user-config", "-no-reboot", *(w for pair in options for w in pair)]
 
 
-def describe_kvm() -> str:
+def diagnose_kvm() -> Finding:
     if not os.access("/dev/kvm", os.R_OK | os.W_OK):
-        return "there is no access to /dev/kvm"
+        return Finding("KVM", False, "there is no access to /dev/kvm")
     if not (verdict := cache.find(_verdict_name())):
-        return "KVM will be tried on first use"
-    return "KVM works" if (verdict / "works").exists() else f"KVM failed its trial (delete {verdict} to retry)"
+        return Finding("KVM", None, "it will be tried on first use")
+    works = (verdict / "works").exists()
+    return Finding("KVM", works, "" if works else f"it failed its trial (delete {verdict} to try again)")
 
 
 def _kvm_works() -> bool:

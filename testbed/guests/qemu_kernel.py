@@ -39,7 +39,9 @@ def boot_modules() -> list[bytes]:
     where = ("-C", os.devnull, "-d", str(fetch()), "-S", _release())
     listing = _run("modprobe", *where, "--show-depends", "--all", *_BOOT_MODULES)
     paths = map(Path, dict.fromkeys(re.findall(r"^insmod (.*\S)", listing, re.MULTILINE)))
-    return [lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes() for path in paths]
+    return [
+        lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes() for path in paths
+    ]
 
 
 def _release() -> str:

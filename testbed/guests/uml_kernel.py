@@ -19,7 +19,12 @@ from topologies.errors import InputError
 
 _CONFIG = Path(__file__).with_name("uml.config")
 _TESTED_PACKAGE = "linux-source-6.12"
-_UNUSED_SOURCES = ("drivers/gpu/*.[ch]", "drivers/net/ethernet/*.[ch]", "arch/*/boot/dts", "Documentation/*/*")
+_UNUSED_SOURCES = (
+    "drivers/gpu/*.[ch]",
+    "drivers/net/ethernet/*.[ch]",
+    "arch/*/boot/dts",
+    "Documentation/*/*",
+)
 _ROOM_BYTES = 1_500_000_000
 _OBJECTS = 900  # about so many files are compiled
 _PROGRESS_EVERY_S = 15.0
@@ -35,7 +40,9 @@ _EDITS = (
     # Room for the vector registers of a CPU with AMX. Without it the guest does not start there.
     _Edit("arch/x86/um/user-offsets.c", "HOST_FP_SIZE, 2696", "HOST_FP_SIZE, 11008"),
     # No randomness from the host, so that one seed gives one result. The guest guards no secret.
-    _Edit("arch/um/os-Linux/util.c", "return getrandom(buf, len, flags);", "memset(buf, 0, len); return len;"),
+    _Edit(
+        "arch/um/os-Linux/util.c", "return getrandom(buf, len, flags);", "memset(buf, 0, len); return len;"
+    ),
     # The guest's memory is no file in TMPDIR, which may be small, on a disk, or mounted noexec.
     _Edit(
         "arch/um/os-Linux/mem.c",
@@ -110,8 +117,10 @@ def _package() -> str:
     listing = _run(["apt-cache", "pkgnames", "linux-source-"], Path("/")) if shutil.which("apt-cache") else ""
     known = re.findall(r"^linux-source-\d[\d.]*$", listing, re.MULTILINE)
     if not known:
-        raise InputError("apt knows no linux-source package to build the guest from; run `sudo apt-get update`")
-    return max(known, key=lambda name: (name == _TESTED_PACKAGE, [*map(int, re.findall(r"\d+", name))]))
+        raise InputError(
+            "apt knows no linux-source package to build the guest from; run `sudo apt-get update`"
+        )
+    return str(max(known, key=lambda name: (name == _TESTED_PACKAGE, [*map(int, re.findall(r"\d+", name))])))
 
 
 def _unpack(archive: Path, work: Path) -> Path:

@@ -69,11 +69,21 @@ def comparison(runs: Sequence[Run], failed: Iterable[str] = ()) -> Table:
         result = run.result
         both = (result.download_time_s, result.energy_j)
         figures = [value for figure in both for value in (figure.model, figure.emulated, figure.error)]
-        rows.append([run.name, result.scheduler, result.backend, *figures, run.cellular_bytes, result.valid])
+        rows.append(
+            [
+                run.name,
+                result.scheduler,
+                result.backend,
+                *figures,
+                run.cellular_bytes,
+                result.valid,
+                result.time,
+            ]
+        )
     return _table(
         "run scheduler backend model_time_s emulated_time_s time_error model_energy_j emulated_energy_j "
-        "energy_error cellular_bytes valid",
-        [*rows, *([name, *[None] * 9, False] for name in failed)],
+        "energy_error cellular_bytes valid time",
+        [*rows, *([name, *[None] * 9, False, None] for name in failed)],
     )
 
 

@@ -52,7 +52,9 @@ def timeline(run: Run) -> Figure:
         _mark_plans(ax, group, min(rows) - 0.5, max(rows) + 0.5)
         times = (group.download_time_s.emulated, group.download_time_s.model)
         emulated, model = ("never" if time_s is None else f"{time_s:.2f} s" for time_s in times)
-        heading = f"{result.scheduler} on {result.backend}: emulated {emulated}, model {model}"
+        heading = (
+            f"{result.scheduler} on {result.backend}, {result.time} time: emulated {emulated}, model {model}"
+        )
         if several:
             ax.text(from_s, min(rows) - 0.8, f" {group.ssid}, {heading}", weight="bold", clip_on=True)
         else:

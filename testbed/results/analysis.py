@@ -90,6 +90,7 @@ class _Analysis:
         return schema.Result(
             format=RESULT_FORMAT,
             backend=scenario.backend,
+            time="virtual" if scenario.time == "virtual" else "real",
             scheduler=scenario.scheduler,
             alpha=scenario.alpha,
             seed=scenario.seed,

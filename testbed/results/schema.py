@@ -2,7 +2,7 @@
 
 import codecs
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -132,6 +132,7 @@ class Network(_Part):
 class Result(_Part):
     format: int
     backend: str
+    time: Literal["real", "virtual"] = "real"
     scheduler: str
     alpha: float
     seed: int

@@ -35,7 +35,8 @@ def show(result: Result) -> None:
     for group in result.groups:
         out.print(
             f"\n{format_size(group.content.bytes, 4)} to {len(group.stations)} stations of {group.ssid}; "
-            f"scheduler {result.scheduler}, alpha {result.alpha:g}, backend {result.backend}\n"
+            f"scheduler {result.scheduler}, alpha {result.alpha:g}, backend {result.backend}, "
+            f"{result.time} time\n"
         )
         out.print(_stations(result, group), "", _figures(group), "")
         for line in _notes(result, group):

@@ -6,18 +6,18 @@ import time
 from collections import deque
 
 from protocol.events import Event
-from testbed.run.experiment import POLL_S, SLOWNESS, Experiment
+from testbed.run.experiment import POLL_S, Experiment
 from topologies import addresses, scenario
 from topologies.backends.base import Link
 from topologies.errors import RunError
 from topologies.scenario import MAIN_CONTENT, MIN_RATE_BPS
 
-_FORMATION_LIMIT_S = 60.0 * SLOWNESS
-_STALL_LIMIT_S = 30.0 * SLOWNESS
-_HOPELESS_LIMIT_S = 2.0 * SLOWNESS  # for turns that were under way when a station's last way closed
-_COUNT_S = 0.05 * SLOWNESS
+_FORMATION_LIMIT_S = 60.0
+_STALL_LIMIT_S = 30.0
+_HOPELESS_LIMIT_S = 2.0  # for turns that were under way when a station's last way closed
+_COUNT_S = 0.05
 _LONGEST_PAUSE_S = 0.1
-_RADIOS_S = 1.0 * SLOWNESS
+_RADIOS_S = 1.0
 _LINKS: tuple[Link, ...] = ("wwan", "wlan")
 _MENDS = {"wwan-up": "wwan-down", "wlan-up": "wlan-down", "resume": "pause"}
 

@@ -25,10 +25,9 @@ from topologies.backends import hosts
 from topologies.backends.base import Link, Network
 from topologies.errors import RunError
 
-GUEST = os.environ.get("CPROXY_GUEST", "")  # "kvm" or "emulated" in a guest
-SLOWNESS = 10 if GUEST == "emulated" else 1  # stretches heartbeats and deadlines
-POLL_S = 0.01 * SLOWNESS
-_START_LIMIT_S = 60.0 * SLOWNESS
+GUEST = os.environ.get("CPROXY_GUEST", "")  # its label, in a guest
+POLL_S = 0.01
+_START_LIMIT_S = 60.0
 _CLOSED_PORT = 9
 
 
@@ -40,7 +39,9 @@ class Experiment:
         self.placement = self.scenario.placement
         self._record = EventFile(self.processes.events("testbed"))
         self._reader = EventReader(folder / "events")
-        self._scratch = Path(tempfile.gettempdir()) if GUEST else folder  # 9p has no unnamed files
+        self._scratch = (
+            Path(tempfile.gettempdir()) if GUEST else folder
+        )  # a shared folder has no unnamed files
         self._files: dict[str, Path] = {}
         self._operator = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 
@@ -88,7 +89,6 @@ class Experiment:
             "store": self.scenario.store,
             "file": self._files[name],
             "events": self.processes.events(host.node.name),
-            "slowness": SLOWNESS,
             "workdir": self.folder / "logs",
             "intent": intent if station.intent is None else station.intent,
         }
@@ -160,7 +160,7 @@ class Experiment:
             station_network=addresses.STATION_NETWORK,
             operator=addresses.OPERATOR,
             expected={uri: wishes.count(uri) for uri in wishes},
-            least_heartbeat_s=Settings.least_heartbeat_s * SLOWNESS + plan.network.controller_delay_s,
+            least_heartbeat_s=Settings.least_heartbeat_s + plan.network.controller_delay_s,
         )  # fmt: skip
         path = self.folder / "logs" / "cproxy-settings.json"
         path.write_text(json.dumps(asdict(settings), indent=1))

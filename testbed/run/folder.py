@@ -103,17 +103,22 @@ def write_result(folder: Path, text: str) -> None:
     (folder / "result.tmp").rename(folder / "result.json")
 
 
-def check_space(folder: Path, scenario: Scenario, *, keep_files: bool, pcap: bool = False) -> None:
-    """The CServer, the cache and every station each hold a copy."""
+def check_space(
+    folder: Path, scenario: Scenario, *, keep_files: bool, pcap: bool = False, in_guest: bool = False
+) -> None:
+    """A guest has the hosts' copies in its memory, and needs disk only for those that are kept."""
     needed_bytes = _RECORD_BYTES + pcap * capture.room_bytes(scenario)
-    for name, content in scenario.all_contents.items():
-        stations = sum(station.content == name for station in scenario.stations)
-        held = stations if scenario.store == "all" or scenario.scheduler == "solo" else 1
-        needed_bytes += content.length_bytes * (
-            held + (not content.file) + (scenario.placement != "none") + keep_files
-        )
+    contents = scenario.all_contents.values()
+    if keep_files and in_guest:
+        needed_bytes += sum(scenario.all_contents[s.content].length_bytes for s in scenario.stations)
+    elif keep_files:  # each copy gives its space back once it is kept
+        needed_bytes += sum(content.length_bytes for content in contents)
+    if not in_guest:  # the CServer reads a user's file where it is
+        needed_bytes += scenario.copies_bytes - sum(c.length_bytes for c in contents if c.file)
     if needed_bytes > (free_bytes := shutil.disk_usage(folder).free):
-        own = ", or --set store=own to verify without keeping copies" * (scenario.store == "all")
+        own = ", or --set store=own to verify without keeping copies" * (
+            scenario.store == "all" and not in_guest
+        )
         own += ", or leave out --pcap" * pcap
         raise InputError(
             f"the run needs {format_size(needed_bytes, 3)} in {folder}, which has "

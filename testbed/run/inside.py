@@ -10,7 +10,7 @@ import signal
 import sys
 from pathlib import Path
 
-from testbed.vm import buffer
+from testbed.guests import buffer
 from topologies.backends import wifi_support
 from topologies.errors import InputError, RunError
 from topologies.loading import load_scenario
@@ -25,11 +25,14 @@ def _run(folder: Path, wishes: list[str]) -> None:
         wifi_support.adopt()  # before anything imports Mininet
     from testbed.run.capture import Capture
     from testbed.run.download import Download
-    from testbed.run.experiment import Experiment
+    from testbed.run.experiment import GUEST, Experiment
 
     backend = importlib.import_module(f"topologies.backends.{scenario.backend}")
     network = getattr(backend, f"{scenario.backend.title()}Network")(
-        scenario, link_curves(scenario), folder / "logs"
+        scenario,
+        link_curves(scenario),
+        folder / "logs",
+        punctual=(GUEST, scenario.time) == ("uml", "virtual"),
     )
     experiment = Experiment(network, folder)
     capture = Capture(network, folder, experiment.log)

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from typing import Literal
 
 import scheduler
 from testbed import model, report
@@ -19,6 +20,7 @@ from testbed.run import folder as folders
 from testbed.run import place
 from testbed.run.progress import RunProgress
 from topologies.errors import InputError, RunError
+from topologies.loading import validate
 from topologies.rates import link_curves
 from topologies.scenario import Scenario
 
@@ -33,25 +35,35 @@ def run(
     scenario: Scenario,
     out: str | Path,
     *,
+    time: Literal["auto", "real", "virtual"] | None = None,
     vm: bool = False,
     keep_files: bool = False,
     pcap: bool = False,
     cli: bool = False,
     quiet: bool = True,
 ) -> Result:
-    """Emulate a scenario, and leave its result, events, logs and report in the folder `out`. Needs root."""
+    """Emulate a scenario, and leave its result, events, logs and report in the folder `out`.
+
+    `time` takes the place of the scenario's key of that name. Real time needs root.
+    """
     folder = Path(out).absolute()
+    if time is not None:
+        scenario = validate(Scenario, {**scenario.model_dump(), "time": time}, "run")
     _check(scenario, keep_files=keep_files)
     _check_tools(vm=vm, pcap=pcap, cli=cli)
-    scenario, choice = place.choose_backend(scenario, guest=vm)
+    where = place.choose(scenario, vm=vm, cli=cli)
+    scenario = where.settle(scenario)
+    if where.guest:
+        place.check_memory(scenario)
     wishes = [wish for wish, on in (("keep-files", keep_files), ("pcap", pcap), ("cli", cli)) if on]
     with folders.claim(folder):
-        folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap)
+        folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap, in_guest=bool(where.guest))
         try:
             (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
-            command = place.command(folder, wishes, guest=vm)
+            command = where.command(scenario, folder, wishes)
+            if cli or not quiet:
+                print(where, file=sys.stderr)
             with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
-                progress.console.print(choice)
                 _attend(command) if cli else _follow(command, folder, progress)
             if cli:  # what was done at the prompt is now part of the scenario
                 scenario = Scenario.model_validate_json((folder / "scenario.json").read_bytes())

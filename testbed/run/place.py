@@ -1,70 +1,128 @@
-"""Where a run takes place: on which backend, and on the host or in a guest."""
+"""Where a run takes place: on which backend, by whose clock, and so on the host or in a guest."""
 
+import functools
 import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
-from testbed import host, vm
+from testbed import host
+from testbed.guests.guest import Guest, Job, Time
+from testbed.guests.qemu import Qemu
+from testbed.guests.uml import Uml
 from topologies.backends import wifi_support
 from topologies.errors import InputError
-from topologies.rates import link_curves
 from topologies.scenario import Scenario
 from topologies.units import format_size
 
-_EMULATED_BPS = 1.2e6  # the fastest link that software emulation holds with ease
-# The child dies with us, whatever kills us, and takes its namespaces with it.
-_TIED = ("setpriv", "--pdeathsig", "KILL")
+Backend = Literal["veth", "wifi"]
+
 _NAMESPACES = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
+_GUEST_BASE_BYTES = 700 * 10**6  # the kernel, the switch, the servers and the files that they read
+_GUEST_STATION_BYTES = 50 * 10**6  # an agent, and the packets that wait for it
 
 
-def default_scenario(*, guest: bool) -> str:
+@dataclass(frozen=True)
+class Place:
+    backend: Backend
+    guest: Guest | None  # None: the host's own kernel
+    reason: str = ""
+
+    @property
+    def time(self) -> Time:
+        return self.guest.time if self.guest else "real"
+
+    def __str__(self) -> str:
+        where = f", in {self.guest.title}" if self.guest else ""
+        return f"Backend {self.backend} in {self.time} time{where}, {self.reason}"
+
+    def settle(self, scenario: Scenario) -> Scenario:
+        """The scenario, with nothing left on `auto`."""
+        return scenario.model_copy(update={"backend": self.backend, "time": self.time})
+
+    def command(self, scenario: Scenario, folder: Path, wishes: list[str]) -> list[str]:
+        """The command that carries out the run which `folder` describes."""
+        inside = [*_NAMESPACES, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
+        if not self.guest:
+            return [*host.TIED, *inside]
+        job = Job(inside, [folder], guest_memory_bytes(scenario), interactive="cli" in wishes)
+        return self.guest.command(job)
+
+
+def default_scenario(*, vm: bool, time: object) -> str:
     """The bundled scenario for a run that names none."""
-    if not guest or vm.accelerated():
+    if not vm or (time != "virtual" and not Qemu("real").why_not()):
         return "default"
-    print("Scenario vm, whose rates are low enough for a guest without KVM", file=sys.stderr)
+    print("Scenario vm, whose rates are low enough for --vm without KVM", file=sys.stderr)
     return "vm"
 
 
-def choose_backend(scenario: Scenario, *, guest: bool) -> tuple[Scenario, str]:
-    """The scenario with its backend settled, and a sentence that says which and why."""
-    host.require_emulation()
-    where = _guest(scenario) if guest else ""
-    scenario, choice = _backend(scenario, guest)
-    return scenario, choice + where
+def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
+    """The best place that can run the scenario. It tries each in turn, which takes a second or two."""
+    host.require_programs()
+    obstacles = _Obstacles(scenario)
+    passed_over: list[str] = []
+    for place in _candidates(scenario, vm=vm, cli=cli):
+        if not (obstacle := obstacles.first(place)):
+            return Place(place.backend, place.guest, _reason(scenario, place, passed_over))
+        if obstacle not in passed_over:
+            passed_over.append(obstacle)
+    raise InputError(". Also, ".join(passed_over[-2:]))  # what stops the most modest places
 
 
-def _guest(scenario: Scenario) -> str:
-    """Refuse what a guest cannot hold, and say what kind it is."""
-    copies = [scenario.all_contents[station.content] for station in scenario.stations]
-    kept = copies if scenario.store == "all" else scenario.all_contents.values()
-    needed_bytes = sum(c.length_bytes for c in [*kept, *2 * [*scenario.all_contents.values()]])
-    if needed_bytes > (room_bytes := vm.scratch_bytes()):
+def guest_memory_bytes(scenario: Scenario) -> int:
+    """A guest has no disk, so every copy of a content is in its memory."""
+    return _GUEST_BASE_BYTES + len(scenario.stations) * _GUEST_STATION_BYTES + scenario.copies_bytes
+
+
+def check_memory(scenario: Scenario) -> None:
+    if (needed_bytes := guest_memory_bytes(scenario)) > (free_bytes := host.available_memory_bytes()):
+        own = ", or --set store=own to verify without keeping copies" * (scenario.store == "all")
         raise InputError(
-            f"--vm keeps the hosts' copies in the guest's memory: they need {format_size(needed_bytes, 3)} "
-            f"of {format_size(room_bytes, 3)}; choose a smaller --size"
+            f"the guest needs {format_size(needed_bytes, 3)} of memory, where it keeps the hosts' copies, "
+            f"and {format_size(free_bytes, 3)} is free; choose a smaller --size or fewer stations{own}"
         )
-    if vm.accelerated():
-        return "\nIn a guest, with KVM"
-    fastest_bps = max(curve.setup_bps for links in link_curves(scenario).values() for curve in links)
-    scale = scenario.rate_scale * _EMULATED_BPS / max(fastest_bps, _EMULATED_BPS)
-    advice = f"; it may not hold these rates, so try --rate-scale {scale:.1g}" * (fastest_bps > _EMULATED_BPS)
-    return f"\nIn a guest under software emulation, which takes a minute or two to start{advice}"
 
 
-def _backend(scenario: Scenario, guest: bool) -> tuple[Scenario, str]:
-    if scenario.backend == "veth":
-        return scenario, "Backend veth"
-    needs_radios = scenario.backend == "wifi" or scenario.group == "p2p" or scenario.wmediumd
-    obstacle = wifi_support.why_not(guest=guest, p2p=scenario.group == "p2p", wmediumd=scenario.wmediumd)
-    if obstacle and needs_radios:
-        raise InputError(f"the backend wifi cannot run: {obstacle}")
-    backend, why = (
-        ("veth", f"because wifi cannot run: {obstacle}") if obstacle else ("wifi", "which can run here")
-    )
-    choice = f"Backend {backend}, {why}" if scenario.backend == "auto" else "Backend wifi"
-    return scenario.model_copy(update={"backend": backend}), choice
+def _candidates(scenario: Scenario, *, vm: bool, cli: bool) -> Iterator[Place]:
+    """The places that the scenario allows, best first: Mininet-WiFi before veth, and then real time."""
+    backends: list[Backend] = ["wifi", "veth"] if scenario.backend == "auto" else [scenario.backend]
+    if scenario.group == "p2p" or scenario.wmediumd:
+        backends = ["wifi"]
+    times: list[Time] = ["real", "virtual"] if scenario.time == "auto" else [scenario.time]
+    if cli:
+        # Virtual time would race ahead of the user. In real time a guest is slow, so it comes last.
+        kernels = [Uml("real")] if scenario.time == "virtual" else [None, Uml("real")]
+        return (Place(backend, kernel) for kernel in kernels for backend in backends)
+    guests = [Qemu(time) if vm else Uml(time) if time == "virtual" else None for time in times]
+    return (Place(backend, guest) for backend in backends for guest in guests)
 
 
-def command(folder: Path, wishes: list[str], *, guest: bool) -> list[str]:
-    """The command that carries out the run which `folder` describes."""
-    inside = [*_NAMESPACES, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
-    return vm.guest_command(inside, [folder]) if guest else [*_TIED, *inside]
+def _reason(scenario: Scenario, place: Place, passed_over: list[str]) -> str:
+    if passed_over:
+        causes = " and ".join(obstacle.partition("; ")[0] for obstacle in passed_over)
+        return f"because {causes}; `cproxy doctor` has the remedies"
+    if scenario.time not in ("auto", place.time):
+        return "because a prompt needs real time"
+    return "which can run here" if "auto" in (scenario.backend, scenario.time) else "as asked"
+
+
+class _Obstacles:
+    """Why a place cannot be used. Trials are slow, so each is made once."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._kernel = functools.cache(lambda guest: guest.why_not() if guest else host.why_not())
+
+    def first(self, place: Place) -> str | None:
+        """A cause and its remedy, with a semicolon between them."""
+        if place.backend == "wifi" and self._wifi_software:
+            return self._wifi_software
+        if obstacle := self._kernel(place.guest):
+            return obstacle
+        return wifi_support.kernel_lack() if place.backend == "wifi" and not place.guest else None
+
+    @functools.cached_property
+    def _wifi_software(self) -> str | None:
+        return wifi_support.software_lack(p2p=self._scenario.group == "p2p", wmediumd=self._scenario.wmediumd)

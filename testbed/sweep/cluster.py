@@ -11,12 +11,11 @@ import time
 import warnings
 import zipfile
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from testbed import host
 from testbed.sweep import trial
 from testbed.sweep.definition import Run, inputs_of
 from testbed.sweep.store import Outcome
@@ -69,12 +68,15 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
-def carry_out(client: Any, jobs: Sequence[tuple[Run, Path]], say: Callable[[str], None]) -> Iterator[Outcome]:
+def carry_out(
+    client: Any, jobs: Sequence[tuple[Run, Path]], say: Callable[[str], None]
+) -> Generator[Outcome, None, None]:
     """The outcomes as they come. Dask gives a lost worker's task to another, and at last gives it up."""
     import distributed
 
     dask: Any = distributed
     queue, version, known = deque(jobs), _version(), None
+    virtual = all(run.scenario.time == "virtual" for run, _ in jobs)  # then a worker may do several at once
     sent: dict[Any, tuple[Run, Path]] = {}
     while queue or sent:
         try:
@@ -84,7 +86,9 @@ def carry_out(client: Any, jobs: Sequence[tuple[Run, Path]], say: Callable[[str]
         if len(threads) != known:
             known = len(threads)
             say(f"Workers: {known}" if known else "Waiting for a worker to join the cluster")
-        room = len(threads) if jobs[0][0].emulate else _MODELS_PER_THREAD * sum(threads.values())
+        room = sum(threads.values()) if virtual else len(threads)
+        if not jobs[0][0].emulate:
+            room = _MODELS_PER_THREAD * sum(threads.values())
         while queue and len(sent) < max(room, 1):
             run, folder = queue.popleft()
             files = {str(file): file.read_bytes() for file in inputs_of(run.scenario)}
@@ -136,7 +140,7 @@ def _task(parcel: _Parcel) -> tuple[Outcome, bytes]:
         if parcel.version != _version():
             raise InputError(f"it has cproxy-testbed {_version()}; install {parcel.version} there")
         if parcel.run.emulate:
-            host.require_emulation()
+            trial.require_emulation(parcel.run)
     except InputError as error:
         raise InputError(f"on the Dask worker {worker.address}: {error} (there, not here)") from None
     # Dask clears the directory of a worker that was killed.

@@ -1,8 +1,11 @@
 """A sweep from start to end: what is left to do, doing it here or on a cluster, and showing progress."""
 
 import contextlib
+import os
+import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from datetime import timedelta
 from pathlib import Path
 
@@ -10,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from testbed import host
+from testbed.run import place
 from testbed.sweep import cluster, store, trial
 from testbed.sweep.definition import Run, Sweep
 from testbed.sweep.store import Outcome, Saved
@@ -53,7 +57,7 @@ def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bo
             client = stack.enter_context(cluster.connect(address))
         elif left and sweep.design.by == "emulation":
             try:
-                host.require_emulation()
+                trial.require_emulation(left[0])
             except InputError as error:
                 raise InputError(f"{error} (--by model needs neither root nor tools)") from None
         saved = stack.enter_context(store.claim(folder, sweep.design))
@@ -65,11 +69,13 @@ def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bo
         try:
             with _Progress(len(sweep.runs), len(jobs)) as progress:
                 todo, say = list(jobs.values()), progress.console.print
-                for outcome in cluster.carry_out(client, todo, say) if client else _here(todo, progress):
-                    run, place = jobs[outcome.run]
-                    outcome.folder = str(place.relative_to(folder)) if place.exists() else None
-                    saved.record(outcome)
-                    progress.finish(run, outcome)
+                outcomes = cluster.carry_out(client, todo, say) if client else _here(todo, progress)
+                with contextlib.closing(outcomes):
+                    for outcome in outcomes:
+                        run, its = jobs[outcome.run]
+                        outcome.folder = str(its.relative_to(folder)) if its.exists() else None
+                        saved.record(outcome)
+                        progress.finish(run, outcome)
         except OSError as error:
             raise _unwritable(error, folder) from None
         finally:
@@ -81,11 +87,29 @@ def _attempt(key: str, saved: Saved) -> str:
     return f"{key}-{len(saved.attempts.get(key, ())) + 1}"
 
 
-def _here(jobs: Iterable[tuple[Run, Path]], progress: Progress) -> Iterator[Outcome]:
+def _here(jobs: Sequence[tuple[Run, Path]], progress: Progress) -> Generator[Outcome, None, None]:
     def waiting() -> None:
         progress.console.print("Waiting for another sweep's emulation on this host")
 
-    return (trial.carry_out(run, folder, waiting) for run, folder in jobs)
+    if (at_once := _at_once([run for run, _ in jobs])) == 1:
+        yield from (trial.carry_out(run, folder, waiting) for run, folder in jobs)
+        return
+    progress.console.print(f"In virtual time, {at_once} at once")
+    pool, stop = ThreadPoolExecutor(at_once), threading.Event()
+    try:
+        futures = [pool.submit(trial.carry_out, run, folder, waiting, stop) for run, folder in jobs]
+        yield from (future.result() for future in as_completed(futures))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _at_once(runs: Sequence[Run]) -> int:
+    """In virtual time, one on each core, as far as the memory goes."""
+    if not (runs and all(map(trial.is_virtual, runs))):
+        return 1
+    each_bytes = max(place.guest_memory_bytes(run.scenario) for run in runs)
+    return max(min(len(os.sched_getaffinity(0)), host.available_memory_bytes() // each_bytes, len(runs)), 1)
 
 
 def _publish(saved: Saved) -> None:

@@ -49,6 +49,7 @@ class _File(BaseModel):
     seeds: Annotated[list[int] | None, BeforeValidator(_seeds)] = None
     repeats: Annotated[int, Field(ge=1, strict=True)] = 1
     timeout_s: Annotated[Duration, Field(gt=0, le=10**6)] = Field(3600.0, alias="timeout")
+    time: Literal["auto", "real", "virtual"] | None = None
     vm: bool = False
     fixed: _Overrides = Field({}, alias="set")
     grid: _Overrides = {}
@@ -108,6 +109,8 @@ def load_sweep(source: str, keys: Mapping[str, Any] = {}, overrides: Mapping[str
 def _expand(file: _File, name: str, overrides: Mapping[str, Any]) -> Sweep:
     fixed, grid = _dotted(file.fixed, "set"), _dotted(file.grid, "grid")
     cases, last = dict(file.cases), {}
+    if file.time:
+        fixed["time"] = file.time
     for key, value in overrides.items():
         chosen = value if isinstance(value, list) else [value]
         if key in grid:
@@ -119,6 +122,8 @@ def _expand(file: _File, name: str, overrides: Mapping[str, Any]) -> Sweep:
         else:
             last[key] = value
     axes = _axes(grid, cases)
+    if file.time and "time" in grid:
+        raise InputError("time: the grid varies it; choose among its values with --set time=...")
     if file.seeds and "seed" in fixed | last:
         raise InputError("seed: the sweep's seeds would replace it; write seeds = [...] instead")
     repeats = file.repeats if file.by == "emulation" else 1  # the model always gives the same answer

@@ -74,6 +74,7 @@ class Outcome(BaseModel):
     took_s: float | None = None
     folder: str | None = None
     note: str = ""
+    time_used: str | None = None
 
 
 COLUMNS = ("seed", "repeat", *Outcome.model_fields)

@@ -75,11 +75,13 @@ def numbers(labels: Sequence[str]) -> tuple[str, dict[str, float]]:
 
 
 def tally(saved: Saved) -> str:
-    """Such as `24 runs by emulation on veth: 23 ok, 1 invalid`."""
+    """Such as `24 runs by emulation on veth in real time: 23 ok, 1 invalid`."""
     outcomes = [outcome for _, outcome in saved.rows()]
     counts = Counter(outcome.status for outcome in outcomes)
     backends = sorted({outcome.backend_used or "model" for outcome in outcomes} - {"model"})
-    where = f" on {' and '.join(backends)}" if backends else ""
+    # An outcome that names no time is older than virtual time.
+    times = sorted({o.time_used or "real" for o in outcomes if o.backend_used in backends})
+    where = f" on {' and '.join(backends)} in {' and '.join(times)} time" if backends else ""
     states = ", ".join(f"{number} {status}" for status, number in sorted(counts.items(), key=_in_order))
     return f"{len(outcomes)} run{'s' * (len(outcomes) > 1)} by {saved.design.by}{where}: {states}"
 

@@ -4,17 +4,21 @@ import contextlib
 import fcntl
 import itertools
 import math
+import os
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from testbed import model
+from testbed import host, model
 from testbed.results.schema import Result, load_result
+from testbed.run import place
 from testbed.sweep.definition import Run
 from testbed.sweep.store import Outcome
 from topologies.errors import InputError, RunError
@@ -22,17 +26,43 @@ from topologies.scenario import Scenario
 
 # One for the whole host, where only root can make it. The kernel frees it however its holder ends.
 _TURN = Path("/run/cproxy-sweep.lock")
+_LOOK_S = 0.2
+_places: dict[object, place.Place] = {}
 
 
-def carry_out(run: Run, folder: Path, waiting: Callable[[], None] = lambda: None) -> Outcome:
-    """An emulation leaves its files in `folder`, and calls `waiting` if another has the host."""
-    with _turn(waiting) if run.emulate else contextlib.nullcontext():
+def place_of(run: Run) -> place.Place:
+    """Where this host emulates the run. Finding out is slow, so like runs share the answer."""
+    scenario = run.scenario
+    wishes = (scenario.backend, scenario.time, scenario.group, scenario.wmediumd, run.vm)
+    if wishes not in _places:
+        _places[wishes] = place.choose(scenario, vm=run.vm)
+    return _places[wishes]
+
+
+def require_emulation(run: Run) -> None:
+    """Refuse without root or the guest kernel, which stops a sweep. A lack of radios only fails its run."""
+    plain = run.scenario.model_copy(update={"backend": "veth", "group": "adhoc", "wmediumd": False})
+    place_of(replace(run, scenario=plain))
+
+
+def is_virtual(run: Run) -> bool:
+    with contextlib.suppress(InputError):  # such a run fails at once
+        return run.emulate and place_of(run).time == "virtual"
+    return False
+
+
+def carry_out(
+    run: Run, folder: Path, waiting: Callable[[], None] = lambda: None, stop: threading.Event | None = None
+) -> Outcome:
+    """An emulation writes to `folder`, calls `waiting` if another has the host, and ends at `stop`."""
+    stop = stop or threading.Event()
+    with _turn(waiting, stop, shared=is_virtual(run)) if run.emulate else contextlib.nullcontext():
         started_s = time.time()
         fields: dict[str, Any] = {"status": "ok", "backend_used": None if run.emulate else "model"}
         try:
             fields |= predicted(run.scenario)
             if run.emulate:
-                fields |= _measured(_emulate(run, folder))
+                fields |= _measured(_emulate(run, folder, stop))
             elif fields["model_time_s"] is None:
                 raise RunError("by the model the download never ends")
         except (InputError, RunError) as error:
@@ -64,40 +94,53 @@ def predicted(scenario: Scenario) -> dict[str, float | None]:
 
 
 @contextlib.contextmanager
-def _turn(waiting: Callable[[], None]) -> Iterator[None]:
-    try:
-        lock = _TURN.open("a")
-    except OSError as error:
-        raise InputError(f"cannot open {_TURN}: {error.strerror}; emulations take turns by it") from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            waiting()
-            fcntl.flock(lock, fcntl.LOCK_EX)
+def _turn(waiting: Callable[[], None], stop: threading.Event, *, shared: bool) -> Iterator[None]:
+    """Runs in virtual time share the host, since nothing disturbs them. But they disturb one in real time."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # without root, and no root has run a sweep here
+            stack.callback(os.close, lock := os.open(_TURN, os.O_RDONLY | os.O_CREAT, 0o644))
+            if not _locks(lock, shared=shared):
+                waiting()
+                while not (_locks(lock, shared=shared) or stop.wait(_LOOK_S)):
+                    pass
         yield
 
 
-def _emulate(run: Run, folder: Path) -> Result:
+def _locks(lock: int, *, shared: bool) -> bool:
+    with contextlib.suppress(BlockingIOError):
+        fcntl.flock(lock, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+        return True
+    return False
+
+
+def _emulate(run: Run, folder: Path, stop: threading.Event) -> Result:
     if (folder / "result.json").exists():  # the sweep was stopped just before it could note this run
         return load_result(folder)
     # The run has a process of its own, which may crash, and which dies with us.
-    command = ["setpriv", "--pdeathsig", "KILL", sys.executable, "-P", "-m", "testbed", "run"]
-    with tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as file:
-        file.write(run.scenario.model_dump_json())
+    command = [*host.TIED, sys.executable, "-P", "-m", "testbed", "run"]
+    with (
+        tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as file,
+        tempfile.TemporaryFile("w+", errors="replace") as said,
+    ):
+        file.write(place_of(run).settle(run.scenario).model_dump_json())
         file.flush()
         command += [file.name, "--out", str(folder.absolute()), *["--vm"] * run.vm]
+        child = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=said, start_new_session=True
+        )
+        deadline_s = time.monotonic() + run.timeout_s
         try:
-            done = subprocess.run(
-                command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace",
-                timeout=run.timeout_s, start_new_session=True, check=False,
-            )  # fmt: skip
-        except subprocess.TimeoutExpired:
-            raise RunError(f"it was stopped after {run.timeout_s:g} s; raise the sweep's timeout") from None
+            while child.poll() is None and not stop.wait(_LOOK_S):
+                if time.monotonic() > deadline_s:
+                    raise RunError(f"it was stopped after {run.timeout_s:g} s; raise the sweep's timeout")
+        finally:
+            child.kill()
+            child.wait()
+        said.seek(0)
+        last = said.read().strip().rpartition("\n")[2]
     if not (folder / "result.json").exists():
-        last = done.stderr.strip().rpartition("\n")[2]
-        said = last.removeprefix("error: ")
-        raise RunError(said if said != last else f"it ended with status {done.returncode} ({last})")
+        cause = last.removeprefix("error: ")
+        raise RunError(cause if cause != last else f"it ended with status {child.returncode} ({last})")
     return load_result(folder)
 
 
@@ -106,6 +149,7 @@ def _measured(result: Result) -> dict[str, Any]:
     return {
         "status": "failed" if failed else "ok" if result.valid else "invalid",
         "backend_used": result.backend,
+        "time_used": result.time,
         "emulated_time_s": result.download_time_s.emulated,
         "emulated_energy_j": result.energy_j.emulated,
         "emulated_first_byte_s": result.network.first_byte_s,

@@ -8,10 +8,10 @@ import time
 from pathlib import Path
 
 import pytest
+from testbed.vm.kernel import which
 
 from benchmarks import _formation
 from testbed import vm
-from testbed.vm.kernel import which
 
 pytestmark = [pytest.mark.guest, pytest.mark.timeout(600)]
 

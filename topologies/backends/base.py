@@ -37,6 +37,7 @@ Link = Literal["wwan", "wlan"]
 
 _TCP_PAYLOAD_BYTES = 1448
 _WWAN_BURST_S = 0.015  # with less, links lose rate whenever the switch waits for a CPU
+_PUNCTUAL_BURST_S = 0.0002
 _USUAL_WINDOW_BYTES = 131_072
 _WLAN = Kind(payload_bytes=1456, burst_s=0.001, queue_s=2.0)  # the sender's socket fills before the queue
 _SYSCTLS = {
@@ -66,8 +67,12 @@ class Network(ABC):
     bs: Node
     radio = "none"  # how a station joins its group; see node_apps.radio
 
-    def __init__(self, scenario: Scenario, curves: Mapping[str, Links], logs: Path) -> None:
+    def __init__(
+        self, scenario: Scenario, curves: Mapping[str, Links], logs: Path, *, punctual: bool
+    ) -> None:
+        """`punctual` says that computing takes no time, so that no timer is ever late."""
         self.scenario, self.curves, self.logs = scenario, curves, logs
+        self._wwan_burst_s = _PUNCTUAL_BURST_S if punctual else _WWAN_BURST_S
         self.stations: dict[str, StationHost] = {}
         self.facts: dict[str, str] = {}  # how it was built, for the result
         self._bridges: list[Node] = []
@@ -224,7 +229,7 @@ class Network(ABC):
             route = (addresses.NETWORK, "dev", f"{name}-eth0", "congctl", "cubic")
             run(self.net[name], "ip", "link", "set", f"{name}-eth0", "gso_max_segs", batch)
             run(self.net[name], "ip", "route", "replace", *route)
-        kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=_WWAN_BURST_S, queue_s=max(0.1, 2 * round_trip_s))
+        kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=self._wwan_burst_s, queue_s=max(0.1, 2 * round_trip_s))
         wwan_bps = {host.address: self._setup_bps(name, "wwan") for name, host in self.stations.items()}
         # The kernel opens TCP's window too slowly for a long path, and too little for a reader that is late.
         for host in self.stations.values():

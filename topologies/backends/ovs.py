@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import time
 from pathlib import Path
 
 from topologies.backends import hosts
@@ -10,12 +11,16 @@ from topologies.backends.hosts import run
 
 # A tmpfs over one of these holds the database and the sockets. Only this run's mount namespace sees it.
 _FOLDERS = ("/var/lib/openvswitch", "/usr/local/etc/openvswitch", "/mnt")
+# Open vSwitch counts the CPUs at most every 10 s, from boot on. In a younger guest it would count none, and
+# start no thread to handle packets.
+_LEAST_UPTIME_S = 10.0
 _SO_RCVBUFFORCE = 33
 _PORT_BUFFER_BYTES = 1 << 24
 
 
 def start(logs: Path) -> str:
     """Start the daemons, and return the datapath to use: `kernel` or `user`."""
+    time.sleep(max(_LEAST_UPTIME_S - time.monotonic(), 0))
     folder = next(filter(os.path.isdir, _FOLDERS))
     run(None, "mount", "-t", "tmpfs", "tmpfs", folder)
     os.environ.update(dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"), folder))

@@ -63,13 +63,14 @@ def diagnose() -> list[Finding]:
     return [*_kernel(), *_software(p2p=True, wmediumd=False), ("wmediumd", True, wmediumd)]
 
 
-def why_not(*, guest: bool = False, p2p: bool = False, wmediumd: bool = False) -> str | None:
-    """The first thing that stops such a run, with its remedy. A guest brings its own kernel."""
-    for findings in ([] if guest else _kernel(), _software(p2p, wmediumd)):
-        for _, ok, detail in findings:
-            if not ok:
-                return detail
-    return None
+def kernel_lack() -> str | None:
+    """The first thing that stops the backend on this kernel, with its remedy. A guest brings its own."""
+    return next((detail for _, ok, detail in _kernel() if not ok), None)
+
+
+def software_lack(*, p2p: bool = False, wmediumd: bool = False) -> str | None:
+    """The first thing that stops the backend on any kernel, with its remedy."""
+    return next((detail for _, ok, detail in _software(p2p, wmediumd) if not ok), None)
 
 
 def radios_in_use() -> str | None:
@@ -79,7 +80,7 @@ def radios_in_use() -> str | None:
         if time.monotonic() > deadline_s:
             return (
                 f"someone else is using mac80211_hwsim ({len(radios)} radios exist); wait for them, "
-                "use --vm, or run `rmmod mac80211_hwsim` if the radios are your own leftovers"
+                "use --time virtual, or run `rmmod mac80211_hwsim` if the radios are your own leftovers"
             )
         time.sleep(0.1)
     return None
@@ -109,9 +110,9 @@ def _kernel() -> Iterator[Finding]:
         busy = radios_in_use()
         yield "mac80211_hwsim", not busy, busy or "available"
     else:
-        yield "mac80211_hwsim", False, f"kernel {os.uname().release} has no mac80211_hwsim module; use --vm"
+        yield "mac80211_hwsim", False, "this kernel has no mac80211_hwsim module; use --time virtual"
     if "debugfs" not in _FILESYSTEMS.read_text().split():
-        yield "debugfs", False, "this kernel has no debugfs, where Mininet-WiFi looks for radios; use --vm"
+        yield "debugfs", False, "this kernel has no debugfs, where radios are listed; use --time virtual"
     elif os.path.ismount(_SYS / "kernel" / "debug"):
         yield "debugfs", True, "mounted"
     else:
@@ -177,8 +178,8 @@ def _locate() -> _Installation | None:
 
 def _not_installed() -> str:
     return (
-        f"Mininet-WiFi is not installed in {' or '.join(_pythons())}; follow {GUIDE}, "
-        f"or set {_PYTHON_VARIABLE} to the Python that has it"
+        f"Mininet-WiFi is not installed; follow {GUIDE}, or set {_PYTHON_VARIABLE} to the Python that "
+        f"has it, which {' or '.join(_pythons())} does not"
     )
 
 

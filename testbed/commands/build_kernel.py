@@ -1,0 +1,15 @@
+"""`cproxy build-kernel`: the guest kernel of virtual time."""
+
+import sys
+
+
+def command() -> None:
+    """Build the guest kernel that virtual time needs, unless it is built. It needs no root.
+
+    It comes from the distribution's kernel source package, and goes to $XDG_CACHE_HOME/cproxy-testbed.
+    """
+    from testbed.guests import uml_kernel
+    from testbed.install import complete_path
+
+    complete_path()
+    print(f"The guest kernel is in {uml_kernel.build()}", file=sys.stderr)

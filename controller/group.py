@@ -192,7 +192,9 @@ class Group:
 
     def _probe(self, now_s: float) -> None:
         """All download at once while each in turn times its multicast; then the queues drain."""
-        board, beat_s, elapsed_s = self._board, self.heartbeat_s, now_s - self._entered_s
+        board, elapsed_s = self._board, now_s - self._entered_s
+        # Not the group's own beat, which grows with its size: N downloads would then move N squared bytes.
+        beat_s = self._settings.least_heartbeat_s
         if board.turns and not board.turns[0][0].health.wlan:
             board.finish(board.finished_turn + 1)
         links = [member.wwan for member in self.members if member.health.wwan]
@@ -207,7 +209,7 @@ class Group:
         elif not board.turns:
             still_s = now_s - max([self._entered_s, *(link.drained_s(self._window_s) for link in links)])
             settled = self._all_obey() and still_s > beat_s + self._round_trip_s
-            if settled or elapsed_s > _SETTLE_LIMIT_BEATS * beat_s:
+            if settled or elapsed_s > _SETTLE_LIMIT_BEATS * self.heartbeat_s:
                 self._plan("start", now_s)
 
     def _run(self, now_s: float) -> None:

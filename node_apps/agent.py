@@ -13,7 +13,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from node_apps import radio, sockets
+from node_apps import arrivals, radio, sockets
 from node_apps.fetcher import Fetcher, FetchError
 from node_apps.formation import Formation
 from node_apps.station import Datagram, Station
@@ -77,6 +77,7 @@ class Loop:
         self._selector.register(link, selectors.EVENT_READ, self._read_cproxy)
         self._connection = sockets.Connection(server, station.fetcher, self._selector, station.from_server)
         self._control, self._content = sockets.Multicaster(interface), sockets.Multicaster(interface)
+        self._reader = arrivals.Reader()
         self._group_address = ""
         self._beacons: socket.socket | None = None
         self._blocked: Datagram | None = None
@@ -88,7 +89,8 @@ class Loop:
             now_s = time.monotonic()
             # Read without waking for each: N stations would otherwise cause N squared wake-ups a beat.
             if self._beacons and now_s - beacons_read_s > self._welcome.heartbeat_s / 2:
-                self._read_wlan(self._beacons, packets.BEACON_PORT, most=10_000)
+                while self._read_wlan(self._beacons, packets.BEACON_PORT):
+                    pass
                 beacons_read_s = now_s
             station.tick(now_s)
             if station.formation.invitation and not self._group_address:
@@ -115,9 +117,12 @@ class Loop:
         sock = sockets.listener(self._interface, address, port)
         self._selector.register(sock, selectors.EVENT_READ, partial(self._read_wlan, sock, port))
 
-    def _read_wlan(self, sock: socket.socket, port: int, most: int = 64) -> None:
-        for data, arrived_s in sockets.arrivals(sock, most):
-            self._station.from_wlan(port, data, time.monotonic(), arrived_s)
+    def _read_wlan(self, sock: socket.socket, port: int) -> bool:
+        """Say whether more may wait."""
+        arrived, now_s = self._reader.read(sock), time.monotonic()
+        for data, arrived_s in arrived:
+            self._station.from_wlan(port, data, now_s, arrived_s)
+        return bool(arrived)
 
     def _read_cproxy(self) -> None:
         while True:

@@ -20,7 +20,7 @@ _BURST_S = 0.004  # the airtime of one burst, which bounds the error in the time
 _BURST_PER_LISTENER_S = 0.0006  # a burst wakes every listener, so large groups get fewer and longer ones
 _POLL_S = 0.05  # airtime between polls
 _PROBE_POLL_S = 0.014
-_PROBE_LISTENERS = 3
+_WITNESSES = 3  # who answer every poll, and so time the link
 _PROBE_LIMIT_S = 5.0
 _REPOLL_S = 0.004  # doubles while nobody answers
 _UNANSWERED_POLLS = 12  # then stop sending into the void
@@ -61,7 +61,7 @@ class Sender:
         self._round = _Round()
         self._confirmed = 0  # rounds before this one are known to have left the queue
         self._satisfied: Members = 0
-        self._clean_answers = 0.0  # until one reports a loss
+        self._answered_mid_turn = self._lossy = False
         self._repoll_s = _REPOLL_S
 
     def cancel(self) -> None:
@@ -92,7 +92,8 @@ class Sender:
         if answer.number == len(self._rounds) - 1 and not self._round.symbols:
             self._drained_s = now_s
             self.wake_s = now_s + _REPOLL_S
-        self._clean_answers = -math.inf if answer.needs else self._clean_answers + 1
+        self._answered_mid_turn |= polled.queue_full
+        self._lossy |= bool(answer.needs)
         if polled.covers_all and not answer.needs:
             self._satisfied |= 1 << member
         for block, short in answer.needs:
@@ -105,13 +106,13 @@ class Sender:
     def done(self, listeners: Members, now_s: float) -> bool:
         if not listeners or now_s - max(self._answered_s, self._started_s) > _PATIENCE_S:
             return True
-        # If all have answered before and none lost anything, the first to have it all speaks for the rest.
+        # If all have had their say and none lost anything, the first to have it all speaks for the rest.
         # Waiting for the slowest would idle the air in every turn; a catch-up round mends the rare miss.
-        trusted = self._satisfied and self._clean_answers > listeners.bit_count()
+        trusted = self._satisfied and self._answered_mid_turn and not self._lossy
         return (
             not self._more_source()
             and not self._round.symbols
-            and bool(trusted or not self._asked(listeners))
+            and bool(trusted or not self._awaited(listeners))
         )
 
     def close(self, now_s: float) -> None:
@@ -126,8 +127,9 @@ class Sender:
     def _more_source(self) -> bool:
         return bool(self._unsent or self._queue or self._probing)
 
-    def _asked(self, listeners: Members) -> Members:
-        return (listeners if self.turn.blocks else take(listeners, _PROBE_LISTENERS)) & ~self._satisfied
+    def _awaited(self, listeners: Members) -> Members:
+        """Those whose word ends the turn."""
+        return (listeners if self.turn.blocks else take(listeners, _WITNESSES)) & ~self._satisfied
 
     def _airtime_s(self, symbols: int) -> float:
         return symbols * SYMBOL_BYTES * 8 / self._rate.bps
@@ -178,9 +180,12 @@ class Sender:
         self.wake_s = max(self._drained_s, now_s) + self._repoll_s
         self._round.covers_all = not self._more_source()
         self._round.queue_full = self._more_source() and bool(self._round.symbols)
+        # Every answer reaches every radio, so N answers cost N squared. In mid-turn a few are enough, since
+        # whoever lacks something says so unasked.
+        asked = take(listeners, _WITNESSES) if self._round.queue_full else self._awaited(listeners)
         self._rounds.append(self._round)
         self._round = _Round()
-        return Poll(self.turn.number, len(self._rounds) - 1, self._sent, self._asked(listeners))
+        return Poll(self.turn.number, len(self._rounds) - 1, self._sent, asked)
 
     def _confirm(self, rounds: int, now_s: float) -> None:
         """An answer shows that all that was queued ahead of its poll has been on the air."""

@@ -6,7 +6,7 @@ import selectors
 import socket
 import struct
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from node_apps.fetcher import Fetcher
 from protocol import packets
@@ -35,29 +35,6 @@ def listener(interface: str, address: str, port: int) -> socket.socket:
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, _request(address, interface))
     sock.bind((address, port))
     return sock
-
-
-def arrivals(sock: socket.socket, most: int) -> Iterator[tuple[bytes, float]]:
-    """What waits on a listener, with the kernel's time of arrival on the monotonic clock."""
-    offset_ns = time.monotonic_ns() - time.time_ns()
-    for _ in range(most):
-        try:
-            data, ancillary, _, _ = sock.recvmsg(65536, 128)
-        except BlockingIOError:
-            return
-        segment_bytes, arrived_s = len(data), 0.0
-        for level, _, value in ancillary:
-            if level == socket.SOL_SOCKET:
-                seconds, nanoseconds = struct.unpack("ll", value)
-                arrived_s = (seconds * 10**9 + nanoseconds + offset_ns) / 1e9
-            else:
-                (segment_bytes,) = struct.unpack("i", value)
-        # The kernel joins datagrams of one size, and may add a shorter one. Symbols stay together.
-        whole = len(data) - len(data) % segment_bytes if segment_bytes == packets.SYMBOL_PACKET_BYTES else 0
-        if whole:
-            yield data[:whole], arrived_s
-        for start in range(whole, len(data), segment_bytes or 1):
-            yield data[start : start + segment_bytes], arrived_s
 
 
 class Multicaster:

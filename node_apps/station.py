@@ -141,8 +141,9 @@ class Station:
         match message:
             case Poll():
                 self._receiver.on_poll(sender, arrived_s)
-                if message.asked >> self._me & 1:
-                    self._multicast(packets.INBOX_PORT + sender, self._receiver.answer(message, arrived_s))
+                answer = self._receiver.answer(message, arrived_s)
+                if answer.needs or message.asked >> self._me & 1:
+                    self._multicast(packets.INBOX_PORT + sender, answer)
             case messages.Answer() if self._sender:
                 self._sender.on_answer(sender, message, arrived_s)
                 self._advance(now_s)

@@ -54,6 +54,12 @@ def is_burst(data: bytes) -> bool:
     return data[len(_MAGIC)] == _SYMBOL
 
 
+def are_alike(packet: bytes, other: bytes) -> bool:
+    """Whether both are single symbols of one sender, which `unpack` can take back to back."""
+    same_source = packet[: _PREFIX.size] == other[: _PREFIX.size]
+    return len(packet) == len(other) == SYMBOL_PACKET_BYTES and same_source and is_burst(packet)
+
+
 def unpack(group: int, data: bytes) -> tuple[int, Message | list[Symbol]]:
     """The sender, and its message or its burst of symbols."""
     if len(data) < _MESSAGE_HEADER.size:

@@ -10,7 +10,7 @@ from pathlib import Path
 from protocol.blocks import Manifest
 from topologies.scenario import Content
 
-_PIECE_BYTES = 1 << 22
+_PIECE_BYTES = 1 << 16  # small enough to reuse its memory; fresh pages are dear in a guest
 
 
 def scratch(folder: Path) -> Path:

@@ -3,6 +3,8 @@
 It needs nothing wireless of the kernel, and models no radio: no contention, no range, no association.
 """
 
+import shlex
+
 from topologies import addresses
 from topologies.backends import shaping
 from topologies.backends.base import Link, Network, StationHost
@@ -12,9 +14,15 @@ from mininet.net import Mininet  # isort: skip  (after base, which prepares its 
 from mininet.node import OVSSwitch  # isort: skip
 
 
+class _Switch(OVSSwitch):  # type: ignore[misc]
+    def vsctl(self, *words: object, **_: object) -> str:
+        """Mininet would type it at a terminal, which cuts a line at 4,096 bytes: some 53 stations."""
+        return run(None, "ovs-vsctl", *shlex.split(" ".join(map(str, words))))
+
+
 class VethNetwork(Network):
     def _lay_out(self, datapath: str) -> None:
-        self.net = net = Mininet(switch=OVSSwitch, controller=None, build=False, autoSetMacs=True)
+        self.net = net = Mininet(switch=_Switch, controller=None, build=False, autoSetMacs=True)
         self.bs = net.addSwitch("bs", dpid="1", datapath=datapath, protocols="OpenFlow13", failMode="secure")
         self._add_wired_side()
         self._air = self._add_bridge("wlan")

@@ -12,15 +12,26 @@ from pathlib import Path
 
 from testbed.run import folder
 
-_SECTIONS = ("steady", "fidelity", "channels", "loss", "recovery", "peers", "scale", "wifi", "scheduling")
+_SECTIONS = (
+    "virtual",
+    "fidelity",
+    "wifi",
+    "steady",
+    "channels",
+    "loss",
+    "recovery",
+    "peers",
+    "scale",
+    "scheduling",
+)
 _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 _HEAD = """\
 # Benchmarks
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in a little over an hour; name sections to redo
-only those. Run it with nothing else going on. Machines differ, so compare figures within one section. The
-backend is `veth` unless a section says otherwise. Energy is measured radio-on time at the paper's modelled
-powers.
+`sudo .venv/bin/python -m benchmarks` writes this page, in about two hours; name sections to redo only
+those. Run it with nothing else going on. The first three sections need Mininet-WiFi and the guest kernel.
+Machines differ, so compare wall times within one section. A run is on `veth` in real time unless its section
+says otherwise. Energy is measured radio-on time at the paper's modelled powers.
 """
 
 

@@ -125,7 +125,7 @@ def _station(index: int, arguments: dict[str, Any]) -> None:
 
 if __name__ == "__main__":
     if "CPROXY_GUEST" not in os.environ:
-        sys.exit("This loads and unloads mac80211_hwsim: run it in a guest, with `python -m testbed.vm`.")
+        sys.exit("This reloads mac80211_hwsim: run it in a guest, with `python -m testbed.guests uml --`.")
     if sys.argv[1] == "station":
         _station(int(sys.argv[2]), json.loads(sys.argv[3]))
     elif sys.argv[1] == "round":

@@ -1,16 +1,21 @@
 """What the emulated benchmarks share: making a scenario, running it as a user would, and Markdown."""
 
+import json
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from testbed import host
 from testbed.results.record import Record
 from testbed.results.schema import Result, load_result
 from topologies.loading import load_scenario
 from topologies.scenario import Scenario
+
+_LOOK_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Run:
     folder: Path
     result: Result
     wall_s: float
+    memory_bytes: int  # the deepest fall in what the host had available
 
     @property
     def record(self) -> Record:
@@ -40,32 +46,43 @@ class Run:
 
 
 def scenario(settings: Mapping[str, object] = {}, rates_mbps: Sequence[tuple[float, float]] = ()) -> Scenario:
-    """The default scenario on veth, with other settings, and with stations of these (WWAN, WLAN) rates."""
+    """The default scenario on veth in real time, with other settings and these (WWAN, WLAN) rates."""
     stations = [
         {"name": f"sta{index + 1}", "wwan": f"{wwan:.3f}Mbit/s", "wlan": f"{wlan:.3f}Mbit/s"}
         for index, (wwan, wlan) in enumerate(rates_mbps)
     ]
     return load_scenario(
-        None, {"backend": "veth", **({"stations": stations} if stations else {}), **settings}
+        None, {"backend": "veth", "time": "real", **({"stations": stations} if stations else {}), **settings}
     )
 
 
 def emulate(work: Path, name: str, chosen: Scenario) -> Run:
     """It raises unless every surviving station got the exact content."""
-    file, out, timed = work / f"{name}.json", work / name, work / f"{name}.seconds"
-    if not timed.exists():
+    file, out, costs = work / f"{name}.json", work / name, work / f"{name}.costs"
+    if not costs.exists():
         file.write_text(chosen.model_dump_json(), encoding="utf-8")
-        began_s = time.monotonic()
-        command = [sys.executable, "-m", "testbed", "run", str(file), "--out", str(out)]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise RuntimeError(f"{name} failed: {done.stderr[-500:]}")
-        timed.write_text(str(time.monotonic() - began_s))
-    run = Run(out, load_result(out), float(timed.read_text()))
+        costs.write_text(
+            json.dumps(_costs([sys.executable, "-m", "testbed", "run", str(file), "--out", str(out)]))
+        )
+    run = Run(out, load_result(out), *json.loads(costs.read_text()))
     print(
         name, f"{run.time_s:.2f} s", run.result.download_time_s.model, *run.result.warnings, file=sys.stderr
     )
     return run
+
+
+def _costs(command: list[str]) -> tuple[float, int]:
+    """A command's wall time and memory."""
+    began_s, available_bytes = time.monotonic(), [host.available_memory_bytes()]
+    with tempfile.TemporaryFile("w+") as said:
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=said)
+        while child.poll() is None:
+            time.sleep(_LOOK_S)
+            available_bytes.append(host.available_memory_bytes())
+        if child.returncode:
+            said.seek(0)
+            raise RuntimeError(f"{command[-1]} failed: {said.read()[-500:]}")
+    return time.monotonic() - began_s, available_bytes[0] - min(available_bytes)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -75,6 +92,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def verdict(met: bool) -> str:
     return "met" if met else "**missed**"
+
+
+def yes(true: bool) -> str:
+    return "yes" if true else "no"
 
 
 def valid(runs: Sequence[Run]) -> str:

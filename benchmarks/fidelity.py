@@ -1,44 +1,74 @@
 """The error of the emulation against the model, over random groups."""
 
+import os
 import random
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import fmean, median, quantiles
+from typing import NamedTuple
 
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
 from testbed import model
 from testbed.report import gap
 
 _GROUPS = 30
-_RATE_SCALE = 0.25
 _DURATION_S = 5.0
+_MOST_AT_ONCE = 4  # for the memory's sake
 
 
-def _run(work: Path, seed: int) -> Run:
-    count = random.Random(seed).randint(2, 20)
-    settings = {"draw.stations": count, "seed": seed, "rate_scale": _RATE_SCALE, "content.size": "100MB"}
+class _Series(NamedTuple):
+    backend: str
+    time: str
+    rate_scale: float
+    median_target: float
+
+
+_SERIES = (
+    _Series("wifi", "virtual", 1, 0.003),
+    _Series("veth", "virtual", 1, 0.003),
+    _Series("veth", "real", 0.25, 0.015),
+)
+
+
+def _run(work: Path, series: _Series, seed: int) -> Run:
+    settings = {
+        "backend": series.backend,
+        "time": series.time,
+        "rate_scale": series.rate_scale,
+        "draw.stations": random.Random(seed).randint(2, 20),
+        "seed": seed,
+        "content.size": "100MB",
+    }
     size_kb = round(1e5 * _DURATION_S / model.model_only(scenario(settings)).download_time_s)
-    return emulate(work, str(seed), scenario({**settings, "content.size": f"{size_kb}kB"}))
+    chosen = scenario({**settings, "content.size": f"{size_kb}kB"})
+    return emulate(work, f"{series.backend}-{series.time}-{seed}", chosen)
+
+
+def _runs(work: Path, series: _Series) -> list[Run]:
+    at_once = min(len(os.sched_getaffinity(0)), _MOST_AT_ONCE) if series.time == "virtual" else 1
+    with ThreadPoolExecutor(at_once) as pool:
+        return list(pool.map(lambda seed: _run(work, series, seed), range(1, _GROUPS + 1)))
 
 
 def measure(work: Path) -> str:
-    runs = [_run(work, seed) for seed in range(1, _GROUPS + 1)]
-    rows = []
-    for title, figure in (("Time", "download_time_s"), ("Energy", "energy_j")):
-        errors = [getattr(run.result, figure).error for run in runs]
-        sizes = sorted(map(abs, errors))
-        spread = " / ".join(f"{error:+.2%}" for error in (min(errors), *quantiles(errors, n=4), max(errors)))
-        met = median(sizes) < 0.015 and sizes[-1] < 0.04
-        rows.append((title, spread, f"{median(sizes):.2%}", f"{sizes[-1]:.2%}", verdict(met)))
-    gaps = [gap.breakdown(run.record, run.result) for run in runs]
-    parts = ", ".join(
-        f"{name} {1000 * fmean(each.get(name, 0) for each in gaps):+.0f} ms" for name in gaps[0]
-    )
+    rows, breakdowns = [], []
+    for series in _SERIES:
+        runs, title = _runs(work, series), f"{series.backend}, {series.time}"
+        for name, figure in (("time", "download_time_s"), ("energy", "energy_j")):
+            errors = [getattr(run.result, figure).error for run in runs]
+            spread = " / ".join(f"{e:+.2%}" for e in (min(errors), *quantiles(errors, n=4), max(errors)))
+            size = median(map(abs, errors))
+            target = f"{series.median_target:.1%}: {verdict(size < series.median_target)}"
+            rows.append((title, f"{series.rate_scale:g}", valid(runs), name, spread, f"{size:.2%}", target))
+        gaps = [gap.breakdown(run.record, run.result) for run in runs]
+        means_ms = {part: 1000 * fmean(each.get(part, 0) for each in gaps) for part in gaps[0]}
+        breakdowns.append((title, *(f"{mean_ms:+.1f}" for mean_ms in means_ms.values())))
+    header = ("Backend, time", "Rate scale", "Valid", "Error in", "Least / quartiles / most", "Median size")
     return section(
         "Fidelity",
-        f"{_GROUPS} groups of 2 to 20 stations, drawn from the paper's LTE and 802.11n channels at "
-        f"`--rate-scale {_RATE_SCALE}`, with `lsso`. Each content is sized so that the model gives "
-        f"{_DURATION_S:g} s. All runs count; {valid(runs)} were valid. The target is a median error under "
-        "1.5% and a worst under 4%.",
-        table(("", "Least / quartiles / most", "Median size", "Worst size", "Target"), rows),
-        f"The mean gap in time, by the report's breakdown: {parts}.",
+        f"{_GROUPS} groups of 2 to 20 stations, drawn from the paper's LTE and 802.11n channels, with "
+        f"`lsso`. Each content is sized so that the model gives {_DURATION_S:g} s. All runs count.",
+        table((*header, "Target"), rows),
+        "The mean gap in time, in milliseconds, by the report's breakdown:",
+        table(("Backend, time", *means_ms), breakdowns),
     )

@@ -4,6 +4,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
+from topologies.scenario import Scenario
 
 _REPEATS = 3
 
@@ -12,8 +13,8 @@ def _span(errors: list[float]) -> str:
     return f"{min(errors):+.1%} to {max(errors):+.1%}"
 
 
-def measure(work: Path) -> str:
-    scenarios = {
+def scenarios() -> dict[str, Scenario]:
+    return {
         "default": scenario(),
         "2 stations, 25 MB": scenario({"content.size": "25MB"}, [(30, 100), (20, 60)]),
         "default, α = 0.3, 70 MB": scenario({"alpha": 0.3, "content.size": "70MB"}),
@@ -24,9 +25,12 @@ def measure(work: Path) -> str:
             {"content.size": "200MB"}, [(80, 300)] * 10
         ),
     }
+
+
+def measure(work: Path) -> str:
     runs: dict[str, list[Run]] = {
         title: [emulate(work, f"{index}-{repeat}", chosen) for repeat in range(_REPEATS)]
-        for index, (title, chosen) in enumerate(scenarios.items())
+        for index, (title, chosen) in enumerate(scenarios().items())
     }
     rows, worst_time, worst_energy = [], 0.0, 0.0
     for title, repeats in runs.items():

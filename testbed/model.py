@@ -6,7 +6,7 @@ its bits. Loss, delay and failures are not modelled.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import scheduler
@@ -18,6 +18,8 @@ from topologies.scenario import MAIN_CONTENT, Scenario
 Plan = Sequence[tuple[str, int]]  # (station, bytes) in sharing order
 # From a start time and the bits that each station downloads, to the time at which each is done.
 _Download = Callable[[float, Mapping[str, float]], Mapping[str, float]]
+
+_RELAY_HORIZON = 20  # changing rates are followed for so many times the one-hop download time
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,34 @@ def predict_shared_backhaul(
         for figure in ("download_time_s", "energy_j")
     )
     return None if same else held
+
+
+def predict_relayed(
+    scenario: Scenario, names: Sequence[str], size_bytes: int, plans: Sequence[Plan], owner: str | None
+) -> Prediction | None:
+    """`predict` for Wi-Fi Direct, whose owner sends each client's multicast again; None if there is none.
+
+    A client then multicasts no faster than the owner, and the owner pays for sending it.
+    """
+    if scenario.group != "p2p" or owner not in names or scenario.scheduler == "solo" or len(names) == 1:
+        return None
+    assert owner
+    links = _links(scenario, names)
+    one_hop_s = _predict(scenario, links, size_bytes, plans, _unhindered(links)).download_time_s
+    if one_hop_s == math.inf:
+        return None
+    links = relayed_links(links, owner, _RELAY_HORIZON * one_hop_s)
+    slowed, relay = _predict(scenario, links, size_bytes, plans, _unhindered(links)), links[owner].wlan
+    turns = [i for i in slowed.intervals if i.radio == "wlan_tx" and i.station != owner]
+    relay_s = sum(relay.finish_s(turn.start_s, 8 * turn.size_bytes) - turn.start_s for turn in turns)
+    return replace(slowed, energy_j=slowed.energy_j + scenario.power.wlan_tx_w * relay_s / len(names))
+
+
+def relayed_links(links: Mapping[str, Links], owner: str, until_s: float) -> dict[str, Links]:
+    """What the stations' multicast comes to, once it has passed the owner's link too."""
+    return {
+        name: Links(wwan, wlan.capped(links[owner].wlan, until_s)) for name, (wwan, wlan) in links.items()
+    }
 
 
 def follow_plans(

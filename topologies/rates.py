@@ -80,6 +80,16 @@ class RateCurve:
                 end_s = at_s + (total - self._bits_by(at_s)) / rate if rate else math.inf
         return max(end_s, start_s)
 
+    def capped(self, other: "RateCurve", until_s: float) -> Self:
+        """The lower of the two rates at each moment. From `until_s` on, it keeps the last."""
+        times_s = [0.0]
+        while times_s[-1] < until_s:
+            times_s.append(min(self.next_change_s(times_s[-1]), other.next_change_s(times_s[-1]), until_s))
+        rates_bps = [min(self.at(t_s), other.at(t_s)) for t_s in times_s[:-1]]
+        durations_s = (end_s - start_s for start_s, end_s in itertools.pairwise(times_s))
+        steps = self.from_steps(durations_s, rates_bps, min(self.setup_bps, other.setup_bps))
+        return replace(steps, holds=((until_s, rates_bps[-1]),))
+
     def _holds_begun(self, t_s: float) -> int:
         return bisect_right(self.holds, (t_s, math.inf))
 

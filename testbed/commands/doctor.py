@@ -37,4 +37,4 @@ def command() -> None:
     }
     if all(lacks.values()):
         raise InputError(f"the veth backend cannot run ({lacks['real'][0].what}): {lacks['real'][0].detail}")
-    print(f"The veth backend can run in {' and in '.join(time for time in lacks if not lacks[time])} time.")
+    print("The veth backend can run" + (", in virtual time only." if lacks["real"] else "."))

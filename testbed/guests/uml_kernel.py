@@ -55,6 +55,21 @@ _EDITS = (
         "(void *) PTRACE_O_TRACESYSGOOD",
         "(void *) (PTRACE_O_TRACESYSGOOD | PTRACE_O_EXITKILL)",
     ),
+    # A page fault costs twenty times the host's. So a write to private memory brings in its 64 kB around.
+    _Edit(
+        "arch/um/kernel/trap.c",
+        "} while (!pte_present(*pte));",
+        """} while (!pte_present(*pte));
+        if (is_write && !(vma->vm_flags & VM_SHARED)) {
+            unsigned long near = max(address & ~0xffffUL, vma->vm_start);
+
+            for (; near < vma->vm_end && near <= (address | 0xffff); near += PAGE_SIZE)
+                handle_mm_fault(vma, near, FAULT_FLAG_WRITE, NULL);
+        }""",
+    ),
+    # Nor need a fault save and restore the vector registers a second time.
+    _Edit("arch/um/os-Linux/skas/process.c", "get_fp_registers(pid, aux_fp_regs)", "0"),
+    _Edit("arch/um/os-Linux/skas/process.c", "put_fp_registers(pid, aux_fp_regs)", "0"),
 )
 
 

@@ -81,9 +81,9 @@ class _Analysis:
         check = checks.Checks(self._record, self._curves, self._groups, self._clock_s)
         faults = check.overload(stations)
         if len(faults) > _MOST_FAULTS:
-            faults[_MOST_FAULTS:] = [f"{len(faults) - _MOST_FAULTS} more signs of overload"]
+            faults[_MOST_FAULTS:] = [f"{len(faults) - _MOST_FAULTS} more such faults"]
         if faults:
-            faults.append(f"the host could not keep up; try --rate-scale {scenario.rate_scale / 2:g}")
+            faults.append(self._blame())
         faults += check.disagreements(stations)
         if lacking := [station.name for station in stations if station.survived and not station.complete]:
             faults.append(f"the content is not whole at {', '.join(lacking)}")
@@ -95,7 +95,7 @@ class _Analysis:
             alpha=scenario.alpha,
             seed=scenario.seed,
             valid=not faults,
-            warnings=[*faults, *self._remarks(stations)],
+            warnings=[*faults, *check.airtime(stations), *self._remarks(stations)],
             content=main.content,
             download_time_s=main.download_time_s,
             energy_j=main.energy_j,
@@ -108,6 +108,15 @@ class _Analysis:
             environment=self._environment(),
             scenario=scenario,
         )
+
+    def _blame(self) -> str:
+        """Whose fault it is that links missed their rates."""
+        slower = f"--rate-scale {self._scenario.rate_scale / 2:g}"
+        if self._scenario.time != "virtual":
+            return f"the host could not keep up; try --time virtual, or {slower}"
+        if self._record.first("ready")["guest"] == "emulated":
+            return f"the guest's CPU, of 1 GHz, could not keep up; try {slower}"
+        return "computing took no time, so the cause is in the links or the protocol, and not in the host"
 
     def _group(self, ssid: str, content: str) -> schema.Group:
         record, scenario = self._record, self._scenario
@@ -136,6 +145,7 @@ class _Analysis:
             "model": model.predict(*team, plans_of(group)),
             "alone": model.predict_alone(*team),
             "shared_backhaul": model.predict_shared_backhaul(*team, plans_of(group)),
+            "relayed": model.predict_relayed(*team, plans_of(group), owner),
         }
         assert predictions["model"]
         self._model_j |= {name: _finite(cost.total_j) for name, cost in predictions["model"].stations.items()}
@@ -257,6 +267,14 @@ class _Analysis:
                 f"corrected for it, the model gives {corrected_s:.2f} s and "
                 f"{main.energy_j.shared_backhaul or math.inf:.2f} J"
             )
+        for group in self._groups:
+            time_s = group.download_time_s
+            if time_s.relayed and time_s.model and not math.isclose(time_s.relayed, time_s.model):
+                yield (
+                    f"the Wi-Fi Direct owner {group.owner} relays its clients' multicast at its own, lower "
+                    "rate, so the paper's one-hop model does not hold; corrected for it, the model gives "
+                    f"{time_s.relayed:.2f} s and {group.energy_j.relayed or math.inf:.2f} J"
+                )
         if self._record.during("cache_moved"):
             yield (
                 "the cache was moved by hand, so the WWAN rates went unchecked; the model, the round trips "
@@ -272,8 +290,6 @@ class _Analysis:
             yield "positions change nothing without the backend wifi and wmediumd = true"
         if cut_off := [station.name for station in stations if not station.survived]:
             yield f"killed or cut off, and so not counted in the time: {', '.join(cut_off)}"
-        if self._record.first("ready")["guest"] == "emulated":
-            yield "the guest ran under software emulation, which holds low rates only"
 
     def _environment(self) -> dict[str, Any]:
         versions = {"python": platform.python_version()}

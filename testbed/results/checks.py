@@ -2,7 +2,10 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
+from testbed import model
+from testbed.results import air
 from testbed.results.record import Record, Span, busy_s
 from testbed.results.schema import Following, Group, Station
 from topologies.rates import Links, RateCurve
@@ -17,6 +20,13 @@ _TURN_SLACK_S = 0.002  # a turn's record ends with its last answer, not with its
 _RECOVERY_S = 2.0  # for TCP, after an outage
 _STEP_S = 0.25
 _RADIOS = {"wwan": "wwan_rx", "wlan": "wlan_tx"}
+
+
+class _Miss(NamedTuple):
+    station: str
+    link: str
+    ratio: float  # of its rate
+    air_was_full: bool
 
 
 def following(spans: Sequence[Span], curve: RateCurve, clock_s: float) -> Following | None:
@@ -50,18 +60,40 @@ class Checks:
         # What a failure does to a station's links is the experiment, and no fault of the host.
         self._failed = {event["station"] for event in record.find("applied") if event["action"] != "join"}
         self._failed |= {station for station, link, _ in self._outages if link == "wlan"}
+        self._air = air.Air(record) if record.scenario.wmediumd else None
+        # A Wi-Fi Direct client reaches its owner at its own rate, and the others at this one.
+        self._least = dict(curves)
+        for group in groups:
+            if group.owner and group.download_time_s.relayed:
+                members = {name: curves[name] for name in group.stations}
+                until_s = record.first("counters_after")["t_s"] - clock_s
+                self._least |= model.relayed_links(members, group.owner, until_s)
 
     def overload(self, stations: Sequence[Station]) -> list[str]:
-        """The signs that the host could not keep up."""
+        """The signs that the host could not keep up. What the relay or the airtime explains is none."""
         sound = [station for station in stations if station.name not in self._failed]
         return [
-            *self._missed_rates(sound),
+            *(
+                f"the {miss.link.upper()} of {miss.station} delivered {miss.ratio:.0%} of its rate"
+                for miss in self._missed_rates(sound)
+                if not miss.air_was_full
+            ),
             *self._misprobed(),
             *self._overflows(sound),
             *self._false_alarms(),
             *self._slow_hand_overs(),
             *self._overlaps(),
         ]
+
+    def airtime(self, stations: Sequence[Station]) -> Iterator[str]:
+        """A remark, and no fault, if wmediumd had less airtime than the links' rates would take."""
+        if held := [miss for miss in self._missed_rates(stations) if miss.air_was_full]:
+            worst = min(held, key=lambda miss: miss.ratio)
+            yield (
+                f"wmediumd's airtime, about {air.GOODPUT_BPS / 1e6:g} Mbit/s for all links together, held "
+                f"{len(held)} of them below their rates (the {worst.link.upper()} of {worst.station} at "
+                f"{worst.ratio:.0%}), so the paper's model does not hold"
+            )
 
     def disagreements(self, stations: Sequence[Station]) -> Iterator[str]:
         """The stations' records, against the kernel's counters."""
@@ -80,7 +112,7 @@ class Checks:
                 if station.name not in self._failed and first and not 0.99 * claimed <= counted <= most:
                     yield f"{station.name} recorded {claimed} bytes on its {link}, and the kernel {counted}"
 
-    def _missed_rates(self, stations: Sequence[Station]) -> Iterator[str]:
+    def _missed_rates(self, stations: Sequence[Station]) -> Iterator[_Miss]:
         record, scenario = self._record, self._record.scenario
         # Then a station's WWAN is not all that holds its download back.
         wired = any(group.download_time_s.shared_backhaul for group in self._groups) or record.during(
@@ -104,8 +136,11 @@ class Checks:
                 slack_s = _SLACK_S + starts * _SLOW_START_ROUND_TRIPS * round_trip_s + outages * _RECOVERY_S
             tolerance = _RATE_TOLERANCE if curve.steady else _CHANGING_RATE_TOLERANCE
             ratio = station.following[link].ratio
-            if abs(ratio - 1) > tolerance + slack_s * max(ratio, 1) / busy_s(spans):
-                yield f"the {link.upper()} of {station.name} delivered {ratio:.0%} of its rate"
+            tolerance += slack_s * max(ratio, 1) / busy_s(spans)
+            of_least = following(spans, getattr(self._least[station.name], link), self._clock_s)
+            if ratio > 1 + tolerance or (of_least and of_least.ratio < 1 - tolerance):
+                full = ratio < 1 and self._air is not None and self._air.was_full(spans)
+                yield _Miss(station.name, link, ratio, full)
 
     def _misprobed(self) -> Iterator[str]:
         """The schedule is then not that of the scenario's rates. Later groups may probe changed links."""
@@ -114,13 +149,16 @@ class Checks:
             return
         network = self._record.scenario.network
         wired_bps = min(segment.rate_bps for segment in (network.edge, network.backhaul, network.transit))
-        shared = sum(links.wwan.setup_bps for links in self._curves.values()) > wired_bps
+        wwans_bps = sum(links.wwan.setup_bps for links in self._curves.values())
+        shared = wwans_bps > wired_bps
+        fastest_wlan_bps = max(links.wlan.setup_bps for links in self._curves.values())
+        if self._air and air.is_too_much(wwans_bps + fastest_wlan_bps):
+            return  # the probe loads all those at once
         for name, link in itertools.product(main.plans[0].links, ("wlan",) if shared else _RADIOS):
-            probed_bps, set_bps = (
-                main.plans[0].links[name][f"{link}_bps"],
-                getattr(self._curves[name], link).setup_bps,
-            )
-            if probed_bps and abs(probed_bps - set_bps) > _PROBE_TOLERANCE * set_bps + _PROBE_SLACK_BPS:
+            probed_bps = main.plans[0].links[name][f"{link}_bps"]
+            least_bps, set_bps = (getattr(c[name], link).setup_bps for c in (self._least, self._curves))
+            miss_bps = max(probed_bps - set_bps, least_bps - probed_bps)
+            if probed_bps and miss_bps > _PROBE_TOLERANCE * set_bps + _PROBE_SLACK_BPS:
                 yield f"the probe found {probed_bps / set_bps:.0%} of the {link.upper()} rate of {name}"
 
     def _overflows(self, stations: Sequence[Station]) -> Iterator[str]:

@@ -25,6 +25,7 @@ class Figure(_Part):
     emulated: float | None  # None: no station got the content
     alone: float | None  # the model of everyone downloading everything
     shared_backhaul: float | None = None  # the model, corrected, where a wired segment is the bottleneck
+    relayed: float | None = None  # the model, corrected for the relay of a Wi-Fi Direct owner
 
     @property
     def error(self) -> float | None:

@@ -72,17 +72,20 @@ def _stations(result: Result, group: Group) -> Table:
 
 
 def _figures(group: Group) -> Table:
+    relayed = group.download_time_s.relayed is not None
+
     def row(figure: Figure) -> list[str]:
         saved = 1 - figure.emulated / figure.alone if figure.emulated is not None and figure.alone else None
         return [
             number(figure.model),
+            *[number(figure.relayed)] * relayed,
             number(figure.emulated),
             number(figure.error, "+.1%"),
             number(figure.alone),
             number(saved, ".0%"),
         ]
 
-    rows = table("", "model", "emulated", "error", "alone (model)", "saved")
+    rows = table("", "model", *["relayed"] * relayed, "emulated", "error", "alone (model)", "saved")
     rows.add_row("download time (s)", *row(group.download_time_s))
     rows.add_row("mean energy (J)", *row(group.energy_j))
     return rows
@@ -97,7 +100,7 @@ def _notes(result: Result, group: Group) -> list[str]:
     if relay_j := sum(station.energy_j.relay for station in stations):
         notes.append(
             f"Relaying cost the owner {group.owner} {relay_j:.2f} J, or {relay_j / len(stations):.2f} J "
-            "of the mean; the paper's one-hop model has none."
+            "of the mean; the paper's one-hop model has none, and the column `relayed` corrects it."
         )
     followed = [station.following["wwan"] for station in stations if "wwan" in station.following]
     if followed and any(station.wwan_bps is None for station in result.scenario.stations):

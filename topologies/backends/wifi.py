@@ -10,6 +10,8 @@ are made inside the run's namespaces, and the kernel removes them with those.
 import contextlib
 import logging
 import math
+import signal
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -29,6 +31,7 @@ from mn_wifi.wmediumdConnector import interference  # isort: skip
 _SSID = "wwan"
 _CHANNEL, _FREQUENCY_MHZ = 1, 2412
 _BEACON_MS = 1000  # a station gives up after seven missed beacons, which a busy host must not cause
+_BUILD_LIMIT_S = 300
 _ASSOCIATION_LIMIT_S = 60.0
 _PATH_LOSS_EXPONENT = 4
 _MAST_GAIN_DBI = 40  # a cell reaches ten times as far as a group does
@@ -37,13 +40,24 @@ _CIRCLE_M = 3.0  # where stations without a position stand, around the base stat
 _SHORT_FAREWELLS = {"ipv4/tcp_orphan_retries": 1, "ipv4/tcp_fin_timeout": 1}
 
 
+class _Net(Mininet_wifi):  # type: ignore[misc]
+    def configMasterIntf(self, node: Any, wlan: int) -> None:
+        """In flight mode new radios are blocked, and Mininet-WiFi unblocks only the stations'.
+
+        This /sys shows the run's own radios alone, so the host's stay as they are.
+        """
+        for switch in Path("/sys/class/ieee80211").glob("*/rfkill*/soft"):
+            switch.write_text("0")
+        super().configMasterIntf(node, wlan)
+
+
 class WifiNetwork(Network):
     def _lay_out(self, datapath: str) -> None:
         scenario, self.radio = self.scenario, self.scenario.group
         self._detached: set[str] = set()
         medium = {"link": wmediumd, "wmediumd_mode": interference} if scenario.wmediumd else {}
         with _contained(self.logs):
-            self.net = net = Mininet_wifi(controller=None, build=False, allAutoAssociation=False, **medium)
+            self.net = net = _Net(controller=None, build=False, allAutoAssociation=False, **medium)
             self.bs = net.addAccessPoint(
                 "bs", dpid="1", ssid=_SSID, mode="g", channel=_CHANNEL, beacon_int=_BEACON_MS,
                 client_isolation=True, datapath=datapath, protocols="OpenFlow13", failMode="secure",
@@ -153,10 +167,15 @@ def _contained(logs: Path) -> Iterator[None]:
         for kind, folder in (("sysfs", "/sys"), ("debugfs", "/sys/kernel/debug"), ("tmpfs", "/run")):
             run(None, "mount", "--no-mtab", "-t", kind, kind, folder)
         tempfile.tempdir = "/run"
+        signal.signal(
+            signal.SIGALRM, lambda *_: sys.exit()
+        )  # it would wait for ever for a hostapd that failed
+        signal.alarm(_BUILD_LIMIT_S)
         try:
             yield
         except SystemExit:  # its way to report a failure
             raise RunError(f"Mininet-WiFi could not set up its radios; see {logs}/testbed.log") from None
         finally:
+            signal.alarm(0)
             tempfile.tempdir = None
             run(None, "umount", "--no-mtab", "--lazy", "/run")  # the content may be on /run/media

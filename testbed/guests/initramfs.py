@@ -35,9 +35,9 @@ def _script(guest: Guest, job: Job) -> str:
     if job.interactive:
         columns, rows = shutil.get_terminal_size()
         terminal = f'{_BUSYBOX} stty sane rows {rows} columns {columns} <"$1"'
-        run = f'{terminal}; {_BUSYBOX} setsid -c {command} <>"$1" >&0 2>&0'
+        run = f'{terminal}; {_BUSYBOX} setsid -c {command} <>"$1" >&0 2>&0 4>&- 5>&-'
     else:
-        run = f'{command} </dev/null >"$1" 2>"$2"'
+        run = f"{command} </dev/null >&4 2>&5 4>&- 5>&-"
     return "\n".join(
         [
             "set -e",
@@ -49,7 +49,7 @@ def _script(guest: Guest, job: Job) -> str:
             f"for port in 3 4 5; do [ ! -t $port ] || {_BUSYBOX} stty raw <&$port; done",
             "echo booted >&3",
             "status=0",
-            f"({run}) 3>&- 4>&- 5>&- || status=$?",
+            f"({run}) 3>&- || status=$?",
             f"{_BUSYBOX} sync",
             'echo "exit $status" >&3',
             f"{_BUSYBOX} poweroff -f",

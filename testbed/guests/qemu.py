@@ -58,7 +58,7 @@ class Qemu(Guest):
         if obstacle := super().why_not():
             return obstacle
         if self.time == "real" and not _kvm_works():
-            return f"--vm keeps real time only with KVM, and {diagnose_kvm().detail}; use --time virtual"
+            return "KVM does not work here; use --time virtual, or see `cproxy doctor`"
         return None
 
     def kernel_folder(self) -> Path:

@@ -72,7 +72,7 @@ class Network(ABC):
     ) -> None:
         """`punctual` says that computing takes no time, so that no timer is ever late."""
         self.scenario, self.curves, self.logs = scenario, curves, logs
-        self._wwan_burst_s = _PUNCTUAL_BURST_S if punctual else _WWAN_BURST_S
+        self._punctual = punctual
         self.stations: dict[str, StationHost] = {}
         self.facts: dict[str, str] = {}  # how it was built, for the result
         self._bridges: list[Node] = []
@@ -224,13 +224,18 @@ class Network(ABC):
         round_trip_s = 2 * (network.edge.delay_s + network.backhaul.delay_s + network.transit.delay_s)
         # The shapers share a segment packet by packet, so a batch may hold no more than a millisecond of it.
         narrowest_bps = min(getattr(network, segment).rate_bps for segment in self._downlinks)
-        batch = str(min(max(round(narrowest_bps / 8000 / _TCP_PAYLOAD_BYTES), 2), 64))
+        wwan_bps = {host.address: self._setup_bps(name, "wwan") for name, host in self.stations.items()}
+        serves = "cserver" if scenario.placement == "none" else scenario.placement
         for name in ("cserver", *addresses.CACHES):  # the host's default may be BBR, which misses the rates
+            # Over a path that takes no time TCP sends 64 kB at once, and the CProxy's probe would be lumpy.
+            lumpy = self._punctual and name == serves
+            batch_bps = min(narrowest_bps, *wwan_bps.values()) if lumpy else narrowest_bps
+            batch = str(min(max(round(batch_bps / 8000 / _TCP_PAYLOAD_BYTES), 2), 64))
             route = (addresses.NETWORK, "dev", f"{name}-eth0", "congctl", "cubic")
             run(self.net[name], "ip", "link", "set", f"{name}-eth0", "gso_max_segs", batch)
             run(self.net[name], "ip", "route", "replace", *route)
-        kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=self._wwan_burst_s, queue_s=max(0.1, 2 * round_trip_s))
-        wwan_bps = {host.address: self._setup_bps(name, "wwan") for name, host in self.stations.items()}
+        burst_s = _PUNCTUAL_BURST_S if self._punctual else _WWAN_BURST_S
+        kind = Kind(_TCP_PAYLOAD_BYTES, burst_s=burst_s, queue_s=max(0.1, 2 * round_trip_s))
         # The kernel opens TCP's window too slowly for a long path, and too little for a reader that is late.
         for host in self.stations.values():
             window_bytes = min(round(wwan_bps[host.address] / 8 * max(4 * round_trip_s, 0.25)), 1 << 26)

@@ -18,15 +18,14 @@ def _keep_path(monkeypatch):
 def test_missing_programs_name_their_packages(monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None if name in ("tc", "ethtool") else name)
     with pytest.raises(InputError, match=r"cannot find tc, ethtool; .* iproute2 ethtool`"):
-        host.require_emulation()
+        host.require_programs()
 
 
 def test_no_root(monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: name)
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
-    with pytest.raises(InputError, match="sudo"):
-        host.require_emulation()
-    findings = {finding.what: finding.ok for finding in host.diagnose()}
+    assert "sudo" in host.why_not()
+    findings = {finding.what: finding.ok for finding in [*host.diagnose(), *host.diagnose_kernel()]}
     assert (findings["root"], findings["veth"], findings["os-ken"]) == (False, None, True)
 
 

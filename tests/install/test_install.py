@@ -85,6 +85,28 @@ def test_with_all_there_it_hands_over_to_the_venv(checkout, programs):
     assert start(checkout, "a b", "--seed", "2").stdout == "['run', 'a b', '--seed', '2']\n"
 
 
+@pytest.mark.parametrize(
+    ("args", "builds"),
+    [
+        ("--install", False),
+        ("--time virtual", False),
+        ("--install --vm --time virtual", False),
+        ("--install --time virtual", True),
+        ("--install --time=virtual", True),
+        ("--install --test", True),
+    ],
+)
+def test_the_guest_kernel_is_built_only_when_asked_for(checkout, programs, monkeypatch, args, builds):
+    ran = []
+    monkeypatch.setattr(install, "_plan", lambda *_, **__: install._Plan([], None, []))
+    monkeypatch.setattr(install, "_install", lambda *_: None)
+    monkeypatch.setattr(install, "_run", lambda *command: ran.append(command[-1]))
+    monkeypatch.setattr(install, "_test", lambda _: 0)
+    monkeypatch.setattr(os, "execv", lambda *_: None)
+    install.main(args.split())
+    assert ("build-kernel" in ran) == (builds and os.uname().machine == "x86_64")
+
+
 def test_a_new_dependency_is_noticed(checkout):
     make_venv(checkout, checkout)
     (checkout / "pyproject.toml").write_text(PROJECT.format(["numpy>=2"]))

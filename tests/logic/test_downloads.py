@@ -8,6 +8,7 @@ import pytest
 from fake_network import Links, Network
 
 import scheduler
+from node_apps.sender import Sender
 
 SCHEDULERS = ["lsso", "exact", "stream", "solo"]
 
@@ -145,3 +146,32 @@ def test_different_contents_form_different_groups():
         ssids = [node.welcome.ssid for node in network.nodes]
         assert ssids[0] == ssids[2] != ssids[1] == ssids[3]
         assert sum(node.fetched_bytes for node in network.nodes) == 400_000
+
+
+def test_in_mid_turn_few_answer_unless_they_lack_something(group, monkeypatch):
+    answers, on_answer = [], Sender.on_answer
+
+    def noted(sender, member, answer, now_s):
+        if sender.turn.blocks:
+            answers.append((member, answer))
+        on_answer(sender, member, answer, now_s)
+
+    monkeypatch.setattr(Sender, "on_answer", noted)
+    network = group([(20, 5)] + [(0.1, 1)] * 11, size_bytes=2_000_000)
+    network.run_to_plan()
+    lossy = network.nodes[-1] if network.nodes[-1].welcome.member > 3 else network.nodes[-2]
+    lossy.links.wlan_loss = 0.05
+    network.finish()
+    polls = {(answer.turn, answer.number) for _, answer in answers}
+    assert len(polls) > 50 and len(answers) < 5 * len(polls)
+    assert any(answer.needs for member, answer in answers if member == lossy.welcome.member)
+    assert [plan["reason"] for plan in network.logged("plan")] == ["start"]
+
+
+def test_the_probe_is_no_longer_in_a_large_group(group):
+    def probed_bytes(count):
+        network = group([(2, 50)] * count, size_bytes=100_000, step_s=0.02)
+        network.run_to_plan()
+        return network.nodes[0].counters()[0]
+
+    assert probed_bytes(40) < 1.2 * probed_bytes(4)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from testbed import api
+from testbed.results import air
 from testbed.results.analysis import analyse
 from testbed.results.record import Record
 
@@ -15,14 +16,14 @@ STORED = Path(__file__).with_name("format-1")
 
 @pytest.fixture
 def spoil(tmp_path):
-    def spoil(source="sta1", change=lambda event: None, add=()):
+    def spoil(source="sta1", change=lambda event: None, add=(), **settings):
         shutil.copytree(STORED / "events", tmp_path / "events")
         file = tmp_path / "events" / f"{source}.jsonl"
         events = [json.loads(line) for line in file.read_text().splitlines()]
         for event in events:
             change(event)
         file.write_text("".join(json.dumps(event) + "\n" for event in [*events, *add]))
-        return analyse(Record(tmp_path, api.load_result(STORED).scenario))
+        return analyse(Record(tmp_path, api.load_result(STORED).scenario.model_copy(update=settings)))
 
     return spoil
 
@@ -75,7 +76,34 @@ def test_a_link_that_missed_its_rate(spoil, radio, link):
             event["bytes"] = event["bytes"] * 3 // 4
 
     result = spoil(change=less)
-    assert says(result, f"the {link} of sta1 delivered 7") and says(result, "--rate-scale 0.5")
+    assert says(result, f"the {link} of sta1 delivered 7") and says(
+        result, "--time virtual, or --rate-scale 0.5"
+    )
+
+
+def test_a_result_from_before_virtual_time_is_in_real_time():
+    assert api.load_result(STORED).time == "real"
+
+
+def a_tenth(event):
+    if event.get("radio") == "wlan_tx":
+        event["bytes"] //= 10
+
+
+def test_virtual_time_never_blames_the_host(spoil):
+    result = spoil(change=a_tenth, time="virtual")
+    assert says(result, "the WLAN of sta1 delivered 10%") and not says(result, "could not keep up")
+
+
+def test_wmediumd_is_no_excuse_while_its_air_is_empty(spoil, monkeypatch):
+    monkeypatch.setattr(air, "GOODPUT_BPS", 1e9)
+    assert says(spoil(change=a_tenth, wmediumd=True), "the host could not keep up")
+
+
+def test_a_full_air_is_named_and_is_no_fault(spoil, monkeypatch):
+    monkeypatch.setattr(air, "GOODPUT_BPS", 1e6)
+    warnings = " ".join(spoil(change=a_tenth, wmediumd=True).warnings)
+    assert "wmediumd's airtime" in warnings and "could not keep up" not in warnings
 
 
 def test_bytes_that_the_kernel_did_not_count(spoil):

@@ -147,3 +147,22 @@ def test_a_narrow_backhaul_holds_back_what_crosses_it(keys, time_s):
     scenario = pair(network={"backhaul": {"rate": "8Mbit/s"}}, **keys)
     held = model.predict_shared_backhaul(scenario, NAMES, 5 * MB, [PLAN])
     assert (held and held.download_time_s) == approx(time_s)
+
+
+def test_a_capped_curve_is_the_lower_of_two():
+    capped = LOOP.capped(RateCurve.constant(20), until_s=10)
+    assert [capped.at(t) for t in (-1, 0, 2, 4, 5, 9.5, 100)] == [7, 10, 0, 20, 10, 20, 20]
+    assert RateCurve.constant(5).capped(RateCurve.constant(3), until_s=10).steady
+
+
+def test_a_wifi_direct_client_is_no_faster_than_its_owner_who_pays_for_the_relay():
+    def relayed(owner, group="p2p"):
+        return model.predict_relayed(
+            pair(group=group), NAMES, 3 * MB, [[("b", 1 * MB), ("a", 2 * MB)]], owner
+        )
+
+    # Station a has its 2 MB after 2 s. It sends them in 0.2 s, but b relays them in 0.4 s.
+    assert (relayed("a").download_time_s, relayed("b").download_time_s) == approx((2.2, 2.4))
+    wwan_j, air_s = 1.8 * 2.5, 0.2 + 0.4
+    assert relayed("b").energy_j == approx((wwan_j + (0.925 + 0.425) * air_s + 0.925 * 0.4) / 2)
+    assert relayed("b", group="adhoc") is None

@@ -5,6 +5,7 @@ import pytest
 from testbed.sweep.definition import load_sweep
 
 PAIR = """
+backend = "veth"
 content.size = "300kB"
 stations = [
     { name = "a", wwan = "4Mbit/s", wlan = "20Mbit/s" },

@@ -13,3 +13,7 @@ that its job names.
     buffer.py       keeps files that are written often in the guest's memory
     __main__.py     the child process that `Guest.command` starts
 """
+
+import os
+
+GUEST = os.environ.get("CPROXY_GUEST", "")  # the label of the guest that this process is in, if any

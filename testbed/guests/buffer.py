@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+SCRATCH = Path("/dev/scratch")  # in memory too. A shared folder cannot hold unnamed files
+
 _COPY_EVERY_S = 0.2
 
 

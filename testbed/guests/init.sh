@@ -19,7 +19,8 @@ mount -t debugfs debugfs /guest/sys/kernel/debug
 mkdir -p /guest/dev/shm
 mount --bind /guest/dev/shm /shm  # the user's files may be there
 mount -t devtmpfs dev /guest/dev
-mkdir /guest/dev/pts /guest/dev/shm
+mkdir /guest/dev/pts /guest/dev/shm /guest/dev/scratch
+mount -t tmpfs -o size=100% scratch /guest/dev/scratch
 mount -t devpts devpts /guest/dev/pts
 mount --move /shm /guest/dev/shm
 ln -s /proc/self/fd /guest/dev/fd

@@ -60,6 +60,8 @@ def _script(guest: Guest, job: Job) -> str:
 def _command(guest: Guest, job: Job) -> list[str]:
     environment = {**os.environ, "CPROXY_GUEST": guest.label, "PYTHONHASHSEED": "0"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling is slow there, and stays in memory
+    if not job.interactive:
+        environment["TERM"] = "dumb"  # a port may look like a terminal
     # The host's env, since busybox would prefer its own applets to the host's programs.
     settings = [f"{name}={value}" for name, value in environment.items()]
     return ["/usr/bin/env", "-i", *settings, "/bin/sh", "-c", 'exec "$@"', "guest", *job.argv]

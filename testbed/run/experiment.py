@@ -6,7 +6,6 @@ import os
 import random
 import signal
 import socket
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +17,7 @@ from protocol import codec
 from protocol.events import Event, EventFile, EventReader
 from protocol.messages import CPROXY_PORT, Message, MoveCache, Radios
 from scheduler import Power
+from testbed.guests import GUEST, buffer
 from testbed.run import contents
 from testbed.run.processes import Processes
 from topologies import addresses, scenario
@@ -25,7 +25,6 @@ from topologies.backends import hosts
 from topologies.backends.base import Link, Network
 from topologies.errors import RunError
 
-GUEST = os.environ.get("CPROXY_GUEST", "")  # its label, in a guest
 POLL_S = 0.01
 _START_LIMIT_S = 60.0
 _CLOSED_PORT = 9
@@ -39,9 +38,7 @@ class Experiment:
         self.placement = self.scenario.placement
         self._record = EventFile(self.processes.events("testbed"))
         self._reader = EventReader(folder / "events")
-        self._scratch = (
-            Path(tempfile.gettempdir()) if GUEST else folder
-        )  # a shared folder has no unnamed files
+        self._scratch = buffer.SCRATCH if GUEST else folder
         self._files: dict[str, Path] = {}
         self._operator = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 

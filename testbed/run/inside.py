@@ -10,7 +10,7 @@ import signal
 import sys
 from pathlib import Path
 
-from testbed.guests import buffer
+from testbed.guests import GUEST, buffer
 from topologies.backends import wifi_support
 from topologies.errors import InputError, RunError
 from topologies.loading import load_scenario
@@ -25,7 +25,7 @@ def _run(folder: Path, wishes: list[str]) -> None:
         wifi_support.adopt()  # before anything imports Mininet
     from testbed.run.capture import Capture
     from testbed.run.download import Download
-    from testbed.run.experiment import GUEST, Experiment
+    from testbed.run.experiment import Experiment
 
     backend = importlib.import_module(f"topologies.backends.{scenario.backend}")
     network = getattr(backend, f"{scenario.backend.title()}Network")(
@@ -55,7 +55,7 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # some versions of unshare leave it ignored
     events = Path(sys.argv[1], "events")
     try:
-        with buffer.in_memory(events) if "CPROXY_GUEST" in os.environ else contextlib.nullcontext():
+        with buffer.in_memory(events) if GUEST else contextlib.nullcontext():
             _run(events.parent, sys.argv[2:])
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

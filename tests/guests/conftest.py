@@ -28,7 +28,8 @@ class Student:
         built = uml_kernel.find()
         shutil.copytree(built, home / ".cache" / built.relative_to(built.parents[2]))
         (home / "tmp").mkdir()
-        self._before = ["env", "-u", "XDG_CACHE_HOME", f"HOME={home}", f"TMPDIR={home / 'tmp'}"]
+        self._before = ["env", "--default-signal=INT", "-u", "XDG_CACHE_HOME"]
+        self._before += [f"HOME={home}", f"TMPDIR={home / 'tmp'}"]
         if os.geteuid() == 0:
             subprocess.run(["chown", "-R", "65534:65534", home], check=True)
             self._before += ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]

@@ -97,12 +97,12 @@ def test_virtual_time_never_blames_the_host(spoil):
 
 def test_wmediumd_is_no_excuse_while_its_air_is_empty(spoil, monkeypatch):
     monkeypatch.setattr(air, "GOODPUT_BPS", 1e9)
-    assert says(spoil(change=a_tenth, wmediumd=True), "the host could not keep up")
+    assert says(spoil(change=a_tenth, backend="wifi", wmediumd=True), "the host could not keep up")
 
 
 def test_a_full_air_is_named_and_is_no_fault(spoil, monkeypatch):
     monkeypatch.setattr(air, "GOODPUT_BPS", 1e6)
-    warnings = " ".join(spoil(change=a_tenth, wmediumd=True).warnings)
+    warnings = " ".join(spoil(change=a_tenth, backend="wifi", wmediumd=True).warnings)
     assert "wmediumd's airtime" in warnings and "could not keep up" not in warnings
 
 

@@ -52,7 +52,7 @@ class Place:
 
 def default_scenario(*, vm: bool, time: object) -> str:
     """The bundled scenario for a run that names none."""
-    if not vm or (time != "virtual" and not Qemu("real").why_not()):
+    if not vm or time == "real" or (time != "virtual" and not Qemu("real").why_not()):
         return "default"
     print("Scenario vm, whose rates are low enough for --vm without KVM", file=sys.stderr)
     return "vm"
@@ -62,13 +62,12 @@ def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
     """The best place that can run the scenario. It tries each in turn, which takes a second or two."""
     host.require_programs()
     obstacles = _Obstacles(scenario)
-    passed_over: list[str] = []
+    passed_over: dict[str, Backend] = {}  # each obstacle, and the last backend that it stopped
     for place in _candidates(scenario, vm=vm, cli=cli):
         if not (obstacle := obstacles.first(place)):
-            return Place(place.backend, place.guest, _reason(scenario, place, passed_over))
-        if obstacle not in passed_over:
-            passed_over.append(obstacle)
-    raise InputError(". Also, ".join(passed_over[-2:]))  # what stops the most modest places
+            return Place(place.backend, place.guest, _reason(scenario, place, list(passed_over)))
+        passed_over[obstacle] = place.backend
+    raise InputError(". Also, ".join(why for why, backend in passed_over.items() if backend == place.backend))
 
 
 def guest_memory_bytes(scenario: Scenario) -> int:

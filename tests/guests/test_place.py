@@ -61,7 +61,7 @@ def test_one_line_says_what_and_why(choose):
 @pytest.mark.parametrize(
     ("lacks", "wishes", "flags", "remedies"),
     [
-        ("root kernel Mininet-WiFi", {}, {}, "get root.*get kernel"),
+        ("root kernel Mininet-WiFi", {}, {}, "^no root; get root.*get kernel"),
         ("root", {"time": "real"}, {}, "get root"),
         ("kernel", {"time": "virtual"}, {}, "get kernel"),
         ("module kernel", {"backend": "wifi"}, {}, "get module.*get kernel"),

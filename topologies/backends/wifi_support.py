@@ -179,7 +179,7 @@ def _locate() -> _Installation | None:
 def _not_installed() -> str:
     return (
         f"Mininet-WiFi is not installed; follow {GUIDE}, or set {_PYTHON_VARIABLE} to the Python that "
-        f"has it, which {' or '.join(_pythons())} does not"
+        f"has it (it is not in {' or '.join(_pythons())})"
     )
 
 

@@ -1,6 +1,7 @@
 """What the emulated benchmarks share: making a scenario, running it as a user would, and Markdown."""
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -9,7 +10,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from testbed import host
 from testbed.results.record import Record
 from testbed.results.schema import Result, load_result
 from topologies.loading import load_scenario
@@ -23,7 +23,7 @@ class Run:
     folder: Path
     result: Result
     wall_s: float
-    memory_bytes: int  # the deepest fall in what the host had available
+    memory_bytes: int  # the highest rise in what the host's processes held, a guest's memory included
 
     @property
     def record(self) -> Record:
@@ -73,16 +73,21 @@ def emulate(work: Path, name: str, chosen: Scenario) -> Run:
 
 def _costs(command: list[str]) -> tuple[float, int]:
     """A command's wall time and memory."""
-    began_s, available_bytes = time.monotonic(), [host.available_memory_bytes()]
+    began_s, held_bytes = time.monotonic(), [_held_bytes()]
     with tempfile.TemporaryFile("w+") as said:
         child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=said)
         while child.poll() is None:
             time.sleep(_LOOK_S)
-            available_bytes.append(host.available_memory_bytes())
+            held_bytes.append(_held_bytes())
         if child.returncode:
             said.seek(0)
             raise RuntimeError(f"{command[-1]} failed: {said.read()[-500:]}")
-    return time.monotonic() - began_s, available_bytes[0] - min(available_bytes)
+    return time.monotonic() - began_s, max(held_bytes) - held_bytes[0]
+
+
+def _held_bytes() -> int:
+    held_kib = re.findall(r"^(?:AnonPages|Shmem): *(\d+)", Path("/proc/meminfo").read_text(), re.MULTILINE)
+    return 1024 * sum(map(int, held_kib))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

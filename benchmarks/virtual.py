@@ -97,8 +97,8 @@ def _repeatability(work: Path) -> list[str]:
         spreads.append(max(times_s) / min(times_s) - 1)
         rows.append((backend, *(f"{run.time_s:.6f} s, {run.energy_j:.6f} J" for run in runs)))
     return [
-        "**One seed, one result.** The scenario `lossy`, twice on an idle host, and once beside a busy loop "
-        "for each core.",
+        "**One seed, one result.** The scenario `lossy`, twice on an idle host, and once with a busy loop "
+        "on each core.",
         table(("Backend", "Idle", "Idle again", "Loaded"), rows),
         f"The times differ by {max(spreads):.4%} at most (target 0.5%: {verdict(max(spreads) < 0.005)}).",
     ]
@@ -107,10 +107,10 @@ def _repeatability(work: Path) -> list[str]:
 @contextlib.contextmanager
 def _loaded_host() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
-        for _ in os.sched_getaffinity(0):
-            stack.callback(
-                stack.enter_context(subprocess.Popen([sys.executable, "-c", "while 1: pass"])).kill
-            )
+        for core in os.sched_getaffinity(0):
+            loop = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
+            stack.callback(loop.kill)
+            os.sched_setaffinity(loop.pid, {core})  # or the kernel would move it out of the guest's way
         yield
 
 
@@ -148,7 +148,7 @@ def _growth(work: Path) -> list[str]:
     wall = max(runs[more].wall_s / runs[less].wall_s for less, more in tenfold)
     memory = max(runs[more].memory_bytes / runs[less].memory_bytes for less, more in tenfold)
     return [
-        "**Growth**, with drawn stations on `veth`. Memory is the deepest fall in the host's free memory.",
+        "**Growth**, with drawn stations on `veth`. Memory is the peak of all the run's processes.",
         table(("Stations", "MB", "Valid", "Error", "Wall time (s)", "Memory (GB)"), rows),
         f"Ten times the stations, or the bytes, take at most {wall:.1f} times the wall time and {memory:.1f} "
         f"times the memory (target 10: {verdict(max(wall, memory) <= 10)}).",

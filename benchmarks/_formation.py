@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from node_apps import radio
+from node_apps.station.formation import radio
 
 _GROUP = ("239.1.1.1", 5000)
 _CALLS = 5

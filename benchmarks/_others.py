@@ -21,9 +21,9 @@ from topologies import addresses
 from topologies.backends import hosts
 from topologies.backends.base import StationHost
 from topologies.backends.veth import VethNetwork
-from topologies.loading import load_scenario
-from topologies.rates import link_curves
-from topologies.scenario import Scenario
+from topologies.scenario.curves import link_curves
+from topologies.scenario.loading import load_scenario
+from topologies.scenario.schema import Scenario
 
 _URI = f"http://{addresses.CSERVER}/content"
 _LIMIT_S = 60

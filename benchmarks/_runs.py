@@ -10,10 +10,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from testbed.results.record import Record
-from testbed.results.schema import Result, load_result
-from topologies.loading import load_scenario
-from topologies.scenario import Scenario
+from analysis.results.record import Record
+from analysis.results.schema import Result, load_result
+from topologies.scenario.loading import load_scenario
+from topologies.scenario.schema import Scenario
 
 _LOOK_S = 0.05
 

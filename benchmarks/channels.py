@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
+from analysis import model
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
-from testbed import model
-from topologies.traces import read_trace
+from topologies.readers.traces import read_trace
 
 _GHENT_VARIABLE = "CPROXY_GHENT"
 _DRAWS = 10

@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import fmean, median, quantiles
 from typing import NamedTuple
 
+from analysis import model
+from analysis.report import gap
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
-from testbed import model
-from testbed.report import gap
 
 _GROUPS = 30
 _DURATION_S = 5.0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks import _others
 from benchmarks._runs import emulate, scenario, section, table, verdict
-from topologies.scenario import Scenario
+from topologies.scenario.schema import Scenario
 
 _TARGETS = {0: 1.03, 1: 1.06, 5: 1.15, 20: 1.45}  # by loss in per cent
 _TOOLS = ("uftp", "udpcast", "udpcast-fec")

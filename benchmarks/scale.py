@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from analysis import model
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
-from testbed import model
 
 _COUNTS = (5, 10, 20, 50)
 _LADDER_MBPS = (900, 600, 450, 300, 200, 150, 100, 50, 25)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from scheduler import Cost, Station, evaluate, schedule
-from topologies.channels import draw_group
+from topologies.links.channels import draw_group
 
 _SIZE_BYTES = 5 * 10**9
 _GROUPS = 10

@@ -4,7 +4,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
-from topologies.scenario import Scenario
+from topologies.scenario.schema import Scenario
 
 _REPEATS = 3
 

@@ -10,8 +10,8 @@ from statistics import median
 
 from benchmarks._runs import Run, emulate, scenario, section, table, verdict, yes
 from benchmarks.steady import scenarios as steady_scenarios
-from topologies.loading import load_scenario
-from topologies.scenario import Scenario
+from topologies.scenario.loading import load_scenario
+from topologies.scenario.schema import Scenario
 
 _REPEATS = 3
 _BACKENDS = ("veth", "wifi")

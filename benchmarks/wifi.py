@@ -5,12 +5,12 @@ import subprocess
 from pathlib import Path
 from statistics import median
 
+from analysis.results.schema import Figure
+from analysis.results.summary import number
 from benchmarks import _formation
 from benchmarks._runs import emulate, scenario, section, table, verdict, yes
 from testbed.guests.guest import Job
 from testbed.guests.uml import Uml
-from testbed.results.schema import Figure
-from testbed.results.summary import number
 
 _KINDS = {
     "Ad hoc": {},

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import Literal
 
-from controller.board import Board
 from controller.member import Address, Health, Member
-from controller.rounds import Rounds
+from controller.policies.board import Board
+from controller.policies.rounds import Rounds
+from controller.policies.stream import Stream
 from controller.settings import Settings
-from controller.stream import Stream
 from protocol.blocks import Layout
 from protocol.events import Log
 from protocol.messages import ELECTION_BEATS, SILENT_BEATS, Message, Orders, Phase, Report, Welcome

@@ -2,7 +2,7 @@
 
 import re
 
-from topologies.scenario import Scenario
+from topologies.scenario.schema import Scenario
 
 NETWORK = "10.0.0.0/16"  # one subnet: the base station switches, and does not route
 STATION_NETWORK = "10.0.1.0/24"

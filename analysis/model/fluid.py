@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from topologies.errors import InputError
-from topologies.rates import Links, RateCurve
+from topologies.links.curve import Links, RateCurve
 
 _MAX_CHANGES = 1_000_000
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import scheduler
-from testbed import _fluid
+from analysis.model import fluid
 from topologies.errors import InputError
-from topologies.rates import Links, link_curves
-from topologies.scenario import MAIN_CONTENT, Scenario
+from topologies.links.curve import Links
+from topologies.scenario.curves import link_curves
+from topologies.scenario.schema import MAIN_CONTENT, Scenario
 
 Plan = Sequence[tuple[str, int]]  # (station, bytes) in sharing order
 # From a start time and the bits that each station downloads, to the time at which each is done.
@@ -76,7 +77,7 @@ def hindsight_bound_s(scenario: Scenario, names: Sequence[str], size_bytes: int)
     links = _links(scenario, names)
     if len(links) == 1:
         return links[names[0]].wwan.finish_s(0.0, 8 * size_bytes)
-    return _fluid.stream(links, 8 * size_bytes).end_s
+    return fluid.stream(links, 8 * size_bytes).end_s
 
 
 def model_only(scenario: Scenario) -> Prediction:
@@ -120,7 +121,7 @@ def predict_shared_backhaul(
         shared_bps = min(shared_bps, fill_bps)
 
     def download(start_s: float, bits: Mapping[str, float]) -> Mapping[str, float]:
-        return _fluid.download_fairly(links, start_s, bits, shared_bps, fill_bps)
+        return fluid.download_fairly(links, start_s, bits, shared_bps, fill_bps)
 
     free = _predict(scenario, links, size_bytes, plans, _unhindered(links))
     if scenario.scheduler == "stream" and len(links) > 1:
@@ -246,7 +247,7 @@ def _streamed(
         end_s = cost.download_time_s
         airtime_s = {c.station: 8 * c.size_bytes / links[c.station].wlan.setup_bps for c in chunks}
     else:
-        end_s, bits, airtime_s = _fluid.stream(links, 8 * size_bytes)
+        end_s, bits, airtime_s = fluid.stream(links, 8 * size_bytes)
         chunks = scheduler.apportion(stations, [bits[name] for name in links], size_bytes)
     end_s = max(end_s, least_s)
     sizes = {chunk.station: chunk.size_bytes for chunk in chunks if chunk.size_bytes}

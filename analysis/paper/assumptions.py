@@ -7,11 +7,11 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from topologies import channels, fading
-from topologies.loading import validate
-from topologies.scenario import Power
-from topologies.textfile import read_toml
-from topologies.units import Rate, Size
+from topologies.links import channels, fading
+from topologies.readers.textfile import read_toml
+from topologies.readers.units import Rate, Size
+from topologies.scenario.loading import validate
+from topologies.scenario.schema import Power
 
 _T = TypeVar("_T")
 _MAX_ENTRIES = 64

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.paper import series
-from testbed.paper.experiments import ALPHAS, TECHNOLOGIES, Case
-from testbed.paper.series import ENERGY, TIME, Draws, Estimate
+from analysis.paper import series
+from analysis.paper.experiments import ALPHAS, TECHNOLOGIES, Case
+from analysis.paper.series import ENERGY, TIME, Draws, Estimate
 
 _TABLE3_ROWS = {
     5: (0.0, 0.82, 1.23, 2.25, 1.37, 1.14, 1.80, 1.29, 0.78, 0.90, 1.16),

@@ -10,12 +10,12 @@ from concurrent.futures.process import BrokenProcessPool
 from importlib.metadata import version
 from pathlib import Path
 
+from analysis import figures
+from analysis.paper import claims, plots
+from analysis.paper.assumptions import Assumptions
+from analysis.paper.experiments import Case, one_draw
+from analysis.paper.series import Draws
 from scheduler import Cost
-from testbed import figures
-from testbed.paper import claims, plots
-from testbed.paper.assumptions import Assumptions
-from testbed.paper.experiments import Case, one_draw
-from testbed.paper.series import Draws
 from topologies.errors import RunError
 
 ASSUMPTIONS_FILE = "assumptions-used.toml"

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import scheduler
+from analysis import model
+from analysis.paper.assumptions import Assumptions, Mode
 from scheduler import Chunk, Cost, Station
-from testbed import model
-from testbed.paper.assumptions import Assumptions, Mode
-from topologies import fading
-from topologies.channels import draw_group
 from topologies.errors import InputError
-from topologies.rates import Links, RateCurve
-from topologies.scenario import MIN_RATE_BPS
+from topologies.links import fading
+from topologies.links.channels import draw_group
+from topologies.links.curve import Links, RateCurve
+from topologies.scenario.schema import MIN_RATE_BPS
 
 ALPHAS = tuple(tenths / 10 for tenths in range(11))
 TECHNOLOGIES = ("LTE-11n", "LTE-11g", "HSDPA-11n", "HSDPA-11g")

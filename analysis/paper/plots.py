@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from testbed import figures
-from testbed.paper import series
-from testbed.paper.claims import PAPER_TABLE3, judge
-from testbed.paper.experiments import ALPHAS
-from testbed.paper.series import ENERGY, OBJECTIVE, TIME, Draws, Point
+from analysis import figures
+from analysis.paper import series
+from analysis.paper.claims import PAPER_TABLE3, judge
+from analysis.paper.experiments import ALPHAS
+from analysis.paper.series import ENERGY, OBJECTIVE, TIME, Draws, Point
 
 _PLAIN = {TIME: ("Download time (s)", "s"), ENERGY: ("Energy per station (J)", "J")}
 # For each figure: the label and the column of x, then the label and the unit of each measure.

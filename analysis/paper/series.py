@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from analysis.figures import mean_ci, ratio_ci
+from analysis.paper.experiments import Case
 from scheduler import Cost
-from testbed.figures import mean_ci, ratio_ci
-from testbed.paper.experiments import Case
 
 TIME, ENERGY, OBJECTIVE = "download_time_s", "energy_j", "objective"
 _COMPARED = {

@@ -9,6 +9,6 @@ from pathlib import Path
 
 def write_run(folder: Path) -> None:
     """Write timeline.png, report.html and report/*.csv. Every run waits for this, so it makes no PDFs."""
-    from testbed.report import page, saved  # Matplotlib is slow to import, and `gap` needs none
+    from analysis.report import page, saved  # Matplotlib is slow to import, and `gap` needs none
 
     page.write([saved.Run(folder)], folder / "report.html", pdf=False, timeline=folder / "timeline.png")

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from testbed.figures import PALETTE
+from analysis.figures import PALETTE
 
 WWAN, WLAN, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = PALETTE
 WIDTH_IN = 9.0

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from testbed import figures
-from testbed.report import _canvas as canvas
-from testbed.report.saved import Run
+from analysis import figures
+from analysis.report import _canvas as canvas
+from analysis.report.saved import Run
 
 _PAPER = (
     ("wwan_rx", "WWAN receive", canvas.WWAN),

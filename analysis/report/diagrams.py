@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from testbed.report import _canvas as canvas
-from testbed.report.saved import Run
-from testbed.results.schema import Group
-from topologies.rates import RateCurve
-from topologies.units import format_rate, format_size
+from analysis.report import _canvas as canvas
+from analysis.report.saved import Run
+from analysis.results.schema import Group
+from topologies.links.curve import RateCurve
+from topologies.readers.units import format_rate, format_size
 
 _BOX = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": "#555555"}
 NODES = ("CServer", "cache", "CProxy")  # the first lifelines; the stations follow

@@ -10,11 +10,11 @@ import itertools
 import math
 from collections import defaultdict
 
-from testbed.report.saved import shifted_spans, true_curves
-from testbed.results import failures
-from testbed.results.record import Record, Span, busy_s, union
-from testbed.results.schema import Group, Result
-from topologies.rates import Links
+from analysis.report.saved import shifted_spans, true_curves
+from analysis.results import failures
+from analysis.results.record import Record, Span, busy_s, union
+from analysis.results.schema import Group, Result
+from topologies.links.curve import Links
 
 PARTS = {
     "ramp_up": "the schedule's way to the station, its request, and TCP's slow start",

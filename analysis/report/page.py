@@ -12,13 +12,13 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from testbed import figures
-from testbed.report import _canvas as canvas
-from testbed.report import charts, diagrams, gap, tables
-from testbed.report import timeline as over_time
-from testbed.report.saved import Run
+from analysis import figures
+from analysis.report import _canvas as canvas
+from analysis.report import charts, diagrams, gap, tables
+from analysis.report import timeline as over_time
+from analysis.report.saved import Run
 from testbed.run.folder import hand_over, make
-from topologies.units import format_size
+from topologies.readers.units import format_size
 
 _PNG_DPI = 130
 _STYLE: Any = {
@@ -55,14 +55,20 @@ def write(
             exhibits = _Exhibits(own, pdf=pdf, valid=run.result.valid)
             sections.append(_section(run, exhibits, timeline if number == 1 else None))
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("testbed.report", "."), autoescape=True, undefined=jinja2.StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+        loader=jinja2.PackageLoader("analysis.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     templates.filters["size"] = lambda size_bytes: format_size(size_bytes, 4)
     text = templates.get_template("page.html").render(
-        overview=overview, sections=sections, several=several, failed=failed or {},
+        overview=overview,
+        sections=sections,
+        several=several,
+        failed=failed or {},
         parts={charts.part_name(part): meaning for part, meaning in gap.PARTS.items()},
-    )  # fmt: skip
+    )
     html.write_text(text, encoding="utf-8", errors="replace")
     hand_over(html)
 

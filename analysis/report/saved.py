@@ -7,12 +7,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from testbed import model
-from testbed.results.analysis import founders_of, plans_of
-from testbed.results.record import Record, Span
-from testbed.results.schema import Group, Result, load_result
+from analysis import model
+from analysis.results.assemble import founders_of, plans_of
+from analysis.results.record import Record, Span
+from analysis.results.schema import Group, Result, load_result
 from topologies.errors import InputError
-from topologies.rates import Links, RateCurve, link_curves
+from topologies.links.curve import Links, RateCurve
+from topologies.scenario.curves import link_curves
 
 FAILURE_FILE = "failure.txt"  # in which `compare` leaves a run's error
 

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from testbed.figures import mean_ci
-from testbed.report import diagrams, gap
-from testbed.report.saved import Run
-from testbed.results.energy import RADIOS
-from testbed.results.schema import Chunk, Result
-from topologies.units import format_size
+from analysis.figures import mean_ci
+from analysis.report import diagrams, gap
+from analysis.report.saved import Run
+from analysis.results.energy import RADIOS
+from analysis.results.schema import Chunk, Result
+from topologies.readers.units import format_size
 
 _STATES = ("total", *RADIOS, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
 _UNITS = {

@@ -5,12 +5,12 @@ from typing import Any
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from testbed.report import _canvas as canvas
-from testbed.report.saved import Run
-from testbed.results.record import union
-from testbed.results.schema import Group
-from topologies.rates import RateCurve
-from topologies.units import format_rate
+from analysis.report import _canvas as canvas
+from analysis.report.saved import Run
+from analysis.results.record import union
+from analysis.results.schema import Group
+from topologies.links.curve import RateCurve
+from topologies.readers.units import format_rate
 
 _LANES = (("wwan_rx", -0.21, canvas.WWAN, "WWAN download"), ("wlan_tx", 0.21, canvas.WLAN, "WLAN multicast"))
 _TIME = "time since the first schedule (s)"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.results.record import Record, Span, busy_s
+from analysis.results.record import Record, Span, busy_s
 
 GOODPUT_BPS = 20e6  # of full frames at the 24 Mbit/s that a group multicasts with
 _FULL_SHARE = 0.6  # polls, acknowledgements and retries take airtime too, and are in no record

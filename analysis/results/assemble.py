@@ -10,14 +10,14 @@ from datetime import UTC, datetime
 from statistics import fmean
 from typing import Any
 
+from analysis import model
+from analysis.results import checks, energy, failures, schema
+from analysis.results.record import Record
 from protocol.events import Event
-from testbed import model
-from testbed.results import checks, energy, failures, schema
-from testbed.results.record import Record
 from topologies import addresses
-from topologies.loading import RESULT_FORMAT
-from topologies.rates import link_curves
-from topologies.scenario import MAIN_CONTENT
+from topologies.scenario.curves import link_curves
+from topologies.scenario.loading import RESULT_FORMAT
+from topologies.scenario.schema import MAIN_CONTENT
 
 _LIBRARIES = ("cproxy-testbed", "mininet", "os-ken", "ryu", "raptorq", "numpy", "scipy")
 _MOST_FAULTS = 5

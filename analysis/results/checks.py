@@ -4,12 +4,12 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from testbed import model
-from testbed.results import air
-from testbed.results.record import Record, Span, busy_s
-from testbed.results.schema import Following, Group, Station
-from topologies.rates import Links, RateCurve
-from topologies.scenario import MIN_RATE_BPS
+from analysis import model
+from analysis.results import air
+from analysis.results.record import Record, Span, busy_s
+from analysis.results.schema import Following, Group, Station
+from topologies.links.curve import Links, RateCurve
+from topologies.scenario.schema import MIN_RATE_BPS
 
 _RATE_TOLERANCE = 0.05
 _CHANGING_RATE_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow

@@ -2,8 +2,8 @@
 
 import itertools
 
-from testbed.results.record import Record, Span, busy_s, union
-from testbed.results.schema import Energy
+from analysis.results.record import Record, Span, busy_s, union
+from analysis.results.schema import Energy
 
 RADIOS = ("wwan_rx", "wlan_tx", "wlan_rx")
 

@@ -6,11 +6,11 @@ The cost is the change in the forecast: the measured past, plus the model of the
 import math
 from collections.abc import Mapping, Sequence
 
-from testbed import model
-from testbed.results import energy
-from testbed.results.record import Record
-from testbed.results.schema import Failure, Group, Plan
-from topologies.rates import Links
+from analysis import model
+from analysis.results import energy
+from analysis.results.record import Record
+from analysis.results.schema import Failure, Group, Plan
+from topologies.links.curve import Links
 
 _SIGNS = {"kill": "station-down", "pause": "station-down", "resume": "station-up", "join": "station-up"}
 

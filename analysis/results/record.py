@@ -8,7 +8,7 @@ from typing import Any
 
 from protocol.events import Event, EventReader
 from topologies import addresses
-from topologies.scenario import Scenario
+from topologies.scenario.schema import Scenario
 
 
 @dataclass(frozen=True)

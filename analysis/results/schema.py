@@ -7,8 +7,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from topologies.errors import InputError
-from topologies.loading import RESULT_FORMAT
-from topologies.scenario import Scenario
+from topologies.scenario.loading import RESULT_FORMAT
+from topologies.scenario.schema import Scenario
 
 
 class _Part(BaseModel):

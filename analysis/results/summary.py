@@ -6,8 +6,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from testbed.results.schema import Figure, Group, Result
-from topologies.units import format_size
+from analysis.results.schema import Figure, Group, Result
+from topologies.readers.units import format_size
 
 
 def console() -> Console:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import scheduler
-from controller.board import Board
+from controller.policies.board import Board
 from controller.settings import Settings
 from protocol.blocks import lowest, span, take
 

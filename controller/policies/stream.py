@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 import scheduler
-from controller.board import Board
 from controller.member import Member
+from controller.policies.board import Board
 from controller.settings import Settings
 from protocol.blocks import take
 

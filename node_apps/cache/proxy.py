@@ -14,7 +14,7 @@ from pathlib import Path
 import aiohttp
 from aiohttp import web
 
-from node_apps.cached import Cached, FillError, overlap
+from node_apps.cache.content import Cached, FillError, overlap
 from node_apps.serving import Answer, serve
 from protocol.events import EventFile, Log
 
@@ -119,7 +119,3 @@ def main() -> None:
     except OSError as error:
         sys.exit(f"cannot store in {options.folder}: {error.strerror}")
     asyncio.run(_run(options))
-
-
-if __name__ == "__main__":
-    main()

@@ -13,11 +13,12 @@ import time
 from functools import partial
 from pathlib import Path
 
-from node_apps import arrivals, radio, sockets
-from node_apps.fetcher import Fetcher, FetchError
-from node_apps.formation import Formation
-from node_apps.station import Datagram, Station
-from node_apps.store import Store
+from node_apps.station import arrivals, sockets
+from node_apps.station.fetcher import Fetcher, FetchError
+from node_apps.station.formation import radio
+from node_apps.station.formation.election import Formation
+from node_apps.station.station import Datagram, Station
+from node_apps.station.store import Store
 from protocol import codec, packets
 from protocol.blocks import Manifest
 from protocol.events import EventFile, Log
@@ -200,7 +201,3 @@ def main() -> None:
         serve(options, log)
     except (SetUpError, FetchError, radio.FormationError, OSError) as error:
         sys.exit(str(error))
-
-
-if __name__ == "__main__":
-    main()

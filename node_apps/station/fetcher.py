@@ -6,8 +6,8 @@ The station always names the CServer; whether a cache answers is the network's b
 import re
 from collections import deque
 
-from node_apps.airtime import Airtime
-from node_apps.store import Store
+from node_apps.station.airtime import Airtime
+from node_apps.station.store import Store
 from protocol.blocks import Blocks, runs, span
 from protocol.events import Log
 

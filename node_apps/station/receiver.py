@@ -2,9 +2,9 @@
 
 from itertools import islice
 
-from node_apps import repair
-from node_apps.airtime import Airtime
-from node_apps.store import Store
+from node_apps.station import repair
+from node_apps.station.airtime import Airtime
+from node_apps.station.store import Store
 from protocol.blocks import SYMBOL_BYTES, each
 from protocol.events import Log
 from protocol.messages import Answer, Poll

@@ -6,7 +6,7 @@ coded at all.
 
 from raptorq import Decoder, Encoder
 
-from node_apps.store import Store
+from node_apps.station.store import Store
 from protocol.blocks import SYMBOL_BYTES
 from protocol.packets import Symbol
 

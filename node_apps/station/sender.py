@@ -7,10 +7,10 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
-from node_apps.airtime import Airtime
-from node_apps.repair import RepairSymbols
-from node_apps.store import Store
-from node_apps.wlan_rate import WlanRate
+from node_apps.station.airtime import Airtime
+from node_apps.station.repair import RepairSymbols
+from node_apps.station.store import Store
+from node_apps.station.wlan_rate import WlanRate
 from protocol.blocks import BURST_SYMBOLS, SYMBOL_BYTES, Blocks, lowest, take
 from protocol.events import Log
 from protocol.messages import Answer, Members, Poll, Turn

@@ -8,7 +8,7 @@ import struct
 import time
 from collections.abc import Callable
 
-from node_apps.fetcher import Fetcher
+from node_apps.station.fetcher import Fetcher
 from protocol import packets
 
 # Linux's numbers, which the socket module lacks.

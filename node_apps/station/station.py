@@ -7,12 +7,12 @@ turn before has ended. When its WWAN falls silent, its neighbours carry its repo
 import contextlib
 from collections import deque
 
-from node_apps.fetcher import Fetcher
-from node_apps.formation import Formation
-from node_apps.receiver import Receiver
-from node_apps.sender import Sender
-from node_apps.store import Store
-from node_apps.wlan_rate import WlanRate
+from node_apps.station.fetcher import Fetcher
+from node_apps.station.formation.election import Formation
+from node_apps.station.receiver import Receiver
+from node_apps.station.sender import Sender
+from node_apps.station.store import Store
+from node_apps.station.wlan_rate import WlanRate
 from protocol import codec, messages, packets
 from protocol.blocks import each
 from protocol.codec import MalformedError

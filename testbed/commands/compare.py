@@ -12,7 +12,7 @@ from testbed.commands import _options as options
 from topologies.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from testbed.report.saved import Run
+    from analysis.report.saved import Run
 
 
 def command(
@@ -36,9 +36,9 @@ def command(
     out: options.Out = None,
 ) -> None:
     """Emulate one scenario with each scheduler in turn, and print one table."""
-    from testbed.report import page, saved
+    from analysis.report import page, saved
     from testbed.run import folder, launch, place
-    from topologies.loading import load_scenario
+    from topologies.scenario.loading import load_scenario
 
     overrides = options.overrides(
         settings,
@@ -102,8 +102,8 @@ def _by_folder_name(schedulers: str) -> dict[str, str]:
 
 
 def _show(runs: "list[Run]", failed: dict[str, str]) -> None:
-    from testbed.report import tables
-    from testbed.results import summary
+    from analysis.report import tables
+    from analysis.results import summary
 
     rows = summary.table(
         "scheduler", "model\n(s)", "emulated\n(s)", "error", "model\n(J)", "emulated\n(J)", "error",

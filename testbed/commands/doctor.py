@@ -9,13 +9,13 @@ def command() -> None:
     The exit status is 0 if the veth backend can run, in real or in virtual time, and 2 if not. The trials
     of real time need root.
     """
-    from testbed import host
     from testbed.guests import qemu
     from testbed.guests.uml import Uml
+    from testbed.host import doctor
     from topologies.backends import wifi_support
 
-    basics, real, virtual = host.diagnose(), list(host.diagnose_kernel()), list(Uml("virtual").diagnose())
-    radios = [host.Finding(*row) for row in wifi_support.diagnose()]
+    basics, real, virtual = doctor.diagnose(), list(doctor.diagnose_kernel()), list(Uml("virtual").diagnose())
+    radios = [doctor.Finding(*row) for row in wifi_support.diagnose()]
     emulator = [*qemu.Qemu("virtual").diagnose(), qemu.diagnose_kvm()]
     sections = {
         "Every run": basics,

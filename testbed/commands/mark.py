@@ -31,7 +31,7 @@ def command(
 
     The mark is the part of the way from equal chunks (0) to the optimum (100) that it goes.
     """
-    from topologies.channels import draw_group
+    from topologies.links.channels import draw_group
 
     def replay(group_seed: int) -> str:
         options = ["--stations", str(stations), "--seed", str(group_seed), "--alpha", str(alpha)]
@@ -96,7 +96,7 @@ def _contained(limit_s: int) -> Iterator[None]:
 
 
 def _row(costs: Mapping[str, Sequence[Cost]], name: str) -> dict[str, float]:
-    from testbed.figures import ratio_ci
+    from analysis.figures import ratio_ci
 
     own, ecs, exact = ([cost.objective for cost in costs[key]] for key in (name, "ecs", "exact"))
     ratio, ci95 = ratio_ci(own, exact)

@@ -25,8 +25,8 @@ def command(
     from rich.progress import track
     from rich.table import Table
 
-    from testbed.paper import evaluation
-    from testbed.paper.assumptions import Assumptions, read_assumptions
+    from analysis.paper import evaluation
+    from analysis.paper.assumptions import Assumptions, read_assumptions
 
     given = read_assumptions(assumptions) if assumptions else Assumptions()
     seeds, record = range(seed, seed + runs), out / evaluation.ASSUMPTIONS_FILE

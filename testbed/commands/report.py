@@ -21,7 +21,7 @@ def command(
     ] = None,
 ) -> None:
     """Write one HTML page that works offline, with its figures as PDF and its data as CSV."""
-    from testbed.report import page, saved
+    from analysis.report import page, saved
     from testbed.run import folder as outputs
     from testbed.sweep import page as sweep
 

@@ -33,9 +33,9 @@ def command(
     cli: Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the live testbed.")] = False,
 ) -> None:
     """Emulate a collaborative download, and compare it with the model."""
-    from testbed.results import summary
+    from analysis.results import summary
     from testbed.run import folder, launch, place
-    from topologies.loading import load_scenario
+    from topologies.scenario.loading import load_scenario
 
     overrides = options.overrides(
         settings,

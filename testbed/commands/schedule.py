@@ -46,7 +46,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Print a schedule with its modelled time and energy. Needs no root."""
-    from topologies.units import parse_size
+    from topologies.readers.units import parse_size
 
     if plot and plot.suffix[1:] not in _PLOT_FORMATS:
         raise InputError(f"--plot {plot}: end the name in .png, .pdf or .svg")
@@ -70,7 +70,7 @@ def command(
 
 def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
     if file is None:
-        from topologies.channels import draw_group
+        from topologies.links.channels import draw_group
 
         if count is None:
             raise InputError("there are no stations; give a scenario, a table of stations, or --stations N")
@@ -79,7 +79,7 @@ def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
     named = not suffix and not os.path.exists(file)  # noqa: PTH110 (unlike Path.exists, it never raises)
     if suffix in (".toml", ".json") or named or os.path.isdir(file):  # noqa: PTH112
         return _from_scenario(file, flags if count is None else {**flags, "draw.stations": count})
-    from topologies.station_table import read_stations
+    from topologies.readers.station_table import read_stations
 
     if count is not None:
         raise InputError(f"--stations would replace the stations of {file}; give one of the two")
@@ -87,9 +87,9 @@ def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
 
 
 def _from_scenario(source: str, overrides: dict[str, Any]) -> _Job:
-    from testbed import model
-    from topologies.loading import load_scenario
-    from topologies.rates import link_curves
+    from analysis import model
+    from topologies.scenario.curves import link_curves
+    from topologies.scenario.loading import load_scenario
 
     scenario = load_scenario(source, overrides)
     curves = link_curves(scenario)
@@ -143,7 +143,7 @@ def _json(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corn
 
 
 def _text(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corner]) -> str:
-    from topologies.units import format_size
+    from topologies.readers.units import format_size
 
     by_name = {station.name: station for station in job.stations}
     width = max(len("station"), *map(len, by_name))
@@ -178,7 +178,7 @@ def _text(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corn
 
 
 def _draw(job: _Job, cost: Cost, corners: Sequence[Corner], path: Path) -> None:
-    from testbed import figures
+    from analysis import figures
 
     fig, ax = figures.subplots(size_in=(4.8, 3.4))
     times_s, energies_j = [c.download_time_s for c in corners], [c.energy_j for c in corners]

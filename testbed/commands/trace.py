@@ -11,7 +11,7 @@ import typer
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
-    from topologies.traces import Trace
+    from topologies.readers.traces import Trace
 
 _PLOT_FORMATS = ("png", "pdf", "svg")
 _OUTAGES_LISTED = 10
@@ -31,7 +31,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show a throughput trace's format, duration, mean and outages."""
-    from topologies.traces import read_trace
+    from topologies.readers.traces import read_trace
 
     if plot and plot.suffix[1:] not in _PLOT_FORMATS:
         raise InputError(f"--plot {plot}: end the name in .png, .pdf or .svg")
@@ -72,7 +72,7 @@ def _text(trace: "Trace") -> str:
 
 
 def _draw(trace: "Trace", title: str, path: Path) -> None:
-    from testbed import figures
+    from analysis import figures
 
     fig, ax = figures.subplots()
     rates_mbps = [rate_bps / 1e6 for rate_bps in trace.rates_bps]

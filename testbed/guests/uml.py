@@ -14,7 +14,7 @@ from pathlib import Path
 
 from testbed.guests import uml_kernel
 from testbed.guests.guest import Guest, Job, Ports, basics
-from testbed.host import Finding
+from testbed.host.doctor import Finding
 from topologies.errors import InputError
 
 _NOT_BUILT = "the guest kernel is not built; run `sudo python3 run_topology.py --install --time virtual`"

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from testbed.guests import cache
-from testbed.install import COMPILER_PROGRAMS, apt_remedy
+from testbed.host.install import COMPILER_PROGRAMS, apt_remedy
 from topologies.errors import InputError
 
 _CONFIG = Path(__file__).with_name("uml.config")

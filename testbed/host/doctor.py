@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from testbed.install import EMULATION_PROGRAMS, apt_remedy, complete_path
+from testbed.host.install import EMULATION_PROGRAMS, apt_remedy, complete_path
 from topologies.errors import InputError
-from topologies.units import format_size
+from topologies.readers.units import format_size
 
 TIED = ("setpriv", "--pdeathsig", "KILL")  # the command after this dies with us, whatever kills us
 

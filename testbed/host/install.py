@@ -61,7 +61,7 @@ COMPILER_PROGRAMS = {
 QEMU = f"qemu-system-{os.uname().machine}"
 _QEMU_PROGRAMS = {QEMU: "qemu-system-x86" if os.uname().machine == "x86_64" else "qemu-system-arm"}
 
-_ROOT = Path(__file__).resolve().parents[1]
+_ROOT = Path(__file__).resolve().parents[2]
 _VENV = _ROOT / ".venv"
 _PYTHON = _VENV / "bin" / "python"
 _RYU = "ryu==4.34"

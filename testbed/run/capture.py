@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from topologies.backends.hosts import Node, inside
 from topologies.errors import RunError
-from topologies.scenario import Scenario
+from topologies.scenario.schema import Scenario
 
 if TYPE_CHECKING:  # the launcher asks for `room_bytes`, and must not import Mininet
     from topologies.backends.base import Network

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from protocol.blocks import Manifest
-from topologies.scenario import Content
+from topologies.scenario.schema import Content
 
 _PIECE_BYTES = 1 << 16  # small enough to reuse its memory; fresh pages are dear in a guest
 

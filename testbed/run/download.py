@@ -7,10 +7,11 @@ from collections import deque
 
 from protocol.events import Event
 from testbed.run.experiment import POLL_S, Experiment
-from topologies import addresses, scenario
+from topologies import addresses
 from topologies.backends.base import Link
 from topologies.errors import RunError
-from topologies.scenario import MAIN_CONTENT, MIN_RATE_BPS
+from topologies.scenario import schema as scenario
+from topologies.scenario.schema import MAIN_CONTENT, MIN_RATE_BPS
 
 _FORMATION_LIMIT_S = 60.0
 _STALL_LIMIT_S = 30.0

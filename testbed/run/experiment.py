@@ -20,10 +20,11 @@ from scheduler import Power
 from testbed.guests import GUEST, buffer
 from testbed.run import contents
 from testbed.run.processes import Processes
-from topologies import addresses, scenario
+from topologies import addresses
 from topologies.backends import hosts
 from topologies.backends.base import Link, Network
 from topologies.errors import RunError
+from topologies.scenario import schema as scenario
 
 POLL_S = 0.01
 _START_LIMIT_S = 60.0
@@ -90,7 +91,7 @@ class Experiment:
             "intent": intent if station.intent is None else station.intent,
         }
         flags = (f"--{key}={value}" for key, value in options.items())
-        self.processes.start(f"station {name!r}", host.node, "node_apps.agent", *flags, favoured=False)
+        self.processes.start(f"station {name!r}", host.node, "node_apps.station", *flags, favoured=False)
 
     def apply(self, action: scenario.Action, name: str = "") -> None:
         """Fail or mend a real link or process. The CProxy is not told."""

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from testbed.run import capture
 from topologies.errors import InputError
-from topologies.scenario import Scenario
-from topologies.units import format_size
+from topologies.readers.units import format_size
+from topologies.scenario.schema import Scenario
 
 _MARK = ".unfinished"  # locked while a run writes here, and left behind by one that does not end well
 _OURS = (

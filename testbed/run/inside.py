@@ -13,8 +13,8 @@ from pathlib import Path
 from testbed.guests import GUEST, buffer
 from topologies.backends import wifi_support
 from topologies.errors import InputError, RunError
-from topologies.loading import load_scenario
-from topologies.rates import link_curves
+from topologies.scenario.curves import link_curves
+from topologies.scenario.loading import load_scenario
 
 
 def _run(folder: Path, wishes: list[str]) -> None:

@@ -12,17 +12,17 @@ from pathlib import Path
 from typing import Literal
 
 import scheduler
-from testbed import model, report
-from testbed.results.analysis import analyse
-from testbed.results.record import Record
-from testbed.results.schema import Result
+from analysis import model, report
+from analysis.results.assemble import analyse
+from analysis.results.record import Record
+from analysis.results.schema import Result
 from testbed.run import folder as folders
 from testbed.run import place
 from testbed.run.progress import RunProgress
 from topologies.errors import InputError, RunError
-from topologies.loading import validate
-from topologies.rates import link_curves
-from topologies.scenario import Scenario
+from topologies.scenario.curves import link_curves
+from topologies.scenario.loading import validate
+from topologies.scenario.schema import Scenario
 
 _FOLLOW_S = 0.2
 

@@ -14,10 +14,10 @@ from testbed.run.download import Download
 from testbed.run.experiment import POLL_S, Experiment
 from topologies.backends.base import Link
 from topologies.errors import InputError
-from topologies.loading import validate
-from topologies.rates import link_curves
-from topologies.scenario import Placement, Scenario
-from topologies.units import format_rate
+from topologies.readers.units import format_rate
+from topologies.scenario.curves import link_curves
+from topologies.scenario.loading import validate
+from topologies.scenario.schema import Placement, Scenario
 
 
 class Live:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from testbed import host
 from testbed.guests.guest import Guest, Job, Time
 from testbed.guests.qemu import Qemu
 from testbed.guests.uml import Uml
+from testbed.host import doctor
 from topologies.backends import wifi_support
 from topologies.errors import InputError
-from topologies.scenario import Scenario
-from topologies.units import format_size
+from topologies.readers.units import format_size
+from topologies.scenario.schema import Scenario
 
 Backend = Literal["veth", "wifi"]
 
@@ -45,7 +45,7 @@ class Place:
         """The command that carries out the run which `folder` describes."""
         inside = [*_NAMESPACES, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
         if not self.guest:
-            return [*host.TIED, *inside]
+            return [*doctor.TIED, *inside]
         job = Job(inside, [folder], guest_memory_bytes(scenario), interactive="cli" in wishes)
         return self.guest.command(job)
 
@@ -60,7 +60,7 @@ def default_scenario(*, vm: bool, time: object) -> str:
 
 def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
     """The best place that can run the scenario. It tries each in turn, which takes a second or two."""
-    host.require_programs()
+    doctor.require_programs()
     obstacles = _Obstacles(scenario)
     passed_over: dict[str, Backend] = {}  # each obstacle, and the last backend that it stopped
     for place in _candidates(scenario, vm=vm, cli=cli):
@@ -76,7 +76,7 @@ def guest_memory_bytes(scenario: Scenario) -> int:
 
 
 def check_memory(scenario: Scenario) -> None:
-    if (needed_bytes := guest_memory_bytes(scenario)) > (free_bytes := host.available_memory_bytes()):
+    if (needed_bytes := guest_memory_bytes(scenario)) > (free_bytes := doctor.available_memory_bytes()):
         own = ", or --set store=own to verify without keeping copies" * (scenario.store == "all")
         raise InputError(
             f"the guest needs {format_size(needed_bytes, 3)} of memory, where it keeps the hosts' copies, "
@@ -112,7 +112,7 @@ class _Obstacles:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._kernel = functools.cache(lambda guest: guest.why_not() if guest else host.why_not())
+        self._kernel = functools.cache(lambda guest: guest.why_not() if guest else doctor.why_not())
 
     def first(self, place: Place) -> str | None:
         """A cause and its remedy, with a semicolon between them."""

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 
 from protocol.events import Event, EventReader
 from topologies import addresses
-from topologies.scenario import Scenario
+from topologies.scenario.schema import Scenario
 
 _LINE_EVERY_S = 2.0
 _DOING = {"wwan_rx": "downloading", "wlan_tx": "multicasting", "wlan_rx": "receiving"}

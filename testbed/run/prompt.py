@@ -6,15 +6,15 @@ import time
 from collections.abc import Collection
 from typing import Any, cast, get_args
 
-from testbed.results import summary
+from analysis.results import summary
 from testbed.run.experiment import Experiment
 from testbed.run.live import Live
 from topologies import addresses
 from topologies.backends.base import Link
 from topologies.backends.prompt import MininetPrompt
 from topologies.errors import InputError, RunError
-from topologies.scenario import MAX_RATE_BPS, MIN_RATE_BPS, Placement
-from topologies.units import format_rate, format_size, parse_duration, parse_rate
+from topologies.readers.units import format_rate, format_size, parse_duration, parse_rate
+from topologies.scenario.schema import MAX_RATE_BPS, MIN_RATE_BPS, Placement
 
 _GREETING = """\
 The testbed is up, and its stations are idle. Beside Mininet's own commands there are:

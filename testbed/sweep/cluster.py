@@ -20,8 +20,8 @@ from testbed.sweep import trial
 from testbed.sweep.definition import Run, inputs_of
 from testbed.sweep.store import Outcome
 from topologies.errors import InputError, RunError
-from topologies.scenario import Scenario
-from topologies.units import format_size
+from topologies.readers.units import format_size
+from topologies.scenario.schema import Scenario
 
 MAX_INPUT_BYTES = 500 * 10**6  # a task's inputs pass through the scheduler's memory
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from testbed import host
+from testbed.host import doctor
 from testbed.run import place
 from testbed.sweep import cluster, store, trial
 from testbed.sweep.definition import Run, Sweep
@@ -109,7 +109,7 @@ def _at_once(runs: Sequence[Run]) -> int:
     if not (runs and all(map(trial.is_virtual, runs))):
         return 1
     each_bytes = max(place.guest_memory_bytes(run.scenario) for run in runs)
-    return max(min(len(os.sched_getaffinity(0)), host.available_memory_bytes() // each_bytes, len(runs)), 1)
+    return max(min(len(os.sched_getaffinity(0)), doctor.available_memory_bytes() // each_bytes, len(runs)), 1)
 
 
 def _publish(saved: Saved) -> None:

@@ -16,10 +16,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from testbed.sweep.store import COLUMNS, Design, Plot, Point
 from topologies.errors import InputError
-from topologies.loading import load_scenario, validate
-from topologies.scenario import Scenario
-from topologies.textfile import read_toml
-from topologies.units import Duration
+from topologies.readers.textfile import read_toml
+from topologies.readers.units import Duration
+from topologies.scenario.loading import load_scenario, validate
+from topologies.scenario.schema import Scenario
 
 MAX_RUNS = 20_000
 MAX_AXES = 8

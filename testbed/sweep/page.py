@@ -50,6 +50,6 @@ def write(folder: str | Path, out_html: str | Path) -> None:
 
 def _style() -> str:
     """That of a run's page, so that the two look alike."""
-    template = resources.files("testbed.report").joinpath("page.html").read_text(encoding="utf-8")
+    template = resources.files("analysis.report").joinpath("page.html").read_text(encoding="utf-8")
     (style,) = re.findall(r"(?s)<style>.*?</style>", template)
     return str(style)

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from testbed import figures
+from analysis import figures
 from testbed.sweep import store, table
 from testbed.sweep.store import Saved
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from testbed import figures
+from analysis import figures
 from testbed.sweep import store
 from testbed.sweep.store import Outcome, Point, Saved
-from topologies import units
 from topologies.errors import InputError
+from topologies.readers import units
 
 MEASURES = (
     "emulated_time_s", "emulated_energy_j", "emulated_first_byte_s",

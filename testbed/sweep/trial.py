@@ -16,13 +16,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from testbed import host, model
-from testbed.results.schema import Result, load_result
+from analysis import model
+from analysis.results.schema import Result, load_result
+from testbed.host import doctor
 from testbed.run import place
 from testbed.sweep.definition import Run
 from testbed.sweep.store import Outcome
 from topologies.errors import InputError, RunError
-from topologies.scenario import Scenario
+from topologies.scenario.schema import Scenario
 
 # One for the whole host, where only root can make it. The kernel frees it however its holder ends.
 _TURN = Path("/run/cproxy-sweep.lock")
@@ -117,7 +118,7 @@ def _emulate(run: Run, folder: Path, stop: threading.Event) -> Result:
     if (folder / "result.json").exists():  # the sweep was stopped just before it could note this run
         return load_result(folder)
     # The run has a process of its own, which may crash, and which dies with us.
-    command = [*host.TIED, sys.executable, "-P", "-m", "testbed", "run"]
+    command = [*doctor.TIED, sys.executable, "-P", "-m", "testbed", "run"]
     with (
         tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as file,
         tempfile.TemporaryFile("w+", errors="replace") as said,

@@ -8,7 +8,7 @@ import pytest
 from fake_network import Links, Network
 
 import scheduler
-from node_apps.sender import Sender
+from node_apps.station.sender import Sender
 
 SCHEDULERS = ["lsso", "exact", "stream", "solo"]
 

@@ -6,7 +6,7 @@ import random
 import pytest
 
 import scheduler
-from node_apps.fetcher import FetchError
+from node_apps.station.fetcher import FetchError
 from protocol import packets
 from protocol.messages import HandOver
 

@@ -14,7 +14,7 @@ import pytest
 from protocol import codec, messages, packets
 from testbed.run import capture, folder
 from topologies.errors import InputError
-from topologies.loading import load_scenario
+from topologies.scenario.loading import load_scenario
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
 TEXT = 'a "b", {c]\\'

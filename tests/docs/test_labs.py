@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from topologies.loading import load_scenario
+from topologies.scenario.loading import load_scenario
 
 LABS = Path(__file__).parents[2] / "docs" / "labs"
 

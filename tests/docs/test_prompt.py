@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from topologies.units import parse_duration
+from topologies.readers.units import parse_duration
 
 pytestmark = pytest.mark.emulation
 

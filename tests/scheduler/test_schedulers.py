@@ -22,7 +22,7 @@ from scheduler import (
     solo_cost,
     streaming_bound,
 )
-from topologies.channels import draw_group
+from topologies.links.channels import draw_group
 
 SIZE = 10**12  # so large that rounding to bytes does not show
 PLANNERS = ("lsso", "exact", "ecs", "wcs-t", "wcs-e", "rso")

@@ -17,10 +17,10 @@ from dataclasses import dataclass
 
 from controller.cproxy import CProxy
 from controller.settings import Settings
-from node_apps.fetcher import PROBE_PATH, Fetcher
-from node_apps.formation import Formation
-from node_apps.station import Station
-from node_apps.store import Store
+from node_apps.station.fetcher import PROBE_PATH, Fetcher
+from node_apps.station.formation.election import Formation
+from node_apps.station.station import Station
+from node_apps.station.store import Store
 from protocol import codec, packets
 from protocol.blocks import SYMBOL_BYTES, Manifest
 from protocol.messages import Request, Welcome

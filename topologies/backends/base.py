@@ -30,8 +30,8 @@ from topologies.backends import hosts, ovs, shaping
 from topologies.backends.hosts import Node, run
 from topologies.backends.shaping import OTHERS, Kind, Shaper
 from topologies.errors import RunError
-from topologies.rates import Links
-from topologies.scenario import MAX_RATE_BPS, MIN_RATE_BPS, Scenario
+from topologies.links.curve import Links
+from topologies.scenario.schema import MAX_RATE_BPS, MIN_RATE_BPS, Scenario
 
 Link = Literal["wwan", "wlan"]
 

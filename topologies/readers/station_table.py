@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from scheduler import Station
 from topologies.errors import InputError
-from topologies.textfile import Row, Table, read_table
-from topologies.units import parse_rate
+from topologies.readers.textfile import Row, Table, read_table
+from topologies.readers.units import parse_rate
 
 MAX_ROWS = 100_000
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from topologies.errors import InputError
-from topologies.units import format_size
+from topologies.readers.units import format_size
 
 MAX_TEXT_BYTES = 20 * 10**6
 MAX_TOML_BYTES = 10**6

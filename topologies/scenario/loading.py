@@ -14,16 +14,17 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from scheduler import check_scheduler
-from topologies.channels import draw_group
 from topologies.errors import InputError
-from topologies.scenario import MAIN_CONTENT, MAX_CONTENT_BYTES, MAX_STATIONS, Scenario
-from topologies.textfile import MAX_NESTING, parse_json, read_text, read_toml
-from topologies.traces import read_trace
-from topologies.units import USER_INPUT, format_rate, format_size
+from topologies.links.channels import draw_group
+from topologies.readers.textfile import MAX_NESTING, parse_json, read_text, read_toml
+from topologies.readers.traces import read_trace
+from topologies.readers.units import USER_INPUT, format_rate, format_size
+from topologies.scenario.schema import MAIN_CONTENT, MAX_CONTENT_BYTES, MAX_STATIONS, Scenario
 
 RESULT_FORMAT = 1
 
-_BUNDLED = Path(__file__).parent / "scenarios"
+_BUNDLED = Path(__file__).parent / "bundled"
+_BUNDLED_TRACES = Path(__file__).parents[1] / "traces"
 _TRACE_KEYS = ("wwan_trace", "wwan_trace_offset", "wwan_trace_unit", "wwan_trace_column")
 _REPLACES = {  # an override of one source of a size or a rate removes the others
     "size": ("file",),
@@ -144,9 +145,7 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
         if re.search(r"[\x00\ud800-\udfff]", str(folder / path)):  # result.json could not record it
             raise InputError(f"the path {str(folder / path)!r} is not UTF-8 text; rename the file or folder")
         if Path(path).parent.parts[-2:] == ("topologies", "traces") and not (folder / path).exists():
-            return str(
-                _BUNDLED.parent / "traces" / Path(path).name
-            )  # bundled, and saved by another installation
+            return str(_BUNDLED_TRACES / Path(path).name)  # bundled, and saved by another installation
         return os.path.realpath(folder / os.path.expanduser(path))  # noqa: PTH111
 
     contents, stations = data.get("contents"), data.get("stations")

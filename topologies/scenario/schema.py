@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from topologies.units import Duration, Fraction, Rate, Size, format_rate, format_size
+from topologies.readers.units import Duration, Fraction, Rate, Size, format_rate, format_size
 
 MAX_STATIONS = 64
 MAX_CONTENT_BYTES = 20 * 10**9

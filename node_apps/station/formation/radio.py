@@ -50,7 +50,7 @@ def join(
     owns the group, the address is already on the interface, and the daemons' logs are in `workdir`.
     """
     if mode == "p2p":
-        from node_apps import wifi_direct
+        from node_apps.station.formation import wifi_direct
 
         return wifi_direct.form(interface, ssid, member, intent, members, late, workdir, log)
     if mode == "adhoc":

@@ -4,7 +4,7 @@ import socket
 import time
 from pathlib import Path
 
-from node_apps.radio import FormationError, run
+from node_apps.station.formation.radio import FormationError, run
 
 _REPLY_LIMIT_S = 15.0
 

@@ -17,8 +17,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from node_apps.radio import CHANNEL, FREQUENCY_MHZ, FormationError, Link, run
-from node_apps.supplicant import Supplicant
+from node_apps.station.formation.radio import CHANNEL, FREQUENCY_MHZ, FormationError, Link, run
+from node_apps.station.formation.supplicant import Supplicant
 
 _SUBNET = "192.168.49"  # as on Android
 _ATTEMPTS = 4

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import scheduler
-from testbed import model
+from analysis import model
 from topologies.errors import InputError
-from topologies.loading import load_scenario
-from topologies.rates import RateCurve, link_curves
-from topologies.scenario import Scenario
+from topologies.links.curve import RateCurve
+from topologies.scenario.curves import link_curves
+from topologies.scenario.loading import load_scenario
+from topologies.scenario.schema import Scenario
 
 MB = 10**6
 NAMES = ["a", "b"]

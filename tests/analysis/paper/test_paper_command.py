@@ -9,13 +9,13 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from analysis import figures
+from analysis.paper import claims
+from analysis.paper.assumptions import Assumptions, read_assumptions
+from analysis.paper.experiments import one_draw
+from analysis.paper.series import Draws, Estimate
 from scheduler import evaluate, schedule
-from testbed import figures
-from testbed.paper import claims
-from testbed.paper.assumptions import Assumptions, read_assumptions
-from testbed.paper.experiments import one_draw
-from testbed.paper.series import Draws, Estimate
-from topologies.channels import draw_group
+from topologies.links.channels import draw_group
 
 SHORT = "table_stations = [5, 10]\nfigure_stations = [5, 10]\nm = [0.5, 2]\ndoppler_hz = [0.01]\n"
 

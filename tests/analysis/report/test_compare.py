@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from testbed.report.saved import failed_runs
-from testbed.results.schema import load_result
+from analysis.report.saved import failed_runs
+from analysis.results.schema import load_result
 from topologies.errors import InputError
 
 SCENARIO = """

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from testbed.report import gap
-from testbed.report.saved import Run
-from testbed.results.analysis import analyse
-from testbed.results.record import Record
+from analysis.report import gap
+from analysis.report.saved import Run
+from analysis.results.assemble import analyse
+from analysis.results.record import Record
 
 DELAY_S = 0.1
 

@@ -14,9 +14,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageColor
 
-from testbed.figures import PALETTE
-from testbed.report import charts, diagrams, tables, timeline, write_run
-from testbed.report.saved import Run, load_runs
+from analysis.figures import PALETTE
+from analysis.report import charts, diagrams, tables, timeline, write_run
+from analysis.report.saved import Run, load_runs
 from topologies.errors import InputError
 
 
@@ -169,7 +169,7 @@ def test_bad_input_is_refused_in_a_sentence(runs, cproxy):
 
 
 def test_the_reference_run_can_be_read():
-    run = Run(Path(__file__).parents[2] / "runs" / "reference")
+    run = Run(Path(__file__).parents[3] / "runs" / "reference")
     assert all(station.complete and run.spans(name, "wlan_tx") for name, station in run.stations.items())
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from analysis.results import air
+from analysis.results.assemble import analyse
+from analysis.results.record import Record
 from testbed import api
-from testbed.results import air
-from testbed.results.analysis import analyse
-from testbed.results.record import Record
 
 STORED = Path(__file__).with_name("format-1")
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from node_apps.cache import MAX_CONTENTS
+from node_apps.cache.proxy import MAX_CONTENTS
 
 IDS = ("a", "pipelined", "cold", "prefetched", "half", "left")
 

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from node_apps import arrivals, sockets
+from node_apps.station import arrivals, sockets
 from protocol import packets
 from protocol.messages import HandOver
 

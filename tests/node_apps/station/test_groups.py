@@ -6,9 +6,9 @@ import subprocess
 import pytest
 
 from benchmarks import _formation
-from testbed import host
 from testbed.guests.guest import Job
 from testbed.guests.uml import Uml
+from testbed.host import doctor
 
 pytestmark = pytest.mark.guest
 
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.guest
 @pytest.fixture(scope="module")
 def visit():
     """One boot for all tests."""
-    guest, programs = Uml("virtual"), map(host.find_program, ("iw", "wpa_supplicant"))
+    guest, programs = Uml("virtual"), map(doctor.find_program, ("iw", "wpa_supplicant"))
     if reason := guest.why_not() or next((program.detail for program in programs if not program.ok), None):
         pytest.skip(reason)
     rounds = [

@@ -9,11 +9,11 @@ import pytest
 from pytest import approx
 
 from scheduler import SCHEDULERS, Station
-from topologies.station_table import read_stations
+from topologies.readers.station_table import read_stations
 
 HEADER = "name,wwan_mbps,wlan_mbps\n"
 TABLE = HEADER + "José,8.5,80\nb,16,40\n"
-MANUAL = Path(__file__).parents[2] / "docs" / "scheduling.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "scheduling.md"
 
 
 @pytest.fixture(autouse=True)

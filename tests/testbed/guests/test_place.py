@@ -2,9 +2,10 @@
 
 import pytest
 
-from testbed import api, host
+from testbed import api
 from testbed.guests.qemu import Qemu
 from testbed.guests.uml import Uml
+from testbed.host import doctor
 from testbed.run import place
 from topologies.backends import wifi_support
 from topologies.errors import InputError
@@ -16,8 +17,8 @@ def choose(monkeypatch):
         def lack(name):
             return f"no {name}; get {name}" if name in lacks.split() else None
 
-        monkeypatch.setattr(host, "require_programs", lambda: None)
-        monkeypatch.setattr(host, "why_not", lambda: lack("root"))
+        monkeypatch.setattr(doctor, "require_programs", lambda: None)
+        monkeypatch.setattr(doctor, "why_not", lambda: lack("root"))
         monkeypatch.setattr(wifi_support, "kernel_lack", lambda: lack("module"))
         monkeypatch.setattr(wifi_support, "software_lack", lambda **_: lack("Mininet-WiFi"))
         monkeypatch.setattr(Uml, "why_not", lambda _: lack("kernel"))
@@ -82,7 +83,7 @@ def test_a_guest_without_kvm_gets_slow_links(choose):
 
 def test_too_much_memory_is_refused_before_anything_is_written(choose, monkeypatch, tmp_path):
     choose("", {})
-    monkeypatch.setattr(host, "available_memory_bytes", lambda: 4 * 10**9)
+    monkeypatch.setattr(doctor, "available_memory_bytes", lambda: 4 * 10**9)
     with pytest.raises(InputError, match=r"needs 7\.95GB of memory.* store=own"):
         api.run(api.load_scenario(None, {"content.size": "1GB"}), tmp_path / "out", time="virtual")
     assert not (tmp_path / "out").exists()

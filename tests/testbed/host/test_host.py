@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from testbed import host
+from testbed.host import doctor
 from topologies.errors import InputError
 
 
@@ -18,20 +18,20 @@ def _keep_path(monkeypatch):
 def test_missing_programs_name_their_packages(monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None if name in ("tc", "ethtool") else name)
     with pytest.raises(InputError, match=r"cannot find tc, ethtool; .* iproute2 ethtool`"):
-        host.require_programs()
+        doctor.require_programs()
 
 
 def test_no_root(monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: name)
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
-    assert "sudo" in host.why_not()
-    findings = {finding.what: finding.ok for finding in [*host.diagnose(), *host.diagnose_kernel()]}
+    assert "sudo" in doctor.why_not()
+    findings = {finding.what: finding.ok for finding in [*doctor.diagnose(), *doctor.diagnose_kernel()]}
     assert (findings["root"], findings["veth"], findings["os-ken"]) == (False, None, True)
 
 
 @pytest.mark.emulation
 def test_a_refused_qdisc_is_told_with_its_remedy():
-    finding = host._kernel_trial("shaper", "sch_none", ["tc qdisc add dev lo root none"])
+    finding = doctor._kernel_trial("shaper", "sch_none", ["tc qdisc add dev lo root none"])
     assert finding.ok is False
     assert "modprobe sch_none" in finding.detail
 

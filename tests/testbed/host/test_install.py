@@ -13,17 +13,17 @@ import packaging
 import pexpect
 import pytest
 
-from testbed import install
+from testbed.host import install
 from topologies.errors import InputError
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[3]
 PROJECT = '[project]\nname = "cproxy-testbed"\nversion = "1"\ndependencies = {}\n'
 
 
 @pytest.fixture
 def checkout(tmp_path, monkeypatch):
     root = tmp_path / "my tëstbed"
-    for name in ("run_topology.py", "testbed/__init__.py", "testbed/install.py", "topologies/errors.py"):
+    for name in ("run_topology.py", "testbed/__init__.py", "testbed/host/install.py", "topologies/errors.py"):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, root / name)
     (root / "pyproject.toml").write_text(PROJECT.format([]))

@@ -14,7 +14,7 @@ ALL = {"ann", "bob", "cat"}
 def test_a_users_file_reaches_every_station_and_the_run_repeats(start, scenario, tmp_path):
     data = random.Random(1).randbytes(5_000_001)
     (tmp_path / "my fïlm.mkv").write_bytes(data)
-    script = ["/usr/bin/python3", Path(__file__).parents[2] / "run_topology.py"]
+    script = ["/usr/bin/python3", Path(__file__).parents[3] / "run_topology.py"]
     sudo = {**os.environ, "SUDO_UID": "1234", "SUDO_GID": "1234"}
     flags = ("--content", tmp_path / "my fïlm.mkv", "--keep-files")
     run = start(scenario(), *flags, folder="a földer", command=script, env=sudo).ends()

@@ -11,10 +11,10 @@ import time
 
 import pytest
 
-from testbed.results.schema import load_result
+from analysis.results.schema import load_result
 from testbed.sweep import cluster, conduct
 from topologies.errors import InputError
-from topologies.loading import load_scenario
+from topologies.scenario.loading import load_scenario
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -1,6 +1,6 @@
 import pytest
 
-from node_apps import radio
+from node_apps.station.formation import radio
 from topologies.backends import radios
 
 # From iw 5.19, shortened. The second station is not yet let in, and the third has been sent nothing.

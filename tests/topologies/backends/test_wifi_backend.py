@@ -8,10 +8,10 @@ import sys
 
 import pytest
 
+from analysis.results.record import Record
 from testbed import api
 from testbed.guests.guest import Job
 from testbed.guests.uml import Uml
-from testbed.results.record import Record
 from topologies.backends import wifi_support
 
 pytestmark = [pytest.mark.guest, pytest.mark.timeout(900)]

@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from topologies.channels import WLAN_TABLES, WWAN_TABLES, draw_group
 from topologies.errors import InputError
-from topologies.fading import WLAN_MODES, WWAN_MODES, nakagami_chain
+from topologies.links.channels import WLAN_TABLES, WWAN_TABLES, draw_group
+from topologies.links.fading import WLAN_MODES, WWAN_MODES, nakagami_chain
 
 
 def test_the_tables_end_at_the_papers_top_rates():

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from topologies.errors import InputError
-from topologies.textfile import parse_json, parse_table, read_text, read_toml
+from topologies.readers.textfile import parse_json, parse_table, read_text, read_toml
 
 
 @pytest.mark.parametrize(

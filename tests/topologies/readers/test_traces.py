@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from topologies.errors import InputError
-from topologies.traces import read_trace
+from topologies.readers.traces import read_trace
 
 quick = settings(
     derandomize=True,

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
-from topologies import units
 from topologies.errors import InputError
-from topologies.units import parse_duration, parse_fraction, parse_rate, parse_size
+from topologies.readers import units
+from topologies.readers.units import parse_duration, parse_fraction, parse_rate, parse_size
 
 quick = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 

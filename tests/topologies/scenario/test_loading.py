@@ -6,8 +6,8 @@ import pytest
 
 import scheduler
 from topologies.errors import InputError
-from topologies.loading import bundled_scenarios, load_scenario, parse_override
-from topologies.scenario import Scenario
+from topologies.scenario.loading import bundled_scenarios, load_scenario, parse_override
+from topologies.scenario.schema import Scenario
 
 DATA = Path(__file__).resolve().parent / "data"
 STORED = DATA / "scenario-0.1.toml"
@@ -41,7 +41,7 @@ def test_the_stored_scenario_keeps_its_meaning():
 
 
 def test_the_manual_lists_every_key():
-    manual = (DATA.parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    manual = (DATA.parents[3] / "docs" / "scenarios.md").read_text(encoding="utf-8")
     schema = Scenario.model_json_schema()
     keys = {key for table in [schema, *schema["$defs"].values()] for key in table["properties"]}
     assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual)))) == set()

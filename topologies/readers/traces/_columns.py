@@ -7,10 +7,10 @@ from itertools import pairwise
 from statistics import fmean, median
 
 from topologies.errors import InputError
-from topologies.textfile import Row, Table, is_number
-from topologies.traces._times import is_stamp, read_times, time_unit_s
-from topologies.traces._trace import Trace
-from topologies.units import parse_rate
+from topologies.readers.textfile import Row, Table, is_number
+from topologies.readers.traces._times import is_stamp, read_times, time_unit_s
+from topologies.readers.traces._trace import Trace
+from topologies.readers.units import parse_rate
 
 ASK_UNIT = "give the unit with --unit (in a scenario: wwan_trace_unit)"
 ASK_COLUMN = "choose with --column (in a scenario: wwan_trace_column)"

@@ -8,10 +8,10 @@ from statistics import median
 from typing import Any
 
 from topologies.errors import InputError
-from topologies.textfile import Row, Table, parse_json
-from topologies.traces._columns import ASK_COLUMN, ASK_UNIT, check_order, quantity
-from topologies.traces._times import LONGEST_STEP_S
-from topologies.traces._trace import MAX_DURATION_S, Trace
+from topologies.readers.textfile import Row, Table, parse_json
+from topologies.readers.traces._columns import ASK_COLUMN, ASK_UNIT, check_order, quantity
+from topologies.readers.traces._times import LONGEST_STEP_S
+from topologies.readers.traces._trace import MAX_DURATION_S, Trace
 
 _MAHIMAHI_PACKET_BYTES = 1500
 _MAHIMAHI_BIN_MS = 100

@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 
 from topologies.errors import InputError
-from topologies.textfile import Row, Table, is_number
+from topologies.readers.textfile import Row, Table, is_number
 
 LONGEST_STEP_S = 60  # bare numbers that usually step further than this may be milliseconds
 

@@ -6,7 +6,10 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
+
+Radio = Literal["wwan", "wlan"]
+RADIOS: tuple[Radio, ...] = ("wwan", "wlan")
 
 
 @dataclass(frozen=True)
@@ -132,5 +135,10 @@ class RateCurve:
 
 
 class Links(NamedTuple):
+    """The two links of one station."""
+
     wwan: RateCurve
     wlan: RateCurve  # the rate at which this station multicasts
+
+    def of(self, radio: Radio) -> RateCurve:
+        return self.wwan if radio == "wwan" else self.wlan

@@ -1,76 +1,21 @@
-"""How content is cut up, and sets of its pieces.
+"""How a content is cut up, and how its pieces are verified.
 
-Content is a row of *blocks*, the unit of scheduling and of verification. A block is a row of
-*symbols*, one to a datagram. A set of blocks is a plain integer with one bit a block, so that union
-and difference are `|` and `& ~`.
+A content is a row of *blocks*, the unit of scheduling and of verification. A block is a row of
+*symbols*, one to a datagram.
 """
 
 import hashlib
 import math
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, BinaryIO
+from typing import BinaryIO
+
+from protocol.sets import NUMBER_LIMIT, Blocks
 
 SYMBOL_BYTES = 1456  # fills a 1500-byte IP packet, after the IP, UDP and our own headers
 BURST_SYMBOLS = 44  # the most that one UDP send can carry
-MAX_BLOCKS = 1 << 15
+MAX_BLOCKS = NUMBER_LIMIT
 DIGEST_BYTES = hashlib.sha256().digest_size
-
-Blocks = Annotated[int, "blocks"]
-
-_RUN = re.compile(r"([0-9]{1,5})(?:-([0-9]{1,5}))?")
-
-
-def span(first: int, stop: int) -> Blocks:
-    return (1 << stop) - (1 << first)
-
-
-def lowest(bits: int) -> int:
-    return (bits & -bits).bit_length() - 1
-
-
-def runs(blocks: Blocks) -> Iterator[tuple[int, int]]:
-    """The (first, stop) of each unbroken run, ascending."""
-    while blocks:
-        first = lowest(blocks)
-        carried = blocks + (1 << first)  # the carry clears the run and lands just past it
-        yield first, lowest(carried)
-        blocks &= carried
-
-
-def each(bits: int) -> Iterator[int]:
-    for first, stop in runs(bits):
-        yield from range(first, stop)
-
-
-def take(blocks: Blocks, count: int) -> Blocks:
-    """The lowest `count` of `blocks`, or all of them if they are fewer."""
-    taken = 0
-    for first, stop in runs(blocks):
-        if count <= 0:
-            break
-        taken |= span(first, min(stop, first + count))
-        count -= stop - first
-    return taken
-
-
-def to_text(blocks: Blocks) -> str:
-    """Spell a set like a page range: `0-9,12`."""
-    return ",".join(
-        str(first) if stop == first + 1 else f"{first}-{stop - 1}" for first, stop in runs(blocks)
-    )
-
-
-def from_text(text: str) -> Blocks:
-    blocks = 0
-    for part in text.split(",") if text else ():
-        match = _RUN.fullmatch(part)
-        if not match or not int(match[1]) <= int(match[2] or match[1]) < MAX_BLOCKS:
-            raise ValueError(f"not a range of blocks: {part[:20]!r}")
-        blocks |= span(int(match[1]), int(match[2] or match[1]) + 1)
-    return blocks
 
 
 @dataclass(frozen=True)
@@ -93,7 +38,7 @@ class Layout:
 
     @cached_property
     def everything(self) -> Blocks:
-        return span(0, self.count)
+        return Blocks.span(0, self.count)
 
     def offset(self, block: int) -> int:
         return min(block * self.block_bytes, self.size_bytes)
@@ -102,12 +47,12 @@ class Layout:
         return min(self.block_bytes, self.size_bytes - block * self.block_bytes)
 
     def symbols(self, block: int) -> int:
-        return -(-self.length(block) // SYMBOL_BYTES)
+        return math.ceil(self.length(block) / SYMBOL_BYTES)
 
     def bytes_of(self, blocks: Blocks) -> int:
         last = self.count - 1
-        short_by = self.block_bytes - self.length(last) if blocks >> last & 1 else 0
-        return blocks.bit_count() * self.block_bytes - short_by
+        short_by = self.block_bytes - self.length(last) if last in blocks else 0
+        return len(blocks) * self.block_bytes - short_by
 
 
 @dataclass(frozen=True)
@@ -134,6 +79,5 @@ class Manifest:
         return self.layout.size_bytes.to_bytes(8) + self.digests
 
     def verifies(self, block: int, data: bytes | bytearray) -> bool:
-        return (
-            hashlib.sha256(data).digest() == self.digests[block * DIGEST_BYTES : (block + 1) * DIGEST_BYTES]
-        )
+        start = block * DIGEST_BYTES
+        return hashlib.sha256(data).digest() == self.digests[start : start + DIGEST_BYTES]

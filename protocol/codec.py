@@ -8,10 +8,10 @@ import json
 import typing
 from collections.abc import Callable
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from protocol import blocks
 from protocol.messages import Message
+from protocol.sets import Blocks, Members
 
 MAX_MESSAGE_BYTES = 60_000
 _MAX_TEXT = 512
@@ -22,13 +22,20 @@ _to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 _Convert = Callable[[Any], Any]
 
 
+class _Converter(NamedTuple):
+    """Writes a value of one type as JSON data, and reads it back. Reading raises if the data does not fit."""
+
+    write: _Convert
+    read: _Convert
+
+
 class MalformedError(ValueError):
     """Bytes that are not a message or packet of ours."""
 
 
 def encode(message: Message) -> bytes:
-    write, _ = _converters(type(message))  # type: ignore[arg-type]
-    return _to_json({"type": type(message).__name__, **write(message)}).encode()
+    name = type(message).__name__
+    return _to_json({"type": name, **_converter(_TYPES[name]).write(message)}).encode()
 
 
 def decode(data: bytes) -> Message:
@@ -36,8 +43,7 @@ def decode(data: bytes) -> Message:
         raise MalformedError(f"a message may have at most {MAX_MESSAGE_BYTES} bytes")
     try:
         fields = json.loads(data.decode())
-        _, read = _converters(_TYPES[fields["type"]])
-        return typing.cast(Message, read(fields))
+        return typing.cast(Message, _converter(_TYPES[fields["type"]]).read(fields))
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise MalformedError(f"not a message: {error!r:.80}") from error
 
@@ -66,23 +72,43 @@ _read_long_text = _checked(lambda value: type(value) is str)
 
 
 @cache
-def _converters(hint: Any) -> tuple[_Convert, _Convert]:
-    """The functions that write a value of this type as JSON data, and read it back."""
-    if hint in _SCALARS:
-        return _same, _SCALARS[hint]
-    if hint == blocks.Blocks:
-        return blocks.to_text, lambda text: blocks.from_text(_read_long_text(text))
+def _converter(hint: Any) -> _Converter:
     arguments = typing.get_args(hint)
+    if hint in _SCALARS:
+        return _Converter(write=_same, read=_SCALARS[hint])
+    if hint in (Blocks, Members):
+        return _Converter(write=str, read=lambda text: hint.parse(_read_long_text(text)))
     if typing.get_origin(hint) is Literal:
-        return _same, _checked(lambda value: value in arguments)
-    if dataclasses.is_dataclass(hint) and isinstance(hint, type):
-        fields = [(field.name, *_converters(field.type)) for field in dataclasses.fields(hint)]  # type: ignore[arg-type]
-        return (
-            lambda value: {name: write(getattr(value, name)) for name, write, _ in fields},
-            lambda value: hint(*[read(value[name]) for name, _, read in fields]),
-        )
+        return _Converter(write=_same, read=_checked(lambda value: value in arguments))
+    if dataclasses.is_dataclass(hint):
+        return _for_dataclass(hint)
     if arguments[-1] is ...:
-        write, read = _converters(arguments[0])
-        return lambda items: list(map(write, items)), lambda items: tuple(map(read, _read_list(items)))
-    readers = [_converters(argument)[1] for argument in arguments]  # a row of scalars
-    return _same, lambda row: tuple(read(item) for read, item in zip(readers, _read_list(row), strict=True))
+        return _for_list(arguments[0])
+    return _for_row(arguments)
+
+
+def _for_dataclass(kind: Any) -> _Converter:
+    fields = [(field.name, _converter(field.type)) for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    return _Converter(
+        write=lambda value: {name: field.write(getattr(value, name)) for name, field in fields},
+        read=lambda data: kind(**{name: field.read(data[name]) for name, field in fields}),
+    )
+
+
+def _for_list(item_hint: Any) -> _Converter:
+    """For `tuple[X, ...]`."""
+    item = _converter(item_hint)
+    return _Converter(
+        write=lambda items: list(map(item.write, items)),
+        read=lambda data: tuple(map(item.read, _read_list(data))),
+    )
+
+
+def _for_row(hints: tuple[Any, ...]) -> _Converter:
+    """For a tuple of scalars, such as `tuple[int, int]`."""
+    readers = [_SCALARS[hint] for hint in hints]
+
+    def read_row(data: Any) -> tuple[Any, ...]:
+        return tuple(read(item) for read, item in zip(readers, _read_list(data), strict=True))
+
+    return _Converter(write=_same, read=read_row)

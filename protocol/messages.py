@@ -7,14 +7,12 @@ needs no retry of its own and any station can pass one on for another.
 from dataclasses import dataclass
 from typing import Literal
 
-from protocol.blocks import Blocks
+from protocol.sets import NO_BLOCKS, NOBODY, Blocks, Members
 
 CPROXY_PORT = 7600
 MAX_MEMBERS = 64
 SILENT_BEATS = 5  # heartbeats without a sign, after which a link or a station counts as lost
 ELECTION_BEATS = 20  # after which those who have found each other elect an owner without the rest
-
-Members = Blocks  # a set of member numbers, held and spelled like a set of blocks
 
 
 # Between a station and the CProxy, over the WWAN.
@@ -43,21 +41,21 @@ class Refusal:
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Report:
     """Step 4, and every heartbeat after it: a station's whole state."""
 
     ssid: str
     member: int
-    sequence: int
-    version: int  # of the orders that it follows
-    size_bytes: int
-    group_id: int  # 0 until it is in the group
-    have: Blocks
-    hears: Members
-    finished_turn: int
-    sending: bool
-    wlan_bps: float  # 0 until measured
+    sequence: int = 0  # counts its reports, from 1
+    version: int = 0  # of the orders that it follows
+    size_bytes: int = 0
+    group_id: int = 0  # 0 until it is in the group
+    have: Blocks = NO_BLOCKS
+    hears: Members = NOBODY
+    finished_turn: int = 0
+    sending: bool = False
+    wlan_bps: float = 0  # 0 until measured
     keeps_shared: bool = True  # else it must fetch a neighbour's block itself to pass it on
 
 
@@ -72,17 +70,17 @@ class Turn:
 Phase = Literal["wait", "probe", "run", "halt"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Orders:
     """Steps 6 and 7: all that one station is to do. Raising `finished_turn` past a turn cancels it."""
 
     member: int
-    version: int
-    phase: Phase
-    fetch: Blocks
-    turns: tuple[Turn, ...]
-    finished_turn: int
-    eager: bool  # report each block as it arrives, not only on the heartbeat
+    version: int = 0  # rises with each change that the station must confirm
+    phase: Phase = "wait"
+    fetch: Blocks = NO_BLOCKS
+    turns: tuple[Turn, ...] = ()
+    finished_turn: int = 0
+    eager: bool = False  # report each block as it arrives, not only on the heartbeat
     unheard: bool = False  # its own WWAN brings us nothing, so it is to report by way of its neighbours
 
 
@@ -158,7 +156,6 @@ class HandOver:
     finished_turn: int
 
 
-Message = (
-    Request | Welcome | Refusal | Report | Orders | MoveCache | Radios
-    | Hello | Negotiation | Invitation | Beacon | Poll | Answer | HandOver
-)  # fmt: skip
+_WithTheCProxy = Request | Welcome | Refusal | Report | Orders | MoveCache | Radios
+_BetweenStations = Hello | Negotiation | Invitation | Beacon | Poll | Answer | HandOver
+Message = _WithTheCProxy | _BetweenStations

@@ -69,13 +69,18 @@ def unpack(group: int, data: bytes) -> tuple[int, Message | list[Symbol]]:
         raise MalformedError("not a packet of this group")
     if kind == _MESSAGE:
         return sender, _decode(data[_MESSAGE_HEADER.size :])
+    return sender, _unpack_symbols(data)
+
+
+def _unpack_symbols(data: bytes) -> list[Symbol]:
     if len(data) % SYMBOL_PACKET_BYTES:
         raise MalformedError("a truncated symbol")
     fields = _burst_layout(len(data) // SYMBOL_PACKET_BYTES).unpack(data)  # one call: this is the hot path
-    symbols = list(zip(fields[1::4], fields[2::4], fields[3::4], strict=True))
-    if fields[::4].count(fields[0]) < len(symbols):
-        symbols = [symbol for symbol, prefix in zip(symbols, fields[::4], strict=True) if prefix == fields[0]]
-    return sender, symbols
+    prefixes, blocks, numbers, payloads = fields[0::4], fields[1::4], fields[2::4], fields[3::4]
+    symbols = list(zip(blocks, numbers, payloads, strict=True))
+    if prefixes.count(prefixes[0]) < len(symbols):  # the kernel has joined packets of several senders
+        symbols = [symbol for symbol, prefix in zip(symbols, prefixes, strict=True) if prefix == prefixes[0]]
+    return symbols
 
 
 @functools.lru_cache(maxsize=64)

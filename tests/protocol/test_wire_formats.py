@@ -14,15 +14,17 @@ from protocol import blocks, codec, packets
 from protocol.blocks import SYMBOL_BYTES, Layout, Manifest
 from protocol.codec import MalformedError
 from protocol.messages import MAX_MEMBERS, Message
+from protocol.sets import Blocks, Members
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
-block_sets = st.sets(st.integers(0, 40) | st.integers(0, blocks.MAX_BLOCKS - 1), max_size=12)
+block_numbers = st.sets(st.integers(0, 40) | st.integers(0, blocks.MAX_BLOCKS - 1), max_size=12)
 SCALARS = {
     bool: st.booleans(),
     int: st.integers(0, 2**53 - 1),
     float: st.floats(-1e15, 1e15),
     str: st.text(max_size=20),
-    blocks.Blocks: block_sets.map(lambda numbers: sum(1 << number for number in numbers if number < 4000)),
+    Blocks: block_numbers.map(lambda numbers: Blocks.of(*numbers)),
+    Members: st.sets(st.integers(0, MAX_MEMBERS - 1)).map(lambda numbers: Members.of(*numbers)),
 }
 
 
@@ -31,7 +33,7 @@ def values(hint):
     if hint in SCALARS:
         return SCALARS[hint]
     if dataclasses.is_dataclass(hint):
-        return st.builds(hint, *(values(field.type) for field in dataclasses.fields(hint)))
+        return st.builds(hint, **{field.name: values(field.type) for field in dataclasses.fields(hint)})
     if typing.get_origin(hint) is typing.Literal:
         return st.sampled_from(arguments)
     if arguments[-1] is ...:
@@ -103,14 +105,6 @@ def test_noise_behind_a_good_header_is_refused(noise):
     for data in packets.pack_message(5, 1, codec.decode(b'{"type":"Hello","intent":1}')), b"CP\1\1\0\0\0\5":
         with pytest.raises(MalformedError):
             packets.unpack(5, data[:16] + noise)
-
-
-@seeded
-@given(block_sets, st.integers(0, 14))
-def test_sets_of_blocks_behave_as_sets(numbers, count):
-    bits = sum(1 << number for number in numbers)
-    assert list(blocks.each(blocks.from_text(blocks.to_text(bits)))) == sorted(numbers)
-    assert list(blocks.each(blocks.take(bits, count))) == sorted(numbers)[:count]
 
 
 @seeded

@@ -1,11 +1,12 @@
-"""The CProxy: its decisions, and a thin Ryu app around them. Private to the testbed.
+"""The CProxy: its decisions, and a thin Ryu app around them. Start at cproxy.py.
 
-    ryu_app.py   the adapter: OpenFlow, a UDP socket and the clock
-    cproxy.py    requests, groups and the cache
-    switch.py    the base station's flow rules
-    group.py     one group, from its formation to its last byte, failures included
-    member.py    what is known of one station; links.py measures its WWAN
-    board.py     who is to fetch and to multicast what; rounds.py and stream.py are the two ways to fill it
+ryu_app.py    the adapter: OpenFlow, a UDP socket and the clock
+cproxy.py     puts stations into groups, and has the cache fetch their content
+switch.py     the base station's flow rules
+group/        one group, from its formation to its last byte, failures included
+policies/     the ways to decide who fetches and who multicasts what
+member.py     what is known of one station; wwan_rate.py measures its link
+settings.py   what the operator tells the CProxy
 
 It never sees a scenario's rates: only counters, and what the stations tell it.
 """

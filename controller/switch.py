@@ -55,15 +55,16 @@ class _Host(NamedTuple):
 class Switch:
     def __init__(self, cserver: str, station_network: str) -> None:
         self.commands: list[Command] = []
-        self._cserver, self._stations = cserver, ipaddress.IPv4Network(station_network)
+        self._cserver = cserver
+        self._stations = ipaddress.IPv4Network(station_network)
         self._hosts: dict[str, _Host] = {}
-        self._metered: list[str] = []  # station n has the meters 2n + 1 (down) and 2n + 2 (up)
+        self._metered: list[str] = []  # the stations' addresses
         self._cache = ""
 
     def connected(self) -> None:
         """A switch that connects, for the first time or again, has been emptied."""
         self.commands = [Flow(COUNT), Flow(STEER)]
-        self.commands.append(Flow(COUNT, 20, {"eth_type": _ARP_TYPE}, output="controller"))
+        self.commands.append(Flow(COUNT, priority=20, match={"eth_type": _ARP_TYPE}, output="controller"))
         for address in self._metered:
             self._meter(address)
         for host in self._hosts.values():
@@ -71,6 +72,7 @@ class Switch:
         self.steer_to(self._cache)
 
     def on_packet(self, frame: bytes, in_port: int) -> None:
+        """Learn from an ARP frame where its sender is, and pass the frame on."""
         if len(frame) < _ARP_FRAME.size:
             return
         destination, _, kind, mac, packed = _ARP_FRAME.unpack_from(frame)
@@ -100,28 +102,38 @@ class Switch:
         stations = (str(self._stations.network_address), str(self._stations.netmask))
         request = {**_TCP, "ipv4_src": stations, "ipv4_dst": self._cserver, "tcp_dst": _HTTP_PORT}
         if not cache:
-            self.commands.append(Flow(STEER, 10, request))
+            self.commands.append(Flow(STEER, priority=10, match=request))
         elif host := self._hosts.get(cache):
             answer = {**_TCP, "ipv4_src": cache, "ipv4_dst": stations, "tcp_src": _HTTP_PORT}
-            self.commands.append(Flow(STEER, 10, answer, rewrite={"ipv4_src": self._cserver}))
-            self.commands.append(Flow(STEER, 10, request, rewrite={"eth_dst": host.mac, "ipv4_dst": cache}))
+            as_cserver = {"ipv4_src": self._cserver}
+            self.commands.append(Flow(STEER, priority=10, match=answer, rewrite=as_cserver))
+            to_cache = {"eth_dst": host.mac, "ipv4_dst": cache}
+            self.commands.append(Flow(STEER, priority=10, match=request, rewrite=to_cache))
 
     def read_meters(self, counts: dict[int, tuple[int, int]]) -> dict[str, tuple[int, int]]:
         """From each meter's (bytes, packets) to each station's (payload bytes received, packets sent)."""
-        return {
-            address: (down[0] - _HEADER_BYTES * down[1], up[1])
-            for n, address in enumerate(self._metered)
-            if (down := counts.get(2 * n + 1)) and (up := counts.get(2 * n + 2))
-        }
+        stations = {}
+        for index, address in enumerate(self._metered):
+            down, up = _meter_numbers(index)
+            if down in counts and up in counts:
+                received_bytes, received_packets = counts[down]
+                _, sent_packets = counts[up]
+                stations[address] = (received_bytes - _HEADER_BYTES * received_packets, sent_packets)
+        return stations
 
     def _forward(self, host: _Host) -> None:
-        self.commands.append(Flow(FORWARD, 10, {"eth_dst": host.mac}, output=host.port))
+        self.commands.append(Flow(FORWARD, priority=10, match={"eth_dst": host.mac}, output=host.port))
 
     def _meter(self, address: str) -> None:
-        down = 2 * self._metered.index(address) + 1
+        down, up = _meter_numbers(self._metered.index(address))
         self.commands += [
             Meter(down),
-            Meter(down + 1),
-            Flow(COUNT, 10, {**_TCP, "ipv4_dst": address, "tcp_src": _HTTP_PORT}, meter=down),
-            Flow(COUNT, 11, {**_IPV4, "ipv4_src": address}, meter=down + 1),
+            Meter(up),
+            Flow(COUNT, priority=10, match={**_TCP, "ipv4_dst": address, "tcp_src": _HTTP_PORT}, meter=down),
+            Flow(COUNT, priority=11, match={**_IPV4, "ipv4_src": address}, meter=up),
         ]
+
+
+def _meter_numbers(index: int) -> tuple[int, int]:
+    """Of the meters that count a station's downlink and its uplink."""
+    return 2 * index + 1, 2 * index + 2

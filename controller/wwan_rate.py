@@ -2,9 +2,15 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 _REMEMBERED_S = 4.0
 _LEAST_BPS = 1e3  # schedulers need a positive rate, even in an outage
+
+
+class _Sample(NamedTuple):
+    duration_s: float
+    size_bytes: int
 
 
 class WwanRate:
@@ -14,25 +20,25 @@ class WwanRate:
         self.total_bytes = 0
         self.moved_s = 0.0  # when the counter last rose
         self._step_bytes = 0  # by how much
-        self._counter: tuple[float, int] | None = None
+        self._counter_bytes: int | None = None  # its last reading
+        self._read_s = 0.0
         self._was_busy = False
-        self._samples: deque[tuple[float, int]] = deque()  # (seconds, bytes), the newest first
+        self._samples: deque[_Sample] = deque()  # the newest first
         self._sampled_s = 0.0
 
     def count(self, now_s: float, counter_bytes: int, *, busy: bool) -> None:
-        if self._counter and counter_bytes >= self._counter[1]:  # else the switch has started anew
-            duration_s, size_bytes = now_s - self._counter[0], counter_bytes - self._counter[1]
-            self.total_bytes += size_bytes
-            if size_bytes:
-                self.moved_s, self._step_bytes = now_s, size_bytes
-            # A link that was idle for part of the time still shows that it is no slower than this.
-            faster = self._samples and 8 * size_bytes > duration_s * self.bps(duration_s)
-            if duration_s > 0 and ((busy and self._was_busy) or faster):
-                self._samples.appendleft((duration_s, size_bytes))
-                self._sampled_s += duration_s
-                while self._sampled_s - self._samples[-1][0] > _REMEMBERED_S:
-                    self._sampled_s -= self._samples.pop()[0]
-        self._counter, self._was_busy = (now_s, counter_bytes), busy
+        # A counter that falls belongs to a switch that has started anew.
+        if self._counter_bytes is not None and counter_bytes >= self._counter_bytes:
+            sample = _Sample(duration_s=now_s - self._read_s, size_bytes=counter_bytes - self._counter_bytes)
+            self.total_bytes += sample.size_bytes
+            if sample.size_bytes:
+                self.moved_s = now_s
+                self._step_bytes = sample.size_bytes
+            if sample.duration_s > 0 and ((busy and self._was_busy) or self._beats_estimate(sample)):
+                self._remember(sample)
+        self._counter_bytes = counter_bytes
+        self._read_s = now_s
+        self._was_busy = busy
 
     def drained_s(self, window_s: float) -> float:
         """When the link is surely idle, unless the counter rises again. A slow one rises in rare steps."""
@@ -51,3 +57,13 @@ class WwanRate:
             if total_s >= window_s:
                 break
         return max(8 * total_bytes / total_s, _LEAST_BPS) if total_s else 0.0
+
+    def _beats_estimate(self, sample: _Sample) -> bool:
+        """A link that was idle for part of the time still shows that it is no slower than this."""
+        return bool(self._samples) and 8 * sample.size_bytes > sample.duration_s * self.bps(sample.duration_s)
+
+    def _remember(self, sample: _Sample) -> None:
+        self._samples.appendleft(sample)
+        self._sampled_s += sample.duration_s
+        while self._sampled_s - self._samples[-1].duration_s > _REMEMBERED_S:
+            self._sampled_s -= self._samples.pop().duration_s

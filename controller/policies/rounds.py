@@ -3,45 +3,58 @@
 from collections.abc import Sequence
 
 import scheduler
-from controller.policies.board import Board
-from controller.settings import Settings
-from protocol.blocks import lowest, span, take
+from controller.member import Member
+from controller.policies.policy import Policy, Share
+from protocol.sets import NO_BLOCKS, Blocks
 
 
-class Rounds:
-    eager = False
-
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-
-    def start(self, board: Board, window_s: float, now_s: float) -> list[tuple[str, int]]:
-        """Plan the first stage that has blocks missing. Return (station, bytes) in sharing order."""
-        earlier = {member: member.fetch for member in board.team}
+class Rounds(Policy):
+    def start(self, *, window_s: float, now_s: float) -> list[Share]:
+        """Plan the first stage that has blocks missing."""
+        board = self._board
+        in_progress = {member: member.fetch for member in board.team}
         for member in board.team:
-            member.fetch = 0
-        members = {member.name: member for member in board.downloaders}
-        if not (members and board.unassigned):
+            member.fetch = NO_BLOCKS
+        if not (board.downloaders and board.unassigned):
             return []
-        settings, layout, rates = self._settings, board.layout, board.rates(window_s)
-        ends = (layout.count * (stage + 1) // settings.stages for stage in range(settings.stages))
-        blocks = board.unassigned & span(0, next(end for end in ends if end > lowest(board.unassigned)))
-        chunks = scheduler.schedule(
-            [rates[member] for member in members.values()], layout.bytes_of(blocks), settings.scheduler,
-            alpha=settings.alpha, seed=settings.seed, power=settings.power,
-        )  # fmt: skip
-        order = [members[chunk.station] for chunk in chunks]
-        counts = _whole_blocks([chunk.size_bytes for chunk in chunks], blocks.bit_count())
-        for member, count in zip(order, counts, strict=True):  # a download in progress goes on
-            board.assign(member, take(blocks & board.unassigned & earlier[member], count))
-        for member, count in zip(order, counts, strict=True):
-            board.assign(member, take(blocks & board.unassigned, count - member.fetch.bit_count()))
+
+        stage = self._next_stage()
+        counts = self._split(stage, window_s)
+        for member, count in counts.items():  # a download in progress goes on
+            board.assign(member, (stage & board.unassigned & in_progress[member]).take(count))
+        for member, count in counts.items():
+            board.assign(member, (stage & board.unassigned).take(count - len(member.fetch)))
             if member.fetch:
                 board.give_turn(member, member.fetch)
-        return [(member.name, layout.bytes_of(member.fetch)) for member in order]
+        return [Share(member.name, board.layout.bytes_of(member.fetch)) for member in counts]
 
-    def advance(self, board: Board, now_s: float) -> bool:
-        """Say whether the next stage is due."""
+    def advance(self, now_s: float) -> bool:
+        """The next stage is due when the last turn of this one is over."""
+        board = self._board
         return bool(board.unassigned and not board.turns and board.downloaders)
+
+    def _next_stage(self) -> Blocks:
+        """The unassigned blocks of the first stage that has any."""
+        board, stages = self._board, self._settings.stages
+        stops = (board.layout.count * (stage + 1) // stages for stage in range(stages))
+        stop = next(stop for stop in stops if stop > board.unassigned.lowest)
+        return board.unassigned & Blocks.span(0, stop)
+
+    def _split(self, blocks: Blocks, window_s: float) -> dict[Member, int]:
+        """How many of these blocks the scheduler gives to each member, in sharing order."""
+        board, settings = self._board, self._settings
+        rates = board.rates(window_s)
+        chunks = scheduler.schedule(
+            stations=[rates[member] for member in board.downloaders],
+            size_bytes=board.layout.bytes_of(blocks),
+            scheduler=settings.scheduler,
+            alpha=settings.alpha,
+            seed=settings.seed,
+            power=settings.power,
+        )
+        members = {member.name: member for member in board.downloaders}
+        counts = _whole_blocks([chunk.size_bytes for chunk in chunks], len(blocks))
+        return {members[chunk.station]: count for chunk, count in zip(chunks, counts, strict=True)}
 
 
 def _whole_blocks(sizes_bytes: Sequence[int], blocks: int) -> list[int]:
@@ -49,5 +62,6 @@ def _whole_blocks(sizes_bytes: Sequence[int], blocks: int) -> list[int]:
     total_bytes = sum(sizes_bytes)
     counts = [size * blocks // total_bytes for size in sizes_bytes]
     for _ in range(blocks - sum(counts)):
-        counts[max(range(len(counts)), key=lambda n: sizes_bytes[n] / (counts[n] + 1))] += 1
+        least_stretched = max(range(len(counts)), key=lambda n: sizes_bytes[n] / (counts[n] + 1))
+        counts[least_stretched] += 1
     return counts

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import scheduler
 from controller.member import Member
 from controller.policies.board import Board
+from controller.policies.policy import Policy, Share
 from controller.settings import Settings
-from protocol.blocks import take
+from protocol.sets import NO_BLOCKS
 
 _WINDOW_S = 0.4  # of the rates
 _PIECE_S = 0.15  # a station has between one and two pieces of this much work
@@ -16,123 +17,157 @@ _TURN_S = 0.03  # a shorter turn would spend too much of the air on its hand-ove
 _TURNS_AHEAD = 3  # so that a sender has its orders before the air is free
 
 
-class Stream:
+class Stream(Policy):
     eager = True
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._started_s = self._stepped_s = self._left_s = 0.0
+    def __init__(self, settings: Settings, board: Board) -> None:
+        super().__init__(settings, board)
         self._rates: Mapping[Member, scheduler.Station] = {}
+        self._started_s = 0.0
+        self._stepped_s = 0.0
+        self._left_s = 0.0  # how long the download should still take; 0 once every block is handed out
 
-    def start(self, board: Board, window_s: float, now_s: float) -> list[tuple[str, int]]:
+    def start(self, *, window_s: float, now_s: float) -> list[Share]:
         """Return the shares that the present rates would lead to; they bind nobody."""
-        self._started_s, self._stepped_s, self._rates = now_s, -math.inf, board.rates(window_s)
-        shares = self._shares(board)
+        board = self._board
+        self._started_s = now_s
+        self._stepped_s = -math.inf
+        self._rates = board.rates(window_s)
+        shares = self._ideal_shares()
         for member in board.team:  # a download in progress goes on
-            earlier, member.fetch = member.fetch, 0
+            in_progress = member.fetch & board.unassigned
+            member.fetch = NO_BLOCKS
             if member.health.wwan:
-                board.assign(member, take(earlier & board.unassigned, 2 * self._piece(board, member)))
-        self.advance(board, now_s)
-        return list(shares.items())
+                board.assign(member, in_progress.take(2 * self._piece_blocks(member)))
+        self.advance(now_s)
+        return shares
 
-    def advance(self, board: Board, now_s: float) -> bool:
+    def advance(self, now_s: float) -> bool:
+        board = self._board
         if board.unshared and now_s - self._stepped_s >= _STEP_S:
-            self._stepped_s, self._rates = now_s, board.rates(_WINDOW_S)
+            self._stepped_s = now_s
+            self._rates = board.rates(_WINDOW_S)
             if board.unassigned:
-                self._hand_out(board)
+                self._hand_out()
             else:
                 self._left_s = 0.0
-                self._relieve_straggler(board)
-        self._give_turns(board, now_s)
+                self._relieve_straggler()
+        self._give_turn(now_s)
         return False
 
-    def _shares(self, board: Board) -> dict[str, int]:
-        if not (stations := [self._rates[member] for member in board.downloaders]):
-            return {}
-        settings, size_bytes = self._settings, board.layout.bytes_of(board.unassigned)
+    @property
+    def _block_bits(self) -> int:
+        return 8 * self._board.layout.block_bytes
+
+    def _piece_blocks(self, member: Member) -> int:
+        return math.ceil(self._rates[member].wwan_bps * _PIECE_S / self._block_bits)
+
+    def _ideal_shares(self) -> list[Share]:
+        """The split of the unassigned blocks in the streaming bound."""
+        board = self._board
+        if not board.downloaders:
+            return []
         chunks, _ = scheduler.streaming_bound(
-            stations, size_bytes, alpha=settings.alpha, power=settings.power
+            stations=[self._rates[member] for member in board.downloaders],
+            size_bytes=board.layout.bytes_of(board.unassigned),
+            alpha=self._settings.alpha,
+            power=self._settings.power,
         )
-        return {chunk.station: chunk.size_bytes for chunk in chunks}
+        return [Share(chunk.station, chunk.size_bytes) for chunk in chunks]
 
-    def _piece(self, board: Board, member: Member) -> int:
-        return math.ceil(self._rates[member].wwan_bps * _PIECE_S / 8 / board.layout.block_bytes)
-
-    def _hand_out(self, board: Board) -> None:
-        hungry = {m for m in board.downloaders if m.fetch.bit_count() <= self._piece(board, m)}
+    def _hand_out(self) -> None:
+        """Give another piece to each station that is on its last one."""
+        board = self._board
+        hungry = {member for member in board.downloaders if len(member.fetch) <= self._piece_blocks(member)}
         if not hungry:
             return
         workers = board.downloaders
         if self._settings.alpha < 1:  # then a link may not be worth its energy
-            shares = self._shares(board)
-            workers = [member for member in workers if shares[member.name]]
-        for member, quota in self._quotas(board, workers).items():
-            if member in hungry and quota > 0:
+            worth_it = {share.station for share in self._ideal_shares() if share.size_bytes}
+            workers = [member for member in workers if member.name in worth_it]
+        for member, quota in self._quotas(workers).items():
+            if member in hungry:
                 # An idle station gets a block however slow it seems, or it would never be measured again.
-                count = max(min(round(quota), self._piece(board, member)), not member.fetch)
-                board.assign(member, take(board.unassigned, count))
+                least = 0 if member.fetch else 1
+                count = max(min(round(quota), self._piece_blocks(member)), least)
+                board.assign(member, board.unassigned.take(count))
 
-    def _quotas(self, board: Board, workers: list[Member]) -> dict[Member, float]:
+    def _quotas(self, workers: list[Member]) -> dict[Member, float]:
         """The streaming bound from here on: how many more blocks each should fetch to end soonest."""
-        block_bits, wanted = 8 * board.layout.block_bytes, board.unassigned.bit_count()
-        wwan = {member: rates.wwan_bps / block_bits for member, rates in self._rates.items()}  # blocks/s
+        board, block_bits = self._board, self._block_bits
+        wanted = len(board.unassigned)
+        queued = {member: len(member.fetch) for member in workers}
+        # Both in blocks a second.
+        wwan = {member: rates.wwan_bps / block_bits for member, rates in self._rates.items()}
         wlan = {member: rates.wlan_bps / block_bits for member, rates in self._rates.items()}
-        queued = {member: member.fetch.bit_count() for member in workers}
         promised = [(member, turn.blocks) for member, turn in board.turns]
         promised += [(member, (member.fetch | member.can_send) & board.unshared) for member in board.team]
-        promised_s = sum(blocks.bit_count() / wlan[member] for member, blocks in promised)
-        workers = sorted(workers, key=lambda member: -wlan[member])
+        promised_air_s = sum(len(blocks) / wlan[member] for member, blocks in promised)
+        best_sender_first = sorted(workers, key=lambda member: -wlan[member])
 
-        def fill(deadline_s: float) -> dict[Member, float]:
-            quotas, air_s, left = {}, max(deadline_s - promised_s, 0), float(wanted)
-            for member in workers:
-                can = min(wwan[member] * deadline_s - queued[member], air_s * wlan[member], left)
-                quotas[member] = quota = max(can, 0)
-                air_s, left = air_s - quota / wlan[member], left - quota
+        def quotas_by(deadline_s: float) -> dict[Member, float]:
+            """Each takes what its WWAN can fetch, and the air that is left can carry, by the deadline."""
+            quotas = {}
+            air_s = max(deadline_s - promised_air_s, 0)
+            left = float(wanted)
+            for member in best_sender_first:
+                can_fetch = wwan[member] * deadline_s - queued[member]
+                quotas[member] = quota = max(min(can_fetch, air_s * wlan[member], left), 0)
+                air_s -= quota / wlan[member]
+                left -= quota
             return quotas
 
+        # Bisect for the earliest deadline that is enough. One station that does it all is surely late enough.
         early_s = 0.0
-        late_s = promised_s + min((wanted + queued[m]) * (1 / wwan[m] + 1 / wlan[m]) for m in workers)
+        late_s = promised_air_s + min((wanted + queued[m]) * (1 / wwan[m] + 1 / wlan[m]) for m in workers)
         while late_s - early_s > late_s / 500:
             middle_s = (early_s + late_s) / 2
-            if sum(fill(middle_s).values()) > wanted - 1e-6:
+            if sum(quotas_by(middle_s).values()) > wanted - 1e-6:
                 late_s = middle_s
             else:
                 early_s = middle_s
         self._left_s = late_s
-        return {member: quota for member, quota in fill(late_s).items() if quota > 1e-6}
+        return {member: quota for member, quota in quotas_by(late_s).items() if quota > 1e-6}
 
-    def _relieve_straggler(self, board: Board) -> None:
+    def _relieve_straggler(self) -> None:
         """At the end, an idle station takes over what a slow one would keep everybody waiting for."""
-        rates = self._rates
+        board, rates = self._board, self._rates
         idle = [member for member in board.downloaders if not member.fetch]
         if not idle:
             return
-        slow = max(board.team, key=lambda member: member.fetch.bit_count() / rates[member].wwan_bps)
-        fast = max(idle, key=lambda member: 1 / (1 / rates[member].wwan_bps + 1 / rates[member].wlan_bps))
-        queued, block_bits = slow.fetch.bit_count(), 8 * board.layout.block_bytes
-        slow_s = block_bits / rates[slow].wwan_bps
-        fast_s = block_bits * (1 / rates[fast].wwan_bps + 1 / rates[fast].wlan_bps)
-        left_s = (queued - 0.5) * slow_s  # its first block is half done, on average
-        count = min(queued, int((left_s + slow_s) / (fast_s + slow_s)))
-        if left_s > max(2 * fast_s, 4 * _STEP_S):
-            kept = take(slow.fetch, queued - count)
-            fast.fetch, slow.fetch = slow.fetch & ~kept, kept
 
-    def _give_turns(self, board: Board, now_s: float) -> None:
+        def fetch_and_send_s(member: Member) -> float:
+            return self._block_bits * (1 / rates[member].wwan_bps + 1 / rates[member].wlan_bps)
+
+        slow = max(board.team, key=lambda member: len(member.fetch) / rates[member].wwan_bps)
+        fast = min(idle, key=fetch_and_send_s)
+        slow_block_s = self._block_bits / rates[slow].wwan_bps
+        fast_block_s = fetch_and_send_s(fast)
+        queued = len(slow.fetch)
+        left_s = (queued - 0.5) * slow_block_s  # its first block is half done, on average
+        if left_s > max(2 * fast_block_s, 4 * _STEP_S):
+            taken_over = min(queued, int((left_s + slow_block_s) / (fast_block_s + slow_block_s)))
+            kept = slow.fetch.take(queued - taken_over)
+            fast.fetch = slow.fetch - kept
+            slow.fetch = kept
+
+    def _give_turn(self, now_s: float) -> None:
+        """The next turn goes to whoever has most ready to send."""
+        board = self._board
         if not board.unshared or len(board.turns) >= _TURNS_AHEAD:
             return
         # Short turns at first, to get the air going, and at the end, to leave little for after the downloads.
-        least_s = min(_TURN_S, min(now_s - self._started_s, self._left_s) / (4 * len(board.team)))
-        block_bits = 8 * board.layout.block_bytes
+        from_either_end_s = min(now_s - self._started_s, self._left_s)
+        least_s = min(_TURN_S, from_either_end_s / (4 * len(board.team)))
+        block_bits = self._block_bits
         ready_s = {
-            member: (member.can_send & board.unshared).bit_count() * block_bits / self._rates[member].wlan_bps
+            member: len(member.can_send & board.unshared) * block_bits / self._rates[member].wlan_bps
             for member in board.team
         }
         due = [member for member in board.team if ready_s[member] > (least_s if member.fetch else 0)]
         if due:
-            sender = max(due, key=ready_s.__getitem__)
+            sender = max(due, key=lambda member: ready_s[member])
             blocks = sender.can_send & board.unshared
             board.give_turn(sender, blocks)
             for member in board.team:
-                member.fetch &= ~blocks
+                member.fetch -= blocks

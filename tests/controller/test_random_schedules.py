@@ -73,9 +73,13 @@ def play(seed):
         name: draw.randbytes(draw.choice((1, 3000, *[draw.randint(9_000, 60_000)] * 8))) for name in names
     }
     network = Network(
-        contents, seed=seed, step_s=0.04, scheduler=draw.choice(SCHEDULERS),
-        alpha=draw.choice((1, 1, 0.5, 0)), stages=draw.choice((1, 1, 3)),
-    )  # fmt: skip
+        contents,
+        seed=seed,
+        step_s=0.04,
+        scheduler=draw.choice(SCHEDULERS),
+        alpha=draw.choice((1, 1, 0.5, 0)),
+        stages=draw.choice((1, 1, 3)),
+    )
     with closing(network):
         for _ in range(draw.choice((2, 2, 3, 3, 3, 4, 5))):
             network.add(random_links(draw), draw.choice(names))

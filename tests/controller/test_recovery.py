@@ -9,6 +9,7 @@ import scheduler
 from node_apps.station.fetcher import FetchError
 from protocol import packets
 from protocol.messages import HandOver
+from protocol.sets import NO_BLOCKS
 
 POLICIES = pytest.mark.parametrize("name", ["lsso", "stream"])
 FAILURES = {
@@ -30,7 +31,7 @@ def noticed(network):
 
 
 def held(nodes):
-    blocks = 0
+    blocks = NO_BLOCKS
     for node in nodes:
         blocks |= node.station.store.have
     return blocks
@@ -44,7 +45,7 @@ def test_a_failure_is_noticed_within_a_second_and_only_what_is_missing_is_planne
     victim, *others = network.nodes
     fail(victim)
     failed_s, layout = network.now_s, victim.station.store.layout
-    missing_bytes = layout.bytes_of(layout.everything & ~held(network.nodes if "wwan" in failure else others))
+    missing_bytes = layout.bytes_of(layout.everything - held(network.nodes if "wwan" in failure else others))
     before_bytes = sum(node.fetched_bytes for node in others)
     network.finish(others)
     ended_s = network.now_s

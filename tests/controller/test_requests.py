@@ -8,6 +8,7 @@ from controller.cproxy import CProxy
 from controller.settings import Settings
 from protocol import codec
 from protocol.messages import MAX_MEMBERS, MoveCache, Refusal, Request, Welcome
+from protocol.sets import Blocks
 
 URI = "http://10.0.0.1/film"
 STATION = ("10.1.0.1", 5000)
@@ -95,7 +96,7 @@ def test_only_the_operator_moves_the_cache():
         ({"member": 40}, STATION),
         ({"size_bytes": 2**52}, STATION),
         ({"size_bytes": 1_000_000}, STATION),
-        ({"have": 1 << 30_000}, STATION),
+        ({"have": Blocks.of(30_000)}, STATION),
         ({"wlan_bps": 1e-300}, STATION),
         ({"wlan_bps": -1}, STATION),
     ],

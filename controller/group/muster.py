@@ -1,0 +1,35 @@
+"""Step 3, as the CProxy sees it: waiting for the founders to form their group, but not for ever."""
+
+import math
+
+from controller.group.roster import Roster
+from protocol.events import Log
+from protocol.messages import ELECTION_BEATS
+
+_START_LIMIT_S = 60.0  # between the first founder's first report and the last one's
+_MEETING_BEATS = 20  # for all members to hear each other
+
+
+class Muster:
+    def __init__(self, roster: Roster, log: Log) -> None:
+        self._roster = roster
+        self._log = log
+        self._deadline_s = math.inf  # then the group goes on without those who have not joined
+        self._formed_s: float | None = None
+
+    def on_first_report(self, now_s: float) -> None:
+        self._deadline_s = now_s + _START_LIMIT_S
+
+    def is_over(self, now_s: float) -> bool:
+        """Whether the founders have joined the group and hear each other, or have had their time."""
+        founders, heartbeat_s = self._roster.founders, self._roster.heartbeat_s
+        if founders and all(member.report.sequence for member in founders):
+            self._deadline_s = min(self._deadline_s, now_s + 2 * ELECTION_BEATS * heartbeat_s)
+        all_joined = founders and all(member.report.group_id for member in founders)
+        if not all_joined and now_s < self._deadline_s:
+            return False
+        if self._formed_s is None:
+            self._formed_s = now_s
+            self._log(now_s, "formed", ssid=self._roster.ssid)
+        all_met = all(len(member.report.hears) >= len(founders) - 1 for member in founders)
+        return all_met or now_s - self._formed_s > _MEETING_BEATS * heartbeat_s

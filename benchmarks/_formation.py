@@ -1,7 +1,7 @@
 """Forms groups on bare hwsim radios, with Debian's packages alone. For a guest: it reloads the module.
 
-`python -m benchmarks._formation ROUND...` takes each round as a JSON list of stations (the arguments of
-`radio.join`), and prints a JSON line for it: what each station got, how long that took from a common start,
+`python -m benchmarks._formation ROUND...` takes each round as a JSON list of stations (as `group` makes
+them), and prints a JSON line for it: what each station got, how long that took from a common start,
 and whose multicast it heard afterwards.
 """
 
@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from node_apps.station.formation import radio
+from node_apps.station.formation.steps import Applicant, FormationError, run
 
 _GROUP = ("239.1.1.1", 5000)
 _CALLS = 5
@@ -73,7 +74,7 @@ def _round(stations: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return results
 
 
-def _station(index: int, arguments: dict[str, Any]) -> None:
+def _station(index: int, station: dict[str, Any]) -> None:
     def answer(**facts: object) -> None:
         print(json.dumps(facts), flush=True)
         if not sys.stdin.readline():
@@ -82,26 +83,32 @@ def _station(index: int, arguments: dict[str, Any]) -> None:
     interface = f"wlan{index}"
     input()
     answer()
-    radio.run("set-up", "ip", "link", "set", interface, "up")
-    radio.run("set-up", "tc", "qdisc", "add", "dev", interface, "root", "htb")
-    workdir = Path(tempfile.mkdtemp())
+    run(["ip", "link", "set", interface, "up"], step="set-up")
+    run(["tc", "qdisc", "add", "dev", interface, "root", "htb"], step="set-up")
+    applicant = Applicant(
+        interface=interface,
+        ssid=station["ssid"],
+        member=station["member"],
+        members=station["members"],
+        intent=station["intent"],
+        workdir=Path(tempfile.mkdtemp()),
+    )
     steps: list[tuple[str, float]] = []
     answer()
 
     began_s = time.monotonic()
     try:
         link = radio.join(
-            interface=interface,
-            workdir=workdir,
-            log=lambda _, step: steps.append((step, round(time.monotonic() - began_s, 2))),
-            **arguments,
+            station["mode"],
+            applicant,
+            on_step=lambda step: steps.append((step, round(time.monotonic() - began_s, 2))),
         )
-    except radio.FormationError as error:
+    except FormationError as error:
         answer(error=str(error), steps=steps)
         return
     formation_s = time.monotonic() - began_s
     if link.address is None:
-        radio.run("set-up", "ip", "address", "add", f"10.9.0.{index + 1}/24", "dev", interface)
+        run(["ip", "address", "add", f"10.9.0.{index + 1}/24", "dev", interface], step="set-up")
     channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     request = struct.pack("4s4xi", socket.inet_aton(_GROUP[0]), socket.if_nametoindex(interface))
     channel.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
@@ -112,7 +119,7 @@ def _station(index: int, arguments: dict[str, Any]) -> None:
     for _ in range(_CALLS):
         channel.sendto(bytes([index]), _GROUP)
         time.sleep(0.05)
-    answer(qdisc=radio.run("set-up", "tc", "qdisc", "show", "dev", interface).split()[1])
+    answer(qdisc=run(["tc", "qdisc", "show", "dev", interface], step="set-up").split()[1])
 
     heard = set()
     channel.settimeout(0.2)

@@ -1,1 +1,5 @@
-"""."""
+"""The proxy cache. Start at proxy.py.
+
+proxy.py     answers requests, and prefetches
+content.py   fills one content from its origin
+"""

@@ -3,22 +3,21 @@
 The station always names the CServer; whether a cache answers is the network's business.
 """
 
-import re
 from collections import deque
 
+from node_apps.station import http_client
 from node_apps.station.airtime import Airtime
+from node_apps.station.http_client import ByteRange, Head, ResponseReader
 from node_apps.station.store import Store
-from protocol.blocks import Blocks, runs, span
 from protocol.events import Log
+from protocol.sets import NO_BLOCKS, Blocks
 
 PROBE_PATH = "/probe"
 _PROBE_READ_BYTES = 65_536
 _PIPELINE = 8
-_MAX_HEAD_BYTES = 8192
 _STALL_S = 2.0  # then a new connection beats waiting for TCP's backed-off retransmission
 _RETRY_S = 0.05
 _MAX_FAULTS = 8
-_PARTIAL = re.compile(rb"HTTP/1\.[01] 206.*?\r\ncontent-range: *bytes (\d+)-(\d+)/", re.I | re.S)
 
 
 class FetchError(Exception):
@@ -31,11 +30,11 @@ class Fetcher:
         self.dial_at_s = 0.0
         self._host, self._path, self._store, self._log = host, path, store, log
         self._airtime = Airtime("wwan_rx", log)
-        self._wanted: Blocks = 0
+        self._wanted = NO_BLOCKS
         self._probing = self._probe_asked = False
-        self._asked: Blocks = 0
-        self._ranges: deque[tuple[int, int]] = deque()  # (start, stop) in bytes, of unanswered requests
-        self._head = b""
+        self._asked = NO_BLOCKS
+        self._ranges: deque[ByteRange] = deque()  # of unanswered requests
+        self._reader = ResponseReader()
         self._position = self._stop = 0  # within the body that is arriving
         self._partial = bytearray()  # survives a new connection, so even a crawling link gets on
         self._partial_block = -1
@@ -66,9 +65,9 @@ class Fetcher:
         """What to write to the connection now."""
         if self._probing and not self._probe_asked:
             self._probe_asked = True
-            return self._get(PROBE_PATH, "")
+            return http_client.get(self._host, PROBE_PATH)
         layout, text = self._store.layout, b""
-        for first, stop in runs(self._wanted & ~self._asked):
+        for first, stop in (self._wanted - self._asked).runs():
             if len(self._ranges) >= _PIPELINE:
                 break
             if not self._asked:
@@ -76,9 +75,10 @@ class Fetcher:
             start = layout.offset(first)
             if first == self._partial_block and not self._asked:
                 start += len(self._partial)
-            self._ranges.append((start, layout.offset(stop)))
-            self._asked |= span(first, stop)
-            text += self._get(self._path, f"Range: bytes={start}-{layout.offset(stop) - 1}\r\n")
+            byte_range = (start, layout.offset(stop))
+            self._ranges.append(byte_range)
+            self._asked |= Blocks.span(first, stop)
+            text += http_client.get(self._host, self._path, byte_range=byte_range)
         return text
 
     def feed(self, data: bytes, now_s: float) -> None:
@@ -87,13 +87,14 @@ class Fetcher:
         if self._awaits_first_byte:
             self._awaits_first_byte = False
             self._log(now_s, "first_byte", waited_s=round(now_s - self._active_s, 6))
-        connection, view, body_bytes = self.connection, memoryview(data), 0
-        while view and connection == self.connection:
-            if self._position == self._stop:
-                view = self._read_head(view, now_s)
+        connection, body_bytes = self.connection, 0
+        for part in self._reader.feed(data):
+            if isinstance(part, Head):
+                self._on_head(part, now_s)
             else:
-                used = self._read_body(view, now_s)
-                view, body_bytes = view[used:], body_bytes + used
+                body_bytes += self._on_body(memoryview(part), now_s)
+            if connection != self.connection:
+                break
         self._airtime.add(self._active_s, now_s, bytes=body_bytes)
         self._active_s = now_s
         if not self._asked:
@@ -106,53 +107,59 @@ class Fetcher:
     def redial(self, now_s: float, *, after_error: bool = False) -> None:
         self.connection += 1
         self.dial_at_s = now_s + (_RETRY_S if after_error else 0)
-        self._asked = self._position = self._stop = 0
-        self._head, self._probe_asked = b"", False
+        self._asked, self._probe_asked = NO_BLOCKS, False
+        self._reader = ResponseReader()
+        self._position = self._stop = 0
         self._ranges.clear()
         self._airtime.flush()
 
-    def _get(self, path: str, headers: str) -> bytes:
-        return f"GET {path} HTTP/1.1\r\nHost: {self._host}\r\n{headers}\r\n".encode()
+    def _on_head(self, head: Head, now_s: float) -> None:
+        if self._position < self._stop:
+            self._fault("the server sent less than the range that it announced", now_s)
+        elif not self._ranges or head.byte_range != self._ranges[0]:
+            self._fault(f"the server answered a range request with {head.status!r:.80}", now_s)
+        else:
+            self._position, self._stop = self._ranges.popleft()
+            self._drop_unwanted(now_s)
 
-    def _read_head(self, view: memoryview, now_s: float) -> memoryview:
-        head, blank, rest = (self._head + view).partition(b"\r\n\r\n")
-        self._head = b"" if blank else head
-        if blank or len(head) > _MAX_HEAD_BYTES:
-            match = _PARTIAL.match(head)
-            if match and self._ranges and (int(match[1]), int(match[2]) + 1) == self._ranges[0]:
-                self._position, self._stop = self._ranges.popleft()
-                self._drop_unwanted(now_s)
+    def _on_body(self, piece: memoryview, now_s: float) -> int:
+        """Take a piece of the body, block by block, and say how many of its bytes were of use."""
+        connection, used = self.connection, 0
+        while used < len(piece) and connection == self.connection:
+            if self._position < self._stop:
+                used += self._fill_block(piece[used:], now_s)
             else:
-                status = head.split(b"\r\n")[0].decode("latin-1")
-                self._fault(f"the server answered a range request with {status!r:.80}", now_s)
-        return memoryview(rest)
+                self._fault("the server sent more than the range that it announced", now_s)
+        return used
 
-    def _read_body(self, view: memoryview, now_s: float) -> int:
+    def _fill_block(self, piece: memoryview, now_s: float) -> int:
         layout = self._store.layout
         block, within = divmod(self._position, layout.block_bytes)
         if not within:
             self._partial, self._partial_block = bytearray(), block
-        used = min(len(view), layout.length(block) - within)
-        self._partial += view[:used]
+        used = min(len(piece), layout.length(block) - within)
+        self._partial += piece[:used]
         self._position += used
         if within + used == layout.length(block):
-            self._partial_block = -1
-            self._asked &= ~(1 << block)
-            if self._store.put(block, self._partial, shared=False):
-                self._wanted &= ~(1 << block)
-                self._faults = 0
-                self._drop_unwanted(now_s)
-            else:
-                self._log(now_s, "corrupt_block", block=block, radio="wwan_rx")
-                self._fault(f"block {block} does not match the manifest", now_s)
+            self._finish_block(block, now_s)
         return used
+
+    def _finish_block(self, block: int, now_s: float) -> None:
+        self._partial_block = -1
+        self._asked -= Blocks.of(block)
+        if self._store.put(block, self._partial, shared=False):
+            self._wanted -= Blocks.of(block)
+            self._faults = 0
+            self._drop_unwanted(now_s)
+        else:
+            self._log(now_s, "corrupt_block", block=block, radio="wwan_rx")
+            self._fault(f"block {block} does not match the manifest", now_s)
 
     def _drop_unwanted(self, now_s: float) -> None:
         """HTTP has no cancel: hang up when the stream reaches a block that is no longer ours."""
         arriving = self._position // self._store.layout.block_bytes
-        if self._asked and (
-            not self._wanted or (self._position < self._stop and not self._wanted >> arriving & 1)
-        ):
+        strays = self._position < self._stop and arriving not in self._wanted
+        if self._asked and (strays or not self._wanted):
             self.redial(now_s)
 
     def _fault(self, reason: str, now_s: float) -> None:

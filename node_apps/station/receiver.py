@@ -1,11 +1,9 @@
 """Step 8, listening: gather symbols into blocks, and tell the sender what is short."""
 
-from itertools import islice
-
 from node_apps.station import repair
 from node_apps.station.airtime import Airtime
 from node_apps.station.store import Store
-from protocol.blocks import SYMBOL_BYTES, each
+from protocol.blocks import SYMBOL_BYTES
 from protocol.events import Log
 from protocol.messages import Answer, Poll
 from protocol.packets import Symbol
@@ -32,7 +30,7 @@ class Receiver:
                 held = touched[block] = self._partial.pop(block, {})
             held[number] = payload
         for block, held in touched.items():
-            if block < self._store.layout.count and not self._store.have >> block & 1:
+            if block < self._store.layout.count and block not in self._store.have:
                 self._assemble(block, held, now_s)
 
     def on_poll(self, sender: int, now_s: float) -> None:
@@ -43,13 +41,12 @@ class Receiver:
 
     def answer(self, poll: Poll, now_s: float) -> Answer:
         layout = self._store.layout
-        lacking = islice(
-            each(poll.sent & layout.everything & ~self._store.have), min(_MAX_NEEDS, self._max_partial)
-        )
-        needs = (
-            (block, max(1, layout.symbols(block) - len(self._partial.get(block, ())))) for block in lacking
-        )
-        return Answer(poll.turn, poll.number, round(now_s, 6), tuple(needs))
+        lacking = (poll.sent & layout.everything) - self._store.have
+        needs = []
+        for block in lacking.take(min(_MAX_NEEDS, self._max_partial)):
+            held = len(self._partial.get(block, {}))
+            needs.append((block, max(1, layout.symbols(block) - held)))
+        return Answer(turn=poll.turn, number=poll.number, heard_at_s=round(now_s, 6), needs=tuple(needs))
 
     def _meter(self, sender: int, now_s: float, symbols: int) -> None:
         since_s = self._last_burst[1] if self._last_burst and self._last_burst[0] == sender else now_s
@@ -57,10 +54,9 @@ class Receiver:
 
     def _assemble(self, block: int, held: dict[int, bytes], now_s: float) -> None:
         source = self._store.layout.symbols(block)
-        if max(held) >= repair.last_symbol(source):
-            held = {
-                number: payload for number, payload in held.items() if number < repair.last_symbol(source)
-            }
+        limit = repair.last_symbol(source)
+        if max(held) >= limit:
+            held = {number: payload for number, payload in held.items() if number < limit}
         data = repair.decode(held, source) if len(held) >= source else None
         if data is None:
             if len(self._partial) >= self._max_partial:

@@ -11,10 +11,11 @@ from node_apps.station.airtime import Airtime
 from node_apps.station.repair import RepairSymbols
 from node_apps.station.store import Store
 from node_apps.station.wlan_rate import WlanRate
-from protocol.blocks import BURST_SYMBOLS, SYMBOL_BYTES, Blocks, lowest, take
+from protocol.blocks import BURST_SYMBOLS, SYMBOL_BYTES
 from protocol.events import Log
-from protocol.messages import Answer, Members, Poll, Turn
+from protocol.messages import Answer, Poll, Turn
 from protocol.packets import Symbol
+from protocol.sets import NO_BLOCKS, NOBODY, Blocks, Members
 
 _BURST_S = 0.004  # the airtime of one burst, which bounds the error in the timestamps
 _BURST_PER_LISTENER_S = 0.0006  # a burst wakes every listener, so large groups get fewer and longer ones
@@ -53,20 +54,20 @@ class Sender:
         self._coder = RepairSymbols(store)
         self._started_s = self._answered_s = self._drained_s = now_s
         self._probing = not turn.blocks
-        self._unsent: Blocks = turn.blocks
-        self._sent: Blocks = 0
+        self._unsent = turn.blocks
+        self._sent = NO_BLOCKS
         self._queue: deque[Symbol] = deque()  # the rest of the block in hand
         self._owed: Counter[int] = Counter()
         self._rounds: list[_Round] = []  # by poll number
         self._round = _Round()
         self._confirmed = 0  # rounds before this one are known to have left the queue
-        self._satisfied: Members = 0
+        self._satisfied = NOBODY
         self._answered_mid_turn = self._lossy = False
         self._repoll_s = _REPOLL_S
 
     def cancel(self) -> None:
         """Begin no more blocks, but see through those that were begun."""
-        self._unsent, self._probing = 0, False
+        self._unsent, self._probing = NO_BLOCKS, False
 
     def next_item(self, listeners: Members, now_s: float) -> list[Symbol] | Poll | None:
         if self._probing and (self._rate.measured or now_s - self._started_s > _PROBE_LIMIT_S):
@@ -95,9 +96,9 @@ class Sender:
         self._answered_mid_turn |= polled.queue_full
         self._lossy |= bool(answer.needs)
         if polled.covers_all and not answer.needs:
-            self._satisfied |= 1 << member
+            self._satisfied |= Members.of(member)
         for block, short in answer.needs:
-            if self._sent >> block & 1:
+            if block in self._sent:
                 promised = sum(later.promised.get(block, 0) for later in self._rounds[answer.number :])
                 if (extra := min(short, self._store.layout.symbols(block)) - promised) > 0:
                     self._rounds[-1].promised[block] += extra
@@ -108,34 +109,34 @@ class Sender:
             return True
         # If all have had their say and none lost anything, the first to have it all speaks for the rest.
         # Waiting for the slowest would idle the air in every turn; a catch-up round mends the rare miss.
-        trusted = self._satisfied and self._answered_mid_turn and not self._lossy
-        return (
-            not self._more_source()
-            and not self._round.symbols
-            and bool(trusted or not self._awaited(listeners))
-        )
+        trusted = bool(self._satisfied) and self._answered_mid_turn and not self._lossy
+        all_sent = not self._more_source() and not self._round.symbols
+        return all_sent and (trusted or not self._awaited(listeners))
 
     def close(self, now_s: float) -> None:
         for unheard in [*self._rounds[self._confirmed :], self._round]:
             self._meter(unheard, unheard.ended_s)
         self._airtime.flush()
         self._log(
-            now_s, "turn", number=self.turn.number, start_s=round(self._started_s, 6),
+            now_s,
+            "turn",
+            number=self.turn.number,
+            start_s=round(self._started_s, 6),
             bytes=self._store.layout.bytes_of(self._sent),
-        )  # fmt: skip
+        )
 
     def _more_source(self) -> bool:
         return bool(self._unsent or self._queue or self._probing)
 
     def _awaited(self, listeners: Members) -> Members:
         """Those whose word ends the turn."""
-        return (listeners if self.turn.blocks else take(listeners, _WITNESSES)) & ~self._satisfied
+        return (listeners if self.turn.blocks else listeners.take(_WITNESSES)) - self._satisfied
 
     def _airtime_s(self, symbols: int) -> float:
         return symbols * SYMBOL_BYTES * 8 / self._rate.bps
 
     def _next_burst(self, listeners: Members, now_s: float) -> list[Symbol]:
-        burst_s = _BURST_S if self._probing else max(_BURST_S, _BURST_PER_LISTENER_S * listeners.bit_count())
+        burst_s = _BURST_S if self._probing else max(_BURST_S, _BURST_PER_LISTENER_S * len(listeners))
         room = max(1, min(BURST_SYMBOLS, int(burst_s / self._airtime_s(1))))
         burst = [(0, 0, b"")] * room if self._probing else self._repairs(room)
         burst += self._source(room - len(burst))
@@ -163,16 +164,19 @@ class Sender:
         burst: list[Symbol] = []
         while len(burst) < room and (self._queue or self._unsent):
             if not self._queue:
-                block = lowest(self._unsent)
-                self._unsent &= ~(1 << block)
-                data = self._store.get(block)
-                starts = enumerate(range(0, len(data), SYMBOL_BYTES))
-                self._queue.extend([(block, number, data[at : at + SYMBOL_BYTES]) for number, at in starts])
-                self._round.content_bytes += len(data)
+                self._begin_block(self._unsent.lowest)
             burst += [self._queue.popleft() for _ in range(min(room - len(burst), len(self._queue)))]
             if not self._queue:
-                self._sent |= 1 << burst[-1][0]
+                block, _, _ = burst[-1]
+                self._sent |= Blocks.of(block)
         return burst
+
+    def _begin_block(self, block: int) -> None:
+        self._unsent -= Blocks.of(block)
+        data = self._store.get(block)
+        starts = enumerate(range(0, len(data), SYMBOL_BYTES))
+        self._queue.extend([(block, number, data[at : at + SYMBOL_BYTES]) for number, at in starts])
+        self._round.content_bytes += len(data)
 
     def _poll(self, listeners: Members, now_s: float) -> Poll:
         if not self._round.symbols:
@@ -182,10 +186,10 @@ class Sender:
         self._round.queue_full = self._more_source() and bool(self._round.symbols)
         # Every answer reaches every radio, so N answers cost N squared. In mid-turn a few are enough, since
         # whoever lacks something says so unasked.
-        asked = take(listeners, _WITNESSES) if self._round.queue_full else self._awaited(listeners)
+        asked = listeners.take(_WITNESSES) if self._round.queue_full else self._awaited(listeners)
         self._rounds.append(self._round)
         self._round = _Round()
-        return Poll(self.turn.number, len(self._rounds) - 1, self._sent, asked)
+        return Poll(turn=self.turn.number, number=len(self._rounds) - 1, sent=self._sent, asked=asked)
 
     def _confirm(self, rounds: int, now_s: float) -> None:
         """An answer shows that all that was queued ahead of its poll has been on the air."""
@@ -199,15 +203,11 @@ class Sender:
             self._airtime.add(sent.started_s, end_s, bytes=sent.content_bytes, repair_bytes=repair_bytes)
 
     def _time(self, member: int, answer: Answer) -> None:
+        """Sample the link's rate, from when this member heard this poll and the one before."""
         polled, before = self._rounds[answer.number], self._rounds[answer.number - 1]
         polled.heard_at_s[member] = answer.heard_at_s
-        if (
-            answer.number
-            and polled.symbols
-            and not polled.timed
-            and before.queue_full
-            and member in before.heard_at_s
-        ):
+        heard_both = answer.number > 0 and member in before.heard_at_s
+        if heard_both and before.queue_full and polled.symbols and not polled.timed:
             polled.timed = True
             # In a probe the queue is sized by a guess, and a late sender could pass for a slow link.
             queued = bool(self.turn.blocks) or polled.ended_s < before.answered_s

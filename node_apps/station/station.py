@@ -14,10 +14,10 @@ from node_apps.station.sender import Sender
 from node_apps.station.store import Store
 from node_apps.station.wlan_rate import WlanRate
 from protocol import codec, messages, packets
-from protocol.blocks import each
 from protocol.codec import MalformedError
 from protocol.events import Log
-from protocol.messages import Members, Message, Orders, Poll, Welcome
+from protocol.messages import Message, Orders, Poll, Turn, Welcome
+from protocol.sets import NOBODY, Members
 
 Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
 _QUIET_BEATS = 2.5  # without orders over the WWAN, after which reports go over the WLAN as well
@@ -36,10 +36,10 @@ class Station:
         self._receiver = Receiver(store, log)
         self._sender: Sender | None = None
         self._probe_polls: list[Datagram] = []
-        self._orders = Orders(self._me, 0, "wait", 0, (), 0, eager=False)
+        self._orders = Orders(member=self._me)
         self._finished_turn = 0
         self._heard_s: dict[int, float] = {}
-        self._hears: Members = 0
+        self._hears = NOBODY
         self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
         self._unheard = self._complete = False
         self._sequence = 0
@@ -91,7 +91,7 @@ class Station:
                     self._discover(self.formation.receive(sender, content, self._hears, now_s))
                 return
             self._heard_s[sender] = max(arrived_s, self._heard_s.get(sender, 0))
-            self._hears |= 1 << sender
+            self._hears |= Members.of(sender)
             if isinstance(content, list):
                 self._receiver.on_symbols(sender, content, arrived_s)
                 self._note_completion(now_s)
@@ -103,7 +103,7 @@ class Station:
             self._beat_s = now_s + self._welcome.heartbeat_s
             # One beat more than the CProxy waits, so that it sees a dead station as dead, not as deaf.
             since_s = now_s - (messages.SILENT_BEATS + 1) * self._welcome.heartbeat_s
-            self._hears = sum(1 << member for member, heard_s in self._heard_s.items() if heard_s > since_s)
+            self._hears = Members.of(*(member for member, at_s in self._heard_s.items() if at_s > since_s))
             self._discover(self.formation.tick(now_s))
             self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn))
             self.fetcher.tick(now_s)
@@ -125,7 +125,7 @@ class Station:
             if self._sender.turn.blocks or not item.asked:
                 return packets.DATA_PORT, poll
             # A probe's polls come fast, so they wake only those who time it.
-            self._probe_polls = [(packets.INBOX_PORT + member, poll) for member in each(item.asked)]
+            self._probe_polls = [(packets.INBOX_PORT + member, poll) for member in item.asked]
             return self._probe_polls.pop()
         port = packets.DATA_PORT if self._sender.turn.blocks else packets.PROBE_PORT
         return port, packets.pack_symbols(group_id, self._me, item)
@@ -142,7 +142,7 @@ class Station:
             case Poll():
                 self._receiver.on_poll(sender, arrived_s)
                 answer = self._receiver.answer(message, arrived_s)
-                if answer.needs or message.asked >> self._me & 1:
+                if answer.needs or self._me in message.asked:
                     self._multicast(packets.INBOX_PORT + sender, answer)
             case messages.Answer() if self._sender:
                 self._sender.on_answer(sender, message, arrived_s)
@@ -167,10 +167,10 @@ class Station:
         self._advance(now_s)
 
     def _update_fetch(self, now_s: float) -> None:
-        wanted = self._orders.fetch & ~self.store.have
+        wanted = self._orders.fetch - self.store.have
         for turn in self._orders.turns:
             if turn.number > self._finished_turn:
-                wanted |= turn.blocks & ~self.store.stored
+                wanted |= turn.blocks - self.store.stored
         self.fetcher.want(wanted & self.store.layout.everything, now_s, probe=self._orders.phase == "probe")
 
     def _advance(self, now_s: float) -> None:
@@ -186,12 +186,12 @@ class Station:
             self._finished_turn = max(self._finished_turn, sender.turn.number)
             self._multicast(packets.DATA_PORT, messages.HandOver(self._finished_turn))
         for turn in self._orders.turns:
-            if (
-                turn.number == self._finished_turn + 1
-                and self._hears
-                and not turn.blocks & ~self.store.stored
-            ):
+            if self._can_begin(turn):
                 self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s)
+
+    def _can_begin(self, turn: Turn) -> bool:
+        is_next = turn.number == self._finished_turn + 1
+        return is_next and bool(self._hears) and turn.blocks <= self.store.stored
 
     def _note_completion(self, now_s: float) -> None:
         if not self._complete and self.store.complete:

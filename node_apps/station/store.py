@@ -2,14 +2,15 @@
 
 import os
 
-from protocol.blocks import Blocks, Manifest
+from protocol.blocks import Manifest
+from protocol.sets import NO_BLOCKS, Blocks
 
 
 class Store:
     def __init__(self, manifest: Manifest, descriptor: int, *, keep_shared: bool = True) -> None:
         self.layout = manifest.layout
-        self.have: Blocks = 0  # verified
-        self.stored: Blocks = 0  # verified and on disk
+        self.have = NO_BLOCKS  # verified
+        self.stored = NO_BLOCKS  # verified and on disk
         self._manifest = manifest
         self._descriptor = descriptor
         self.keep_shared = keep_shared
@@ -25,8 +26,8 @@ class Store:
         if self.keep_shared or not shared:
             if os.pwrite(self._descriptor, data, self.layout.offset(block)) != len(data):
                 raise OSError("the disk is full")
-            self.stored |= 1 << block
-        self.have |= 1 << block
+            self.stored |= Blocks.of(block)
+        self.have |= Blocks.of(block)
         return True
 
     def get(self, block: int) -> bytes:

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from protocol import codec, messages, packets
+from protocol.sets import Blocks, Members
 from testbed.run import capture, folder
 from topologies.errors import InputError
 from topologies.scenario.loading import load_scenario
@@ -38,7 +39,9 @@ def dissect(path, datagrams, fields, snap_bytes=65535):
 
 def example(hint):
     if dataclasses.is_dataclass(hint):
-        return hint(*(example(field.type) for field in dataclasses.fields(hint)))
+        return hint(**{field.name: example(field.type) for field in dataclasses.fields(hint)})
+    if hint in (Blocks, Members):
+        return hint.span(0, 3)
     first, *rest = typing.get_args(hint) or [None]
     if typing.get_origin(hint) is tuple:
         return (example(first),) * 2 if rest == [...] else tuple(map(example, [first, *rest]))
@@ -61,7 +64,9 @@ def test_every_key_of_every_message_is_a_field(tmp_path):
 @needs_tshark
 def test_batches_are_decoded_whole_or_cut_short_and_rubbish_is_marked(tmp_path):
     burst = packets.pack_symbols(9, 3, [(5, 43, b"x"), (6, 0, b"y"), (6, 1, b"z")])
-    poll = packets.pack_message(9, 3, messages.Poll(1, 2, 0b11, 0b1))
+    poll = packets.pack_message(
+        9, 3, messages.Poll(turn=1, number=2, sent=Blocks.of(0, 1), asked=Members.of(0))
+    )
     rubbish = [(packets.DATA_PORT, b"CP"), (packets.DATA_PORT, poll[:30]), (messages.CPROXY_PORT, b'{"a":}')]
     datagrams = [(packets.DATA_PORT, data) for data in (burst, burst + poll, poll * 2)]
     fields = [f"cproxy.{key}" for key in ("symbols", "block", "symbol", "sender", "type", "malformed")]

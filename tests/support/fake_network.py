@@ -227,7 +227,8 @@ class Node:
             log = self.network.logger(self.name)
             store = Store(self.network.manifests[self.content], self.descriptor, keep_shared=self.keeps)
             fetcher = Fetcher(CSERVER, f"/{self.content}", store, log)
-            self.station = Station(welcome, Formation(welcome, self.intent, None, log), store, fetcher, log)
+            formation = Formation(welcome, intent=self.intent, owner=None, log=log)
+            self.station = Station(welcome, formation, store, fetcher, log)
             self.welcome = welcome
 
     def from_wlan(self, port, data, arrived_s):
@@ -319,8 +320,9 @@ class Node:
             if path.decode() == PROBE_PATH:
                 responses.append([b"HTTP/1.1 200 OK\r\n\r\n", 0, None])
             else:
-                head = b"HTTP/1.1 206 OK\r\nContent-Range: bytes %s-%s/%d\r\n\r\n" % (first, last, size_bytes)
-                responses.append([head, int(first), int(last) + 1])
+                start, stop = int(first), int(last) + 1
+                head = b"HTTP/1.1 206 OK\r\nContent-Range: bytes %s-%s/%d\r\n" % (first, last, size_bytes)
+                responses.append([head + b"Content-Length: %d\r\n\r\n" % (stop - start), start, stop])
         if not self._flowing:
             self._flow()
 

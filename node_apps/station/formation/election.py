@@ -5,6 +5,7 @@ chosen the owner, only the invitation is left, for the group ID and the multicas
 """
 
 import contextlib
+import dataclasses
 import ipaddress
 import zlib
 
@@ -14,15 +15,15 @@ from protocol.messages import (
     SILENT_BEATS,
     Hello,
     Invitation,
-    Members,
     Message,
     Negotiation,
     Welcome,
 )
+from protocol.sets import Members
 
 
 class Formation:
-    def __init__(self, welcome: Welcome, intent: int, owner: bool | None, log: Log) -> None:
+    def __init__(self, welcome: Welcome, *, intent: int, owner: bool | None, log: Log) -> None:
         self.invitation: Invitation | None = None
         self._welcome, self._me, self._intent, self._log = welcome, welcome.member, intent, log
         self._elects = owner is None and welcome.member < welcome.members
@@ -46,19 +47,18 @@ class Formation:
     def receive(self, sender: int, message: Message, hears: Members, now_s: float) -> list[Message]:
         match message:
             case Hello() if self.invitation:
-                return (
-                    [self._invite(sender, self.invitation)] if self._speaks_for_owner(sender, hears) else []
-                )
+                if self._speaks_for_owner(sender, hears):
+                    return [self._invite(sender, self.invitation)]
             case Hello(intent) if self._elects and sender < self._welcome.members:
                 if sender not in self._intents and len(self._intents) + 1 == self._welcome.members:
                     self._log(now_s, "formation_step", step="discovered")
                 self._intents[sender], self._greeted_beat[sender] = intent, self._beats
-            case Negotiation(step, self._me, intent) if not self.invitation:
+            case Negotiation(step=step, to=self._me, intent=intent) if not self.invitation:
                 outranks = (self._intent, -self._me) > (intent, -sender)
                 if step == "request" and outranks:
-                    return [Negotiation("response", sender, self._intent)]
+                    return [Negotiation("response", to=sender, intent=self._intent)]
                 if step == "response" and not outranks:
-                    return [Negotiation("confirmation", sender, self._intent)]
+                    return [Negotiation("confirmation", to=sender, intent=self._intent)]
                 if step == "confirmation" and outranks:
                     self._log(now_s, "formation_step", step="negotiated")
                     group = self._found_group(now_s)
@@ -76,35 +76,43 @@ class Formation:
         ]
         if not present or (len(self._intents) < self._welcome.members and not self._overdue):
             return []
-        highest, second = sorted([self._me, *present], key=lambda member: (-self._intents[member], member))[
-            :2
-        ]
-        return [Negotiation("request", highest, self._intent)] if second == self._me else []
+        highest, second, *_ = sorted(
+            [self._me, *present], key=lambda member: (-self._intents[member], member)
+        )
+        return [Negotiation("request", to=highest, intent=self._intent)] if second == self._me else []
 
     def _speaks_for_owner(self, asker: int, hears: Members) -> bool:
         """The owner invites. Once it is gone, the lowest member left lets latecomers in."""
         assert self.invitation
         owner = self.invitation.owner
         late = asker >= self._welcome.members or self._overdue
-        deputy = late and not hears >> owner & 1 and not hears % (1 << self._me)
+        deputy = late and owner not in hears and all(member >= self._me for member in hears)
         return owner == self._me or deputy
 
     def _found_group(self, now_s: float) -> Invitation:
         group_id = zlib.crc32(f"{self._welcome.ssid}/{self._me}".encode()) or 1
         multicast_address = f"239.78.{group_id >> 8 & 255}.{group_id & 255}"
-        invitation = Invitation(self._me, self._me, "192.168.49.1", group_id, multicast_address)
+        invitation = Invitation(
+            to=self._me,
+            owner=self._me,
+            address="192.168.49.1",
+            group_id=group_id,
+            multicast_address=multicast_address,
+        )
         self._accept(invitation, now_s)
         return invitation
 
     @staticmethod
     def _invite(member: int, group: Invitation) -> Invitation:
-        return Invitation(
-            member, group.owner, f"192.168.49.{member + 2}", group.group_id, group.multicast_address
-        )
+        return dataclasses.replace(group, to=member, address=f"192.168.49.{member + 2}")
 
     def _accept(self, invitation: Invitation, now_s: float) -> None:
         self.invitation = invitation
         self._log(
-            now_s, "joined", owner=invitation.owner == self._me, intent=self._intent,
-            group_id=invitation.group_id, multicast_address=invitation.multicast_address,
-        )  # fmt: skip
+            now_s,
+            "joined",
+            owner=invitation.owner == self._me,
+            intent=self._intent,
+            group_id=invitation.group_id,
+            multicast_address=invitation.multicast_address,
+        )

@@ -4,7 +4,7 @@ import socket
 import time
 from pathlib import Path
 
-from node_apps.station.formation.radio import FormationError, run
+from node_apps.station.formation.steps import FormationError, run
 
 _REPLY_LIMIT_S = 15.0
 
@@ -17,10 +17,9 @@ class Supplicant:
         configuration.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         # An abstract socket belongs to the station's network namespace, and needs no folder.
         name = f"wpa_supplicant-{interface}"
-        run(
-            "start", "wpa_supplicant", "-B", "-t", "-Dnl80211", "-i", interface, "-g", f"@abstract:{name}",
-            "-c", str(configuration), "-f", str(workdir / f"{interface}.wpa_supplicant.log"),
-        )  # fmt: skip
+        log = workdir / f"{interface}.wpa_supplicant.log"
+        daemon = ["wpa_supplicant", "-B", "-t", "-Dnl80211", "-i", interface, "-g", f"@abstract:{name}"]
+        run([*daemon, "-c", str(configuration), "-f", str(log)], step="start")
         self._commands, self._events = self._connect(name), self._connect(name)
         self._events.send(b"ATTACH")
         if self.event(_REPLY_LIMIT_S) != ["OK"]:

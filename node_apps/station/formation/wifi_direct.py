@@ -13,11 +13,17 @@ import re
 import threading
 import time
 import uuid
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
-from node_apps.station.formation.radio import CHANNEL, FREQUENCY_MHZ, FormationError, Link, run
+from node_apps.station.formation.steps import (
+    CHANNEL,
+    FREQUENCY_MHZ,
+    Applicant,
+    FormationError,
+    Link,
+    OnStep,
+    run,
+)
 from node_apps.station.formation.supplicant import Supplicant
 
 _SUBNET = "192.168.49"  # as on Android
@@ -39,60 +45,52 @@ class _Peer:
     forming: bool
 
 
-def form(
-    interface: str,
-    ssid: str,
-    member: int,
-    intent: int,
-    members: int,
-    late: bool,
-    workdir: Path,
-    log: Callable[..., None],
-) -> Link:
+def form(applicant: Applicant, on_step: OnStep) -> Link:
     step = "start"
 
     def begin(name: str) -> None:
         nonlocal step
         step = name
-        log("formation_step", step=name)
+        on_step(name)
 
     try:
         begin("start")
-        workdir.mkdir(parents=True, exist_ok=True)
-        device = _Device(interface, ssid, member, intent, workdir.resolve())
-        owner = device.connect(members, late, begin)
+        device = _Device(applicant)
+        owner = device.connect(begin)
         begin("dhcp")
-        return Link(device.serve() if owner else device.lease(), owner)
+        return Link(address=device.serve() if owner else device.lease(), owner=owner)
     except OSError as error:
         raise FormationError(step, f"wpa_supplicant cannot be reached ({error})") from None
 
 
 class _Device:
-    def __init__(self, interface: str, ssid: str, member: int, intent: int, workdir: Path) -> None:
-        digest = hashlib.sha256(ssid.encode()).hexdigest()
-        self._interface, self._ssid, self._workdir = interface, ssid, workdir
+    def __init__(self, applicant: Applicant) -> None:
+        self._applicant, self._interface, self._ssid = applicant, applicant.interface, applicant.ssid
+        self._workdir = applicant.workdir.resolve()
+        self._workdir.mkdir(parents=True, exist_ok=True)
+        digest = hashlib.sha256(self._ssid.encode()).hexdigest()
         self._tag, self._pin = digest[:12], _pin(int(digest[12:], 16))
-        self._rank = (intent, -member)
-        name = f"{self._tag}-{intent}-{member}"
+        self._rank = (applicant.intent, -applicant.member)
+        name = f"{self._tag}-{applicant.intent}-{applicant.member}"
         settings = {
             "device_name": name,
             "uuid": _uuid(name),
             "device_type": "10-0050F204-5",  # a phone
             "config_methods": "display keypad",
             "p2p_no_group_iface": 1,  # the group runs on this very interface, and so under its shaper
-            "p2p_ssid_postfix": "-" + re.sub(r"[^A-Za-z0-9-]", "_", ssid)[:22],
+            "p2p_ssid_postfix": "-" + re.sub(r"[^A-Za-z0-9-]", "_", self._ssid)[:22],
             "p2p_listen_reg_class": 81,
             "p2p_listen_channel": CHANNEL,
             "p2p_oper_reg_class": 81,
             "p2p_oper_channel": CHANNEL,
         }
-        self._supplicant = Supplicant(interface, settings, workdir)
+        self._supplicant = Supplicant(self._interface, settings, self._workdir)
 
-    def connect(self, members: int, late: bool, begin: Callable[[str], None]) -> bool:
+    def connect(self, begin: OnStep) -> bool:
         """Get into the group, and tell whether as its owner."""
         for _ in range(_ATTEMPTS):
             begin("discovery")
-            step, command = self._discover(members, late)
+            step, command = self._discover()
             begin(step)
             if self._supplicant.ask(f"{command} freq={FREQUENCY_MHZ}") == "FAIL":
                 outcome = ["a refusal"]
@@ -113,25 +111,25 @@ class _Device:
             f"interface {self._interface}\nstart {_SUBNET}.2\nend {_SUBNET}.254\nmax_leases 253\n"
             "lease_file /dev/null\nauto_time 0\n"
         )
-        run("dhcp", "busybox", "udhcpd", "-a", "1", str(configuration))  # no need to probe a new network
+        run(["busybox", "udhcpd", "-a", "1", str(configuration)], step="dhcp")  # -a: a new network is empty
         threading.Thread(target=self._admit, daemon=True).start()
         return address
 
     def lease(self) -> str:
-        said = run(
-            "dhcp", "busybox", "udhcpc", "-f", "-q", "-n", "-t", "25", "-T", "1", "-s", "/bin/true",
-            "-i", self._interface,
-        )  # fmt: skip
+        once = ["-f", "-q", "-n", "-s", "/bin/true"]  # print the lease and end, with no script
+        patience = ["-t", "25", "-T", "1"]  # tries, and seconds between them
+        said = run(["busybox", "udhcpc", *once, *patience, "-i", self._interface], step="dhcp")
         if not (lease := re.search(r"lease of ([\d.]+) obtained", said)):
             raise FormationError("dhcp", "the owner gave no address")
         self._assign(lease[1])
         return lease[1]
 
     def _assign(self, address: str) -> None:
-        run("dhcp", "ip", "address", "replace", f"{address}/24", "dev", self._interface)
+        run(["ip", "address", "replace", f"{address}/24", "dev", self._interface], step="dhcp")
 
-    def _discover(self, members: int, late: bool) -> tuple[str, str]:
+    def _discover(self) -> tuple[str, str]:
         """Search until this station's part is clear; return the next step and its command."""
+        members, late = self._applicant.members, self._applicant.late
         if members == 1 and not late:
             return "autonomous", "P2P_GROUP_ADD"
         if self._supplicant.ask("P2P_FIND type=social") != "OK":
@@ -150,13 +148,8 @@ class _Device:
                     intent = min(self._rank[0], max(peer.rank[0] - 1, 0))
                     return "negotiation", f"{connect} go_intent={intent}"
             ready = len(peers) >= members - 1 or waited_s > _PATIENCE_S
-            if (
-                peers
-                and ready
-                and not late
-                and self._rank > peers[0].rank
-                and not any(p.owner for p in peers)
-            ):
+            ranks_first = peers and self._rank > peers[0].rank
+            if ready and ranks_first and not late and not any(peer.owner for peer in peers):
                 connect = f"P2P_CONNECT {peers[0].address} {self._pin} display"
                 return "negotiation", f"{connect} go_intent={max(self._rank[0], 1)}"
         raise FormationError(
@@ -172,7 +165,7 @@ class _Device:
             if name and "PROBE_REQ_ONLY" not in facts["flags"]:  # overheard, but not yet reachable
                 bits = int(facts["group_capab"], 16)
                 rank = (int(name[1]), -int(name[2]))
-                peers.append(_Peer(rank, address, bool(bits & _OWNER), bool(bits & _FORMING)))
+                peers.append(_Peer(rank, address, owner=bool(bits & _OWNER), forming=bool(bits & _FORMING)))
         return sorted(peers, reverse=True)
 
     def _admit(self) -> None:

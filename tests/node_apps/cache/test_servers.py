@@ -40,9 +40,14 @@ def origin_bytes(cserver, path):
 
 @pytest.mark.parametrize(
     ("part", "first", "last"),
-    [("0-0", 0, 0), ("-7", 11_999_993, 11_999_999), ("9000000-", 9_000_000, 11_999_999),
-     ("11999990-99999999999", 11_999_990, 11_999_999), ("-99999999", 0, 11_999_999)],
-)  # fmt: skip
+    [
+        ("0-0", 0, 0),
+        ("-7", 11_999_993, 11_999_999),
+        ("9000000-", 9_000_000, 11_999_999),
+        ("11999990-99999999999", 11_999_990, 11_999_999),
+        ("-99999999", 0, 11_999_999),
+    ],
+)
 def test_ranges(server, data, part, first, last):
     status, body, headers = server.ask("/a", part)
     assert (status, headers["Content-Range"]) == (206, f"bytes {first}-{last}/{len(data)}")

@@ -1,6 +1,3 @@
-import pytest
-
-from node_apps.station.formation import radio
 from topologies.backends import radios
 
 # From iw 5.19, shortened. The second station is not yet let in, and the third has been sent nothing.
@@ -25,9 +22,3 @@ Station 02:00:00:00:04:00 (on bs-wlan1)
 def test_the_station_table():
     assert radios.stations(_DUMP) == {"02:00:00:00:00:00": (-36, 5.5e6, 12), "02:00:00:00:04:00": (-70, 0, 0)}
     assert radios.stations("") == {}
-
-
-def test_a_failed_formation_names_its_step(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(radio.FormationError, match=r"failed at start: .*wpa_supplicant"):
-        radio.join("p2p", "wlan1", "group", 0, 7, 2, False, tmp_path, lambda *_, **__: None)

@@ -1,0 +1,50 @@
+"""Joins an ad hoc cell (IBSS), which has no owner and gives out no addresses."""
+
+import hashlib
+import socket
+import struct
+import time
+
+from node_apps.station.formation.steps import (
+    COMMAND_LIMIT_S,
+    FREQUENCY_MHZ,
+    Applicant,
+    FormationError,
+    Link,
+    OnStep,
+    run,
+)
+
+_STEP = "ibss"
+_MULTICAST_MBPS = 24  # only wmediumd heeds it; the kernel's default is 1 Mbit/s
+# Linux's numbers, which the socket module lacks.
+_RTMGRP_LINK = 1
+_IFF_LOWER_UP = 0x10000
+
+
+def form(applicant: Applicant, on_step: OnStep) -> Link:
+    on_step(_STEP)
+    interface, ssid = applicant.interface, applicant.ssid
+    run(["ip", "link", "set", "dev", interface, "down"], step=_STEP)
+    run(["iw", "dev", interface, "set", "type", "ibss"], step=_STEP)
+    run(["ip", "link", "set", "dev", interface, "up"], step=_STEP)
+    # With a BSSID that follows from the SSID, stations that start at once cannot found rival cells.
+    bssid = (b"\x02" + hashlib.sha256(ssid.encode()).digest()[:5]).hex(":")
+    cell = [ssid, str(FREQUENCY_MHZ), "fixed-freq", bssid, "mcast-rate", str(_MULTICAST_MBPS)]
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as changes:
+        changes.bind((0, _RTMGRP_LINK))
+        run(["iw", "dev", interface, "ibss", "join", *cell], step=_STEP)
+        try:
+            _await_carrier(changes, interface)
+        except TimeoutError:
+            raise FormationError(_STEP, f"{interface} did not come up in the cell {ssid!r}") from None
+    return Link()
+
+
+def _await_carrier(changes: socket.socket, interface: str) -> None:
+    deadline_s = time.monotonic() + COMMAND_LIMIT_S
+    while True:
+        changes.settimeout(max(deadline_s - time.monotonic(), 0.001))
+        index, flags = struct.unpack_from("=20xiI", changes.recv(65536))  # struct ifinfomsg
+        if index == socket.if_nametoindex(interface) and flags & _IFF_LOWER_UP:
+            return

@@ -1,0 +1,79 @@
+"""The station's HTTP client, against answers that are right, cut into odd pieces, or wrong."""
+
+import io
+import os
+import random
+
+import pytest
+
+from node_apps.station.fetcher import Fetcher, FetchError
+from node_apps.station.store import Store
+from protocol.blocks import SYMBOL_BYTES, Manifest
+from protocol.sets import Blocks
+
+BLOCK_BYTES = SYMBOL_BYTES
+CONTENT = random.Random(1).randbytes(5 * BLOCK_BYTES - 100)
+
+
+def answer(start, stop, *, length=None):
+    length = stop - start if length is None else length
+    head = (
+        "HTTP/1.1 206 Partial Content\r\n"
+        f"content-range: bytes {start}-{stop - 1}/{len(CONTENT)}\r\n"
+        f"Content-Length: {length}\r\n\r\n"
+    )
+    return head.encode() + CONTENT[start : start + length]
+
+
+@pytest.fixture
+def store():
+    descriptor = os.memfd_create("content")
+    yield Store(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)), descriptor)
+    os.close(descriptor)
+
+
+@pytest.fixture
+def fetcher(store):
+    return Fetcher("10.0.0.1", "/film", store, log=lambda *_, **__: None)
+
+
+@pytest.mark.parametrize("piece_bytes", [1, 7, 1500, 100_000])
+def test_pipelined_answers_arrive_in_pieces_of_any_size(fetcher, store, piece_bytes):
+    fetcher.want(Blocks.of(0, 1, 4), 0)
+    assert fetcher.requests(0) == (
+        b"GET /film HTTP/1.1\r\nHost: 10.0.0.1\r\nRange: bytes=0-2911\r\n\r\n"
+        b"GET /film HTTP/1.1\r\nHost: 10.0.0.1\r\nRange: bytes=5824-7179\r\n\r\n"
+    )
+    stream = answer(0, 2 * BLOCK_BYTES) + answer(4 * BLOCK_BYTES, len(CONTENT))
+    for start in range(0, len(stream), piece_bytes):
+        fetcher.feed(stream[start : start + piece_bytes], 0)
+    assert store.have == Blocks.of(0, 1, 4)
+    assert store.get(4) == CONTENT[4 * BLOCK_BYTES :]
+    assert (fetcher.connection, fetcher.busy) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("stream", "reason"),
+    [
+        (b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n", "'HTTP/1.1 404 Not Found'"),
+        (b"HTTP/1.1 200 OK\r\nContent-Range: bytes 0-1455/7180\r\n\r\n", "'HTTP/1.1 200 OK'"),
+        (answer(BLOCK_BYTES, 2 * BLOCK_BYTES), "'HTTP/1.1 206 Partial Content'"),
+        (b"SSH-2.0-OpenSSH\r\n", "something other than HTTP"),
+        (b"HTTP/1.1 206 Partial Content\r\nX: " + b"x" * 9000, "an endless head"),
+        (answer(0, BLOCK_BYTES, length=0) + answer(0, BLOCK_BYTES), "less than the range"),
+    ],
+    ids=["missing", "whole", "other range", "not HTTP", "endless", "short"],
+)
+def test_a_wrong_answer_is_asked_for_again_but_not_for_ever(fetcher, store, stream, reason):
+    fetcher.want(Blocks.of(0), 0)
+    with pytest.raises(FetchError, match=f"{reason}.*8 times in a row"):
+        while fetcher.requests(0):
+            fetcher.feed(stream, 0)
+    assert not store.have
+
+
+def test_a_body_that_runs_past_its_range_is_not_taken_for_the_next(fetcher, store):
+    fetcher.want(Blocks.of(0, 3), 0)
+    fetcher.requests(0)
+    fetcher.feed(answer(0, BLOCK_BYTES, length=2 * BLOCK_BYTES), 0)
+    assert (store.have, fetcher.connection) == (Blocks.of(0), 1)

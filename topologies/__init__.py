@@ -1,1 +1,11 @@
-"""Scenarios as data, channel models and traces, the network backends, and shaping."""
+"""What a run is, and the network that is built from it. Start at scenario/schema.py.
+
+backends/      builds the network with Mininet or Mininet-WiFi, and shapes its links
+addresses.py   the names and addresses of its hosts
+scenario/      a run as data: its keys, and how it is loaded
+readers/       files and quantities, as people write and save them
+links/         a link's rate over time
+traces/        the made-up traces of the bundled scenarios
+
+Each imports only those below it. channels.py and station_table.py are released import paths.
+"""

@@ -29,6 +29,11 @@ def host_names(scenario: Scenario) -> dict[str, str]:
     return {name: name if plain else f"sta{index + 1}" for index, name in enumerate(names)}
 
 
+def station_names(scenario: Scenario) -> dict[str, str]:
+    """Each host's station: `host_names` the other way round."""
+    return {host: name for name, host in host_names(scenario).items()}
+
+
 def content_ids(scenario: Scenario) -> dict[str, str]:
     """The ID in each content's URI: `content`, `content2` and so on."""
     return {name: f"content{index + 1 if index else ''}" for index, name in enumerate(scenario.all_contents)}

@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from topologies.links import channels, fading
 from topologies.readers.textfile import read_toml
 from topologies.readers.units import Rate, Size
-from topologies.scenario.loading import validate
 from topologies.scenario.schema import Power
+from topologies.scenario.validation import validate
 
 _T = TypeVar("_T")
 _MAX_ENTRIES = 64

@@ -14,8 +14,7 @@ from scheduler import Chunk, Cost, Station
 from topologies.errors import InputError
 from topologies.links import fading
 from topologies.links.channels import draw_group
-from topologies.links.curve import Links, RateCurve
-from topologies.scenario.schema import MIN_RATE_BPS
+from topologies.links.curve import MIN_RATE_BPS, Links, RateCurve
 
 ALPHAS = tuple(tenths / 10 for tenths in range(11))
 TECHNOLOGIES = ("LTE-11n", "LTE-11g", "HSDPA-11n", "HSDPA-11g")

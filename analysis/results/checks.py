@@ -8,8 +8,7 @@ from analysis import model
 from analysis.results import air
 from analysis.results.record import Record, Span, busy_s
 from analysis.results.schema import Following, Group, Station
-from topologies.links.curve import Links, RateCurve
-from topologies.scenario.schema import MIN_RATE_BPS
+from topologies.links.curve import MIN_RATE_BPS, Links, RateCurve
 
 _RATE_TOLERANCE = 0.05
 _CHANGING_RATE_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow

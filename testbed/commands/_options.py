@@ -39,7 +39,7 @@ _KEYS = {"stations": "draw.stations", "size": "content.size", "content": "conten
 def overrides(settings: list[str] | None, **flags: object) -> dict[str, object]:
     """The flags that were given, by their keys in a scenario."""
     from topologies.errors import InputError
-    from topologies.scenario.loading import parse_override
+    from topologies.scenario.overrides import parse_override
 
     given = {
         name: str(value) if isinstance(value, Path) else value

@@ -42,7 +42,7 @@ def command(
     """
     from testbed.sweep import conduct, store
     from testbed.sweep.definition import load_sweep
-    from topologies.scenario.loading import parse_override
+    from topologies.scenario.overrides import parse_override
 
     keys = {key: value for key, value in (("by", by), ("time", time), ("seeds", seeds)) if value is not None}
     sweep = load_sweep(sweep_file, keys, dict(map(parse_override, settings or ())))

@@ -21,8 +21,8 @@ from testbed.run import place
 from testbed.run.progress import RunProgress
 from topologies.errors import InputError, RunError
 from topologies.scenario.curves import link_curves
-from topologies.scenario.loading import validate
 from topologies.scenario.schema import Scenario
+from topologies.scenario.validation import validate
 
 _FOLLOW_S = 0.2
 

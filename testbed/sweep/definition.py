@@ -18,8 +18,9 @@ from testbed.sweep.store import COLUMNS, Design, Plot, Point
 from topologies.errors import InputError
 from topologies.readers.textfile import read_toml
 from topologies.readers.units import Duration
-from topologies.scenario.loading import load_scenario, validate
+from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
+from topologies.scenario.validation import validate
 
 MAX_RUNS = 20_000
 MAX_AXES = 8

@@ -1,11 +1,18 @@
-"""The two ways to build a scenario's network. Both must run inside namespaces of their own.
+"""The two ways to build a scenario's network. Both need namespaces of their own. Start at network.py.
 
-base.py       the wired side, and the interface that a run drives
-veth.py       stations on virtual Ethernet
-wifi.py       stations with 802.11 radios, from Mininet-WiFi
-radios.py     the station table, and a Wi-Fi Direct owner's relay
-shaping.py    rates, loss and cuts
-wire.py       delay, where the kernel has no netem
-ovs.py        the run's own Open vSwitch daemons
-hosts.py      doing things inside an emulated host
+Building it:
+    network.py        what a backend must build; veth.py and wifi.py are the two
+    wired.py          the servers and the cables between them; delay_line.py stands in for netem
+    ovs.py            the run's own Open vSwitch daemons
+    association.py    which stations the wifi backend's access point has
+    wifi_support.py   whether this machine can run Mininet-WiFi
+Using it:
+    rates.py          holds each link to its rate; tcp.py lets TCP reach that rate
+    faults.py         loss, outages and failures
+    counters.py       the kernel's counts of the traffic
+    prompt.py         Mininet's prompt
+The kernel's tools:
+    hosts.py          doing things inside an emulated host
+    shaping.py        HTB and nftables
+    radios.py         the station table, and a Wi-Fi Direct owner's relay
 """

@@ -1,6 +1,6 @@
 """A long wire, for kernels without netem: it holds each frame between two interfaces for a fixed time.
 
-python -m topologies.backends.wire SECONDS INTERFACE INTERFACE
+python -m topologies.backends.delay_line SECONDS INTERFACE INTERFACE
 """
 
 import contextlib

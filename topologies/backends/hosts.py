@@ -5,18 +5,34 @@ import ctypes
 import os
 import subprocess
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError
+from topologies.links.curve import Radio
 
-Node = Any  # a Mininet node; Mininet has no type annotations
+# Mininet has no type annotations.
+Node = Any
+Interface = Any
 
 _CLONE_NEWNET = 0x40000000
 _SYS_PIDFD_GETFD = 438
+_LISTENING = "0A"  # TCP's state, as /proc writes it
 _NETWORK_NICENESS = -15
 _COMMAND_LIMIT_S = 60
 _libc = ctypes.CDLL(None, use_errno=True)  # os.setns needs Python 3.12
+
+
+@dataclass(frozen=True, kw_only=True)
+class StationHost:
+    node: Node
+    address: str
+    wwan: str  # the names of its interfaces
+    wlan: str
+
+    def interface(self, radio: Radio) -> str:
+        return self.wwan if radio == "wwan" else self.wlan
 
 
 @contextlib.contextmanager
@@ -85,15 +101,8 @@ def borrow(pid: int, descriptor: int) -> int:
     return duplicate
 
 
-def interface_bytes(node: Node | None) -> dict[str, tuple[int, int]]:
-    """The kernel's count of (received, sent) bytes on each interface."""
-    rows = Path(f"/proc/{node.pid if node else 'self'}/net/dev").read_text().splitlines()[2:]
-    cells = (row.replace(":", " ").split() for row in rows)
-    return {name: (int(counts[0]), int(counts[8])) for name, *counts in cells}
-
-
-def udp_overflows(node: Node) -> int:
-    """How many datagrams arrived at a socket whose buffer was full."""
-    rows = Path(f"/proc/{node.pid}/net/snmp").read_text().splitlines()
-    names, counts = (row.split() for row in rows if row.startswith("Udp:"))
-    return int(counts[names.index("RcvbufErrors")])
+def listens(node: Node, port: int) -> bool:
+    """Whether a TCP socket of the host listens on that port."""
+    tables = Path(f"/proc/{node.pid}/net").glob("tcp*")
+    rows = (row.split() for table in tables for row in table.read_text().splitlines())
+    return any(local.endswith(f":{port:04X}") and state == _LISTENING for _, local, _, state, *_ in rows)

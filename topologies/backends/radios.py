@@ -3,7 +3,10 @@
 import re
 from pathlib import Path
 
-from topologies.backends.hosts import Node, run
+from topologies.backends import shaping
+from topologies.backends.hosts import Node
+
+StationRow = tuple[str, float, float, int]  # IP address, signal in dBm, bitrate in bit/s, retries
 
 _FRAME_HEADER_BYTES = 32  # 802.11 and LLC, which a radio's byte counter includes
 
@@ -31,8 +34,7 @@ def relayed_bytes(node: Node, interface: str) -> int:
     return sent_bytes - _FRAME_HEADER_BYTES * frames - int(counts[names.index("OutMcastOctets")])
 
 
-def mute(node: Node, interface: str, *, muted: bool) -> None:
-    """Drop every data frame that the radio would send, or stop doing so."""
+def mute(node: Node, interface: str, *, cause: str, muted: bool) -> None:
+    """Drop every data frame that the radio would send, or stop doing so for this cause."""
     chain = f'chain leaving {{ type filter hook egress device "{interface}" priority 0; policy drop; }}'
-    rules = f"table netdev mute {{ {chain}\n}}\n" if muted else ""
-    run(node, "nft", "-f", "-", script=f"add table netdev mute\ndelete table netdev mute\n{rules}")
+    shaping.set_table(node, f"netdev {cause}", chains=[chain] if muted else [])

@@ -12,6 +12,7 @@ OTHERS = ""  # stands for every address without a class of its own
 _FRAME_BYTES = 1514
 _BATCH_BYTES = 65_536  # the kernel moves packets in batches of up to this size
 _CEILING = re.compile(r"class htb 1:([0-9a-f]+) .*?ceil ([0-9.]+)([KMGT]?)bit")
+_PREFIXES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _LOSS_STEPS = 1_000_000
 
 
@@ -26,7 +27,7 @@ class Shaper:
     """HTB on one interface: the link's own rate, shared fairly by a class for each destination."""
 
     def __init__(
-        self, node: Node, interface: str, kind: Kind, link_bps: float, rates_bps: Mapping[str, float]
+        self, node: Node, interface: str, *, kind: Kind, link_bps: float, rates_bps: Mapping[str, float]
     ) -> None:
         self._node, self._interface, self._kind = node, interface, kind
         self._rates_bps = {OTHERS: link_bps, **rates_bps}
@@ -54,7 +55,7 @@ class Shaper:
     def verify(self) -> None:
         """Read the rates back from the kernel."""
         shown = _CEILING.findall(run(self._node, "tc", "class", "show", "dev", self._interface))
-        found = {number: float(value) * 1000 ** " KMGT".index(unit or " ") for number, value, unit in shown}
+        found = {number: float(value) * _PREFIXES[prefix] for number, value, prefix in shown}
         for address, number in self._classes.items():
             wanted_bps, found_bps = self._limits(self._rates_bps[address])[0], found.get(number, 0)
             if abs(found_bps - wanted_bps) > wanted_bps / 100:
@@ -90,7 +91,7 @@ class Shaper:
         run(self._node, "tc", "-batch", "-", script="\n".join(lines) + "\n")
 
 
-def lose(node: Node, interface: str, hook: str, share: float, burst: int, seed: int) -> None:
+def lose(node: Node, interface: str, *, hook: str, share: float, burst: int, seed: int) -> None:
     """Drop that share of the packets that pass the interface's `ingress` or `egress`, `burst` in a row.
 
     The packets are counted, and a seeded hash of the count, less its low bits, decides.
@@ -107,15 +108,24 @@ def lose(node: Node, interface: str, hook: str, share: float, burst: int, seed: 
     )
 
 
-def cut(node: Node, interface: str, *, up: bool) -> None:
-    """Drop all IP packets of an interface, or stop doing so. Its carrier stays, so nobody is told."""
-    table = f"ip cut-{interface}"
-    rules = (
-        f"table {table} {{\n"
-        f'chain arriving {{ type filter hook prerouting priority 0; iifname "{interface}" drop; }}\n'
-        f'chain leaving {{ type filter hook postrouting priority 0; oifname "{interface}" drop; }}\n}}'
-    )
-    _nft(node, f"add table {table}\ndelete table {table}\n{'' if up else rules}")
+def cut(node: Node, interface: str, *, cause: str, up: bool) -> None:
+    """Drop all IP packets of an interface, or stop doing so for this cause.
+
+    Its carrier stays, so nobody is told.
+    """
+    chains = [
+        f'chain arriving {{ type filter hook prerouting priority 0; iifname "{interface}" drop; }}',
+        f'chain leaving {{ type filter hook postrouting priority 0; oifname "{interface}" drop; }}',
+    ]
+    set_table(node, f"ip {cause}-{interface}", chains=[] if up else chains)
+
+
+def set_table(node: Node, table: str, *, chains: list[str]) -> None:
+    """Make an nftables table hold just these chains. With none, it is removed."""
+    lines = [f"add table {table}", f"delete table {table}"]  # deleting fails unless it exists
+    if chains:
+        lines += [f"table {table} {{", *chains, "}"]
+    _nft(node, "\n".join(lines))
 
 
 def _nft(node: Node, script: str) -> None:

@@ -4,13 +4,18 @@ It needs nothing wireless of the kernel, and models no radio: no contention, no 
 """
 
 import shlex
+from collections.abc import Mapping
 
 from topologies import addresses
 from topologies.backends import shaping
-from topologies.backends.base import Link, Network, StationHost
-from topologies.backends.hosts import run
+from topologies.backends.faults import Faults
+from topologies.backends.hosts import Node, StationHost, run
+from topologies.backends.network import Network
+from topologies.backends.wired import WiredSide
+from topologies.links.curve import Radio
+from topologies.scenario.schema import Scenario
 
-from mininet.net import Mininet  # isort: skip  (after base, which prepares its import)
+from mininet.net import Mininet  # isort: skip  (after network, which prepares its import)
 from mininet.node import OVSSwitch  # isort: skip
 
 
@@ -24,41 +29,45 @@ class VethNetwork(Network):
     def _lay_out(self, datapath: str) -> None:
         self.net = net = Mininet(switch=_Switch, controller=None, build=False, autoSetMacs=True)
         self.bs = net.addSwitch("bs", dpid="1", datapath=datapath, protocols="OpenFlow13", failMode="secure")
-        self._add_wired_side()
-        self._air = self._add_bridge("wlan")
-        for index, (name, host) in enumerate(addresses.host_names(self.scenario).items()):
-            address, wwan, wlan = addresses.station_address(index), f"{host}-wwan", f"{host}-wlan"
-            node = net.addHost(host, ip=f"{address}/16")
-            net.addLink(node, self.bs, intfName1=wwan, intfName2=f"bs-{host}")
-            net.addLink(node, self._air, intfName1=wlan, intfName2=f"wlan-{host}")
-            self.stations[name] = StationHost(node, address, wwan, wlan)
+        self.wired = WiredSide(net, self.bs, self._scenario.network)
+        air = self.wired.add_bridge("wlan")
+        for index, (name, host_name) in enumerate(addresses.host_names(self._scenario).items()):
+            address = addresses.station_address(index)
+            node = net.addHost(host_name, ip=f"{address}/16")
+            host = StationHost(node=node, address=address, wwan=f"{host_name}-wwan", wlan=f"{host_name}-wlan")
+            net.addLink(node, self.bs, intfName1=host.wwan, intfName2=f"bs-{host_name}")
+            net.addLink(node, air, intfName1=host.wlan, intfName2=_port(host))
+            self.stations[name] = host
         net.build()
-        if any(station.wlan_loss for station in self.scenario.stations):
-            self._split_batches()
+        self.faults = _VethFaults(self.stations, air)
 
-    def set_link(self, name: str, link: Link, *, up: bool) -> None:
+
+class _VethFaults(Faults):
+    def __init__(self, stations: Mapping[str, StationHost], air: Node) -> None:
+        super().__init__(stations)
+        self._air = air
+
+    def add_losses(self, scenario: Scenario) -> None:
+        """A rule would drop a batch whole. So senders split batches, and receivers join what is left."""
+        if any(station.wlan_loss for station in scenario.stations):
+            for host in self._stations.values():
+                run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off", "gro", "on")
+                run(self._air, "ethtool", "-K", _port(host), "tso", "off")  # veth joins only then
+        super().add_losses(scenario)
+
+    def set_failure(self, name: str, radio: Radio, *, up: bool) -> None:
         """A WWAN loses its carrier, which the switch reports. A WLAN just leads nowhere."""
-        host = self.stations[name]
-        if link == "wwan":
+        host = self._stations[name]
+        if radio == "wwan":
             run(host.node, "ip", "link", "set", host.wwan, "up" if up else "down")
         else:
-            run(
-                self._air,
-                "ip",
-                "link",
-                "set",
-                self._port(name),
-                *(("master", "br0") if up else ("nomaster",)),
-            )
+            bridging = ["master", "br0"] if up else ["nomaster"]
+            run(self._air, "ip", "link", "set", _port(host), *bridging)
 
-    def _add_loss(self, name: str, share: float, burst: int, seed: int) -> None:
-        shaping.lose(self._air, self._port(name), "egress", share, burst, seed)
+    def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
+        shaping.lose(self._air, _port(host), hook="egress", share=share, burst=burst, seed=seed)
 
-    def _split_batches(self) -> None:
-        """A rule would drop a batch whole. So senders split batches, and receivers join what is left."""
-        for name, host in self.stations.items():
-            run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off", "gro", "on")
-            run(self._air, "ethtool", "-K", self._port(name), "tso", "off")  # veth joins only then
 
-    def _port(self, name: str) -> str:
-        return f"wlan-{self.stations[name].node.name}"
+def _port(host: StationHost) -> str:
+    """The station's port on the WLAN's bridge."""
+    return f"wlan-{host.node.name}"

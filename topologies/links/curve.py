@@ -11,6 +11,9 @@ from typing import Literal, NamedTuple, Self
 Radio = Literal["wwan", "wlan"]
 RADIOS: tuple[Radio, ...] = ("wwan", "wlan")
 
+MIN_RATE_BPS = 20e3  # a shaper cannot hold a lower rate, so that counts as an outage
+MAX_RATE_BPS = 10e9
+
 
 @dataclass(frozen=True)
 class RateCurve:
@@ -27,7 +30,7 @@ class RateCurve:
 
     @classmethod
     def constant(cls, rate_bps: float) -> Self:
-        return cls((0.0,), (rate_bps,), 1.0, rate_bps)
+        return cls(starts_s=(0.0,), rates_bps=(rate_bps,), period_s=1.0, setup_bps=rate_bps)
 
     @classmethod
     def from_steps(cls, durations_s: Iterable[float], rates_bps: Iterable[float], setup_bps: float) -> Self:
@@ -39,7 +42,7 @@ class RateCurve:
                 starts_s.append(end_s)
                 rates.append(float(rate))
             end_s += float(duration_s)
-        return cls(tuple(starts_s), tuple(rates), end_s, setup_bps)
+        return cls(starts_s=tuple(starts_s), rates_bps=tuple(rates), period_s=end_s, setup_bps=setup_bps)
 
     @property
     def steady(self) -> bool:
@@ -56,8 +59,8 @@ class RateCurve:
     def next_change_s(self, t_s: float) -> float:
         """The first time after `t_s` at which the rate differs; infinite if there is none."""
         rate = self.at(t_s)
-        while (t_s := self._next_step_s(t_s)) < math.inf and self.at(t_s) == rate:
-            pass
+        while t_s < math.inf and self.at(t_s) == rate:
+            t_s = self._next_step_s(t_s)
         return t_s
 
     def bits(self, start_s: float, end_s: float) -> float:
@@ -90,7 +93,10 @@ class RateCurve:
     def _locate(self, t_s: float) -> tuple[int, int]:
         """The lap and the step. It rounds as `_next_step_s` does, so a step has begun at its own start."""
         lap = int(t_s / self.period_s)
-        lap += ((lap + 1) * self.period_s <= t_s) - (lap * self.period_s > t_s)
+        if (lap + 1) * self.period_s <= t_s:
+            lap += 1
+        elif lap * self.period_s > t_s:
+            lap -= 1
         return lap, bisect_right(self.starts_s, t_s, key=lambda start_s: lap * self.period_s + start_s) - 1
 
     def _next_step_s(self, t_s: float) -> float:

@@ -14,6 +14,8 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import gammaincc
 
+from topologies.links.curve import RateCurve
+
 Modes = Sequence[tuple[float, float]]  # (least SNR in dB, rate in bit/s), ascending; below the first, silence
 
 # IEEE 802.16e OFDMA receiver SNRs, in a 10 MHz channel.
@@ -25,6 +27,7 @@ WLAN_MODES: Modes = ((1.95, 6e6), (5.133, 12e6), (8.187, 18e6), (14.621, 36e6), 
 _RARE = 1e-4
 _MOST_LIKELY_MOVE = 0.9
 _MAX_FRAME_DOPPLER_PERIODS = 0.1  # the chain stands for fading that is slow beside a frame
+_LOOP_DOPPLER_PERIODS = 500
 
 
 @dataclass(frozen=True)
@@ -90,4 +93,15 @@ def nakagami_chain(modes: Modes, snr_db: float, m: float, doppler_hz: float) -> 
     for chance, exits_hz in zip(stationary, itertools.pairwise([0.0, *crossings_hz, 0.0]), strict=True):
         if sum(exits_hz):
             frame_s = min(frame_s, _MOST_LIKELY_MOVE * chance / sum(exits_hz))
-    return Chain(tuple(rates_bps[first : last + 1]), tuple(stationary), tuple(crossings_hz), frame_s)
+    return Chain(
+        rates_bps=tuple(rates_bps[first : last + 1]),
+        stationary=tuple(stationary),
+        crossings_hz=tuple(crossings_hz),
+        frame_s=frame_s,
+    )
+
+
+def curve(chain: Chain, *, doppler_hz: float, rng: random.Random) -> RateCurve:
+    """One long path of the chain, in a loop. Before the download the link has its mean rate."""
+    durations_s, rates_bps = chain.sample(_LOOP_DOPPLER_PERIODS / doppler_hz, rng)
+    return RateCurve.from_steps(durations_s, rates_bps, setup_bps=chain.mean_bps)

@@ -14,23 +14,31 @@ from pydantic import (
     model_validator,
 )
 
+from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS
 from topologies.readers.units import Duration, Fraction, Rate, Size, format_rate, format_size
 
 MAX_STATIONS = 64
 MAX_CONTENT_BYTES = 20 * 10**9
 MAX_EVENTS = 1000
 MAX_NAME_LENGTH = 64
-MIN_RATE_BPS = 20e3
-MAX_RATE_BPS = 10e9
 MAX_LOSS = 0.5
 MAX_DELAY_S = 0.5
 MAIN_CONTENT = "content"
 
 Placement = Literal["edge", "core", "cloud", "none"]
 Action = Literal[
-    "wwan-down", "wwan-up", "wlan-down", "wlan-up", "wwan-rate", "wlan-rate",
-    "kill", "pause", "resume", "join", "cproxy-kill",
-]  # fmt: skip
+    "wwan-down",
+    "wwan-up",
+    "wlan-down",
+    "wlan-up",
+    "wwan-rate",
+    "wlan-rate",
+    "kill",
+    "pause",
+    "resume",
+    "join",
+    "cproxy-kill",
+]
 
 
 def _within(low: float, high: float, show: Callable[[Any], str]) -> AfterValidator:
@@ -110,9 +118,8 @@ class Station(_Table):
     def _check(self) -> Self:
         _exactly_one(wwan=self.wwan_bps, wwan_trace=self.wwan_trace, wwan_snr_db=self.wwan_snr_db)
         _exactly_one(wlan=self.wlan_bps, wlan_snr_db=self.wlan_snr_db)
-        if not self.wwan_trace and (
-            self.wwan_trace_offset_s or self.wwan_trace_unit or self.wwan_trace_column
-        ):
+        trace_options = self.wwan_trace_offset_s or self.wwan_trace_unit or self.wwan_trace_column
+        if trace_options and not self.wwan_trace:
             raise ValueError("a trace's offset, unit or column is given without wwan_trace; add that")
         return self
 
@@ -146,6 +153,15 @@ class Network(_Table):
     backhaul: Segment = Segment()  # base station to the aggregation switch, where the core cache is
     transit: Segment = Segment()  # aggregation switch to the CServer and the cloud cache
     controller_delay_s: _Delay = Field(0.0, alias="controller_delay")  # one way
+
+    @property
+    def segments(self) -> dict[str, Segment]:
+        return {"edge": self.edge, "backhaul": self.backhaul, "transit": self.transit}
+
+    @property
+    def round_trip_s(self) -> float:
+        """Over the longest path: from the edge cache to the CServer, and back."""
+        return 2 * sum(segment.delay_s for segment in self.segments.values())
 
 
 class CServer(_Table):
@@ -195,6 +211,11 @@ class Scenario(_Table):
     def all_contents(self) -> dict[str, Content]:
         """Every content by name, the main one first."""
         return {MAIN_CONTENT: self.content, **self.contents}
+
+    @property
+    def latecomers(self) -> set[str]:
+        """The names of the stations that wait for a `join` event."""
+        return {event.station for event in self.events if event.action == "join" and event.station}
 
     @property
     def copies_bytes(self) -> int:
@@ -269,11 +290,10 @@ class Scenario(_Table):
                     f"stations.{index}.content: there is no content {station.content!r}; "
                     f"choose from {', '.join(self.all_contents)}, or add it under [contents]"
                 )
-        late = {event.station for event in self.events if event.action == "join"}
         for name in self.all_contents:
             key = name if name == MAIN_CONTENT else f"contents.{name}"
             members = {station.name for station in self.stations if station.content == name}
             if not members:
                 raise ValueError(f"{key}: no station asks for it; give one content = {name!r}")
-            if members <= late:
+            if members <= self.latecomers:
                 raise ValueError(f"{key}: all its stations join later; let one start at once, with no join")

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from node_apps.station import arrivals, sockets
+from node_apps.station import arrivals, multicast
 from protocol import packets
 from protocol.messages import HandOver
 
@@ -13,8 +13,8 @@ from protocol.messages import HandOver
 @pytest.fixture
 def pair():
     with socket.socket(type=socket.SOCK_DGRAM) as out, socket.socket(type=socket.SOCK_DGRAM) as listener:
-        listener.setsockopt(socket.SOL_SOCKET, sockets._SO_TIMESTAMPNS, 1)
-        listener.setsockopt(socket.IPPROTO_UDP, sockets._UDP_GRO, 1)
+        listener.setsockopt(socket.SOL_SOCKET, multicast._SO_TIMESTAMPNS, 1)
+        listener.setsockopt(socket.IPPROTO_UDP, multicast._UDP_GRO, 1)
         listener.bind(("127.0.0.1", 0))
         listener.setblocking(False)
         out.connect(listener.getsockname())
@@ -46,6 +46,6 @@ def test_symbols_are_joined_by_sender_and_messages_keep_their_place(pair, monkey
 
 def test_a_message_that_the_kernel_joined_to_a_burst_is_split_off(pair):
     (out, listener), message = pair, packets.pack_message(7, 1, HandOver(3))
-    out.setsockopt(socket.IPPROTO_UDP, sockets._UDP_SEGMENT, packets.SYMBOL_PACKET_BYTES)
+    out.setsockopt(socket.IPPROTO_UDP, multicast._UDP_SEGMENT, packets.SYMBOL_PACKET_BYTES)
     out.send(symbols(1, 0, 1, 2) + message)
     assert [data for data, _ in arrivals.Reader().read(listener)] == [symbols(1, 0, 1, 2), message]

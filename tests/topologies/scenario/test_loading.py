@@ -6,7 +6,8 @@ import pytest
 
 import scheduler
 from topologies.errors import InputError
-from topologies.scenario.loading import bundled_scenarios, load_scenario, parse_override
+from topologies.scenario.loading import bundled_scenarios, load_scenario
+from topologies.scenario.overrides import parse_override
 from topologies.scenario.schema import Scenario
 
 DATA = Path(__file__).resolve().parent / "data"

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from topologies.errors import InputError
+from topologies.links.curve import MAX_RATE_BPS
 from topologies.readers.textfile import parse_table, read_text
 from topologies.readers.traces import _logs
 from topologies.readers.traces._columns import ASK_UNIT, find_header, read_columns
 from topologies.readers.traces._trace import MAX_DURATION_S, Trace
 from topologies.readers.units import format_rate, parse_rate
-from topologies.scenario.schema import MAX_RATE_BPS
 
 
 def read_trace(path: Path | str, *, unit: str | None = None, column: str | None = None) -> Trace:

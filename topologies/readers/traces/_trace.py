@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
-from topologies.scenario.schema import MIN_RATE_BPS
+from topologies.links.curve import MIN_RATE_BPS
 
 MAX_DURATION_S = 7 * 24 * 3600
 MIN_OUTAGE_S = 0.5

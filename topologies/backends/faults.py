@@ -1,0 +1,42 @@
+"""What goes wrong on a station's links: lost packets, outages and failures."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from topologies.backends import shaping
+from topologies.backends.hosts import StationHost
+from topologies.links.curve import Radio
+from topologies.scenario.schema import Scenario
+
+
+class Faults(ABC):
+    """Each backend has its own, since a wire and a radio do not break alike."""
+
+    def __init__(self, stations: Mapping[str, StationHost]) -> None:
+        self._stations = stations
+
+    def add_losses(self, scenario: Scenario) -> None:
+        for number, station in enumerate(scenario.stations, start=1):
+            if station.wlan_loss:
+                self._lose(
+                    self._stations[station.name],
+                    share=station.wlan_loss,
+                    burst=station.wlan_loss_burst,
+                    seed=scenario.seed * 1000 + number,
+                )
+
+    def set_outage(self, name: str, radio: Radio, *, up: bool) -> None:
+        """The link's rate falls to nothing, or comes back. Nobody is told."""
+        self._cut(self._stations[name], radio, cause="outage", up=up)
+
+    @abstractmethod
+    def set_failure(self, name: str, radio: Radio, *, up: bool) -> None:
+        """An event breaks the link as a real one would break, or mends it."""
+
+    @abstractmethod
+    def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
+        """Make a station lose that share of what it should receive over the WLAN."""
+
+    def _cut(self, host: StationHost, radio: Radio, *, cause: str, up: bool) -> None:
+        """Each cause has rules of its own, so the link works again only when all are gone."""
+        shaping.cut(host.node, host.interface(radio), cause=cause, up=up)

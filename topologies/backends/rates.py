@@ -1,0 +1,94 @@
+"""Holds each link of a built network to its rate.
+
+The WWAN shapers sit where traffic leaves for the base station, at `edge` and `agg` (see wired.py): behind
+the userspace datapath they would not hold their rates. So they limit the downlink's content, while requests
+and the CProxy's signalling pass unshaped.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+
+from topologies.backends import tcp
+from topologies.backends.network import Network
+from topologies.backends.shaping import OTHERS, Kind, Shaper
+from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, Links, Radio
+from topologies.scenario.schema import Scenario
+
+StationLink = tuple[str, Radio]  # a station's name, and which of its links
+
+_LAST_SEGMENTS = ("backhaul", "edge")  # they end at the base station
+_WWAN_BURST_S = 0.015  # with less, links lose rate whenever the switch waits for a CPU
+_PUNCTUAL_BURST_S = 0.0002
+_WLAN = Kind(payload_bytes=1456, burst_s=0.001, queue_s=2.0)  # the sender's socket fills before the queue
+
+
+class Rates:
+    def __init__(
+        self, network: Network, scenario: Scenario, curves: Mapping[str, Links], *, punctual: bool
+    ) -> None:
+        """Give every link the rate that it has before the download.
+
+        `punctual` says that computing takes no time, so that no timer is ever late.
+        """
+        self._network = network
+        self._segments = scenario.network.segments
+        self._outages: set[StationLink] = set()
+        wwan_bps = {
+            host.address: max(curves[name].wwan.setup_bps, MIN_RATE_BPS)
+            for name, host in network.stations.items()
+        }
+        tcp.tune(network, scenario, wwan_bps, punctual=punctual)
+        wired = Kind(
+            payload_bytes=tcp.PAYLOAD_BYTES,
+            burst_s=_PUNCTUAL_BURST_S if punctual else _WWAN_BURST_S,
+            queue_s=max(0.1, 2 * scenario.network.round_trip_s),
+        )
+        self._segment_shapers = {
+            segment: Shaper(
+                downlink.node,
+                downlink.name,
+                kind=wired,
+                link_bps=self._segments[segment].rate_bps,
+                rates_bps=wwan_bps if segment in _LAST_SEGMENTS else {},
+            )
+            for segment, downlink in network.wired.downlinks.items()
+        }
+        self._wlan_shapers = {
+            name: Shaper(
+                host.node,
+                host.wlan,
+                kind=_WLAN,
+                link_bps=MAX_RATE_BPS,
+                rates_bps={OTHERS: max(curves[name].wlan.setup_bps, MIN_RATE_BPS)},
+            )
+            for name, host in network.stations.items()
+        }
+
+    def change(self, rates_bps: Mapping[StationLink, float]) -> None:
+        """A rate too low for a shaper is an outage."""
+        wwan_bps = {}
+        for (name, radio), rate_bps in rates_bps.items():
+            up = rate_bps >= MIN_RATE_BPS
+            self._set_outage(name, radio, up=up)
+            if up and radio == "wlan":
+                self._wlan_shapers[name].change({OTHERS: rate_bps})
+            elif up:
+                wwan_bps[self._network.stations[name].address] = rate_bps
+        if wwan_bps:
+            for segment in _LAST_SEGMENTS:
+                self._segment_shapers[segment].change(wwan_bps)
+
+    @contextlib.contextmanager
+    def lifted(self) -> Iterator[None]:
+        """Lift the wired segments' rates, for traffic that stands for the time before the run."""
+        for shaper in self._segment_shapers.values():
+            shaper.change_link(MAX_RATE_BPS)
+        yield
+        for segment, shaper in self._segment_shapers.items():
+            shaper.change_link(self._segments[segment].rate_bps)
+
+    def _set_outage(self, name: str, radio: Radio, *, up: bool) -> None:
+        was_up = (name, radio) not in self._outages
+        if up != was_up:
+            self._outages ^= {(name, radio)}
+            self._network.faults.set_outage(name, radio, up=up)

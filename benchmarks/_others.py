@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 from testbed.run import contents
 from testbed.run.experiment import Experiment
 from topologies import addresses
-from topologies.backends import hosts
-from topologies.backends.base import StationHost
+from topologies.backends import counters, hosts
+from topologies.backends.hosts import StationHost
 from topologies.backends.veth import VethNetwork
 from topologies.scenario.curves import link_curves
 from topologies.scenario.loading import load_scenario
@@ -58,8 +58,8 @@ def run(work: Path, name: str, scenario: Scenario, tool: str) -> Outcome:
 class _Bench:
     def __init__(self, folder: Path) -> None:
         scenario = load_scenario(folder / "scenario.json")
-        self.network = VethNetwork(scenario, link_curves(scenario), folder / "logs", punctual=False)
-        self.experiment = Experiment(self.network, folder)
+        self.network = VethNetwork(scenario, logs=folder / "logs")
+        self.experiment = Experiment(scenario, link_curves(scenario), self.network, folder)
         self.experiment.set_up()
         self.hosts = list(self.network.stations.values())  # the first one multicasts
         self.wlan_bps = scenario.stations[0].wlan_bps or 0
@@ -101,10 +101,10 @@ def _uftp(bench: _Bench) -> Callable[[], None]:
     for host in others:
         bench.start(host, "uftpd", "-d", "-I", host.wlan, "-D", str(bench.home(host)), "-B", "8000000")
     rate_kbps = str(round(bench.wlan_bps * 1.04 / 1000))  # just over the link's, whose queue then paces it
-    return lambda: bench.download_and_send(
-        "uftp", "-I", first.wlan, "-Y", "none", "-R", rate_kbps, "-b", "1440", "-B", "200000",
-        "-s", "50", "-r", "0.01:0.01:0.05", "-H", ",".join(map(bench.address, others)), "content",
-    )  # fmt: skip
+    link = ["-I", first.wlan, "-Y", "none", "-R", rate_kbps, "-b", "1440", "-B", "200000"]
+    timing = ["-s", "50", "-r", "0.01:0.01:0.05"]
+    receivers = ",".join(map(bench.address, others))
+    return lambda: bench.download_and_send("uftp", *link, *timing, "-H", receivers, "content")
 
 
 def _udpcast(bench: _Bench, *options: str) -> Callable[[], None]:
@@ -113,10 +113,9 @@ def _udpcast(bench: _Bench, *options: str) -> Callable[[], None]:
         bench.start(
             host, "udp-receiver", "--interface", host.wlan, "--nokbd", "--nosync", "--file", "content"
         )
-    return lambda: bench.download_and_send(
-        "udp-sender", "--interface", first.wlan, "--nokbd", "--no-progress", "--full-duplex",
-        "--file", "content", "--min-receivers", str(len(others)), "--rexmit-hello-interval", "20", *options,
-    )  # fmt: skip
+    link = ["--interface", first.wlan, "--nokbd", "--no-progress", "--full-duplex"]
+    start = ["--min-receivers", str(len(others)), "--rexmit-hello-interval", "20"]
+    return lambda: bench.download_and_send("udp-sender", *link, "--file", "content", *start, *options)
 
 
 def _bencode(value: Any) -> bytes:
@@ -158,16 +157,24 @@ def _aria2(bench: _Bench) -> Callable[[], None]:
         for host in bench.hosts:
             # The hook gets the number of files among its arguments, so `touch` leaves a file named 1.
             bench.start(
-                host, "aria2c", "--no-conf", "--quiet", "--enable-dht=false", "--seed-ratio=0",
-                f"--no-proxy={addresses.CSERVER}", f"--listen-port={_PEER_PORT}", "--file-allocation=none",
-                "--bt-tracker-interval=1", "--stream-piece-selector=random", "--min-split-size=1M",
-                "--on-bt-download-complete=/usr/bin/touch", str(torrent),
-            )  # fmt: skip
+                host,
+                "aria2c",
+                "--no-conf",
+                "--quiet",
+                "--enable-dht=false",
+                "--seed-ratio=0",
+                f"--no-proxy={addresses.CSERVER}",
+                f"--listen-port={_PEER_PORT}",
+                "--file-allocation=none",
+                "--bt-tracker-interval=1",
+                "--stream-piece-selector=random",
+                "--min-split-size=1M",
+                "--on-bt-download-complete=/usr/bin/touch",
+                str(torrent),
+            )
         deadline_s = time.monotonic() + _LIMIT_S
-        while (
-            not all((bench.home(host) / "1").exists() for host in bench.hosts)
-            and time.monotonic() < deadline_s
-        ):
+        marks = [bench.home(host) / "1" for host in bench.hosts]
+        while time.monotonic() < deadline_s and not all(mark.exists() for mark in marks):
             time.sleep(0.01)
 
     return download
@@ -188,13 +195,13 @@ def _measure(folder: Path, tool: str) -> Outcome:
     time.sleep(0.5)  # for the receivers to listen
 
     def cellular_bytes() -> int:
-        return sum(counts["wwan_rx_bytes"] for counts in bench.network.counters()["stations"].values())
+        return sum(counts["wwan_rx_bytes"] for counts in counters.read(bench.network)["stations"].values())
 
     before_bytes, began_s = cellular_bytes(), time.time()
     download()
     cellular_mb = (cellular_bytes() - before_bytes) / 1e6
     time.sleep(0.5)  # for them to close their files
-    sha256 = next(event["sha256"] for event in bench.experiment.events if event["event"] == "content")
+    sha256 = bench.experiment.journal.named("content")[0]["sha256"]
     files = [file for host in bench.hosts for file in bench.home(host).glob("content")]
     exact = sum(contents.sha256(file) == sha256 for file in files) == len(bench.hosts)
     ended_s = max(file.stat().st_ctime for file in files)  # the last write; farewells do not count

@@ -1,13 +1,18 @@
-"""One emulated run. `launch` prepares a folder and starts `inside` in namespaces of its own.
+"""One emulated run. Start at launch.py, and then read inside.py.
 
-launch.py       outside: checks, starts, follows, and writes the result
-folder.py       the output folder
-progress.py     what the user sees meanwhile
-inside.py       the first process of the namespaces; when it ends, everything does
-experiment.py   the network and its processes, as things happen to them
-live.py         the same in the background, changed by hand
-prompt.py       the commands of --cli
-capture.py      the recordings of --pcap, and cproxy.lua their dissector
-processes.py    starting, watching and ending those processes
-contents.py     the files that are served and received
+Outside the run's namespaces:
+    launch.py       checks, starts, follows, and writes the result
+    place.py        chooses the backend, the kind of time and the guest
+    folder.py       the output folder
+    progress.py     what the user sees meanwhile
+Inside them:
+    inside.py       their first process; when it ends, everything does
+    experiment.py   sets the testbed up, changes it, and ends it
+    programs.py     how the CProxy, the servers and the agents are started; processes.py watches them
+    contents.py     the files that are served and received
+    readiness.py    trials of the network before the download
+    journal.py      the events of all processes
+    download.py     plays the scenario's events and rates; watchdog.py says when to give up
+    live.py         the same in the background, changed by hand; prompt.py has the commands of --cli
+    capture.py      the recordings of --pcap, and cproxy.lua their dissector
 """

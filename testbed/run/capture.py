@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 
 from topologies.backends.hosts import Node, inside
 from topologies.errors import RunError
+from topologies.links.curve import RADIOS
 from topologies.scenario.schema import Scenario
 
 if TYPE_CHECKING:  # the launcher asks for `room_bytes`, and must not import Mininet
-    from topologies.backends.base import Network
+    from topologies.backends.network import Network
 
 DISSECTOR = Path(__file__).with_name("cproxy.lua")
 
@@ -43,11 +44,11 @@ class Capture:
         """Call it on the built network, before the switch connects."""
         self._folder.mkdir()
         shutil.copyfile(DISSECTOR, self._folder / DISSECTOR.name)
-        channel = self._network.management[1]
+        channel = self._network.wired.cproxy_end
         self._record("openflow", channel.node, channel.name, _OPENFLOW_SNAP_BYTES)
         for host in self._network.stations.values():
-            for link in ("wwan", "wlan"):
-                self._record(f"{host.node.name}-{link}", host.node, getattr(host, link), _RADIO_SNAP_BYTES)
+            for radio in RADIOS:
+                self._record(f"{host.node.name}-{radio}", host.node, host.interface(radio), _RADIO_SNAP_BYTES)
         for path, process in self._running.items():
             assert process.stderr
             said = ""
@@ -67,15 +68,18 @@ class Capture:
 
     def _record(self, name: str, node: Node, interface: str, snap_bytes: int) -> None:
         path = self._folder / f"{name}.pcap"
-        command = [
-            "tcpdump", "-i", interface, "-w", "-", "-s", str(snap_bytes), "-B", str(_BUFFER_KIB),
-            "--no-promiscuous-mode", "--immediate-mode", "--packet-buffered", "-Z", "root",
-        ]  # fmt: skip
+        reading = ["-i", interface, "-s", str(snap_bytes), "-B", str(_BUFFER_KIB), "--no-promiscuous-mode"]
+        writing = ["-w", "-", "--immediate-mode", "--packet-buffered"]
+        command = ["tcpdump", *reading, *writing, "-Z", "root"]
         with path.open("wb") as file, inside(node):
             self._running[path] = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=file, stderr=subprocess.PIPE, text=True,
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.PIPE,
+                text=True,
                 start_new_session=True,
-            )  # fmt: skip
+            )
 
     def _watch(self) -> None:
         """tcpdump can limit a file only by overwriting its start, which is the part to keep."""
@@ -90,7 +94,8 @@ class Capture:
         process.terminate()
         said = process.communicate()[1]
         if died:
-            gaps += (f"ends early ({said.strip().partition(chr(10))[0]})",)
+            first_line = said.strip().partition("\n")[0]
+            gaps += (f"ends early ({first_line})",)
         if dropped := re.search(r"([1-9][0-9]*) packets? dropped by kernel", said):
             gaps += (f"lacks {dropped[1]} packets, which came too fast for tcpdump",)
         for gap in gaps:

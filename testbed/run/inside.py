@@ -28,16 +28,11 @@ def _run(folder: Path, wishes: list[str]) -> None:
     from testbed.run.experiment import Experiment
 
     backend = importlib.import_module(f"topologies.backends.{scenario.backend}")
-    network = getattr(backend, f"{scenario.backend.title()}Network")(
-        scenario,
-        link_curves(scenario),
-        folder / "logs",
-        punctual=(GUEST, scenario.time) == ("uml", "virtual"),
-    )
-    experiment = Experiment(network, folder)
-    capture = Capture(network, folder, experiment.log)
+    network = getattr(backend, f"{scenario.backend.title()}Network")(scenario, logs=folder / "logs")
+    experiment = Experiment(scenario, link_curves(scenario), network, folder)
+    capture = Capture(network, folder, log=experiment.journal.log)
     try:
-        experiment.set_up(capture.start if "pcap" in wishes else None)
+        experiment.set_up(when_built=capture.start if "pcap" in wishes else None)
         if "cli" in wishes:
             from testbed.run import prompt
 
@@ -48,7 +43,6 @@ def _run(folder: Path, wishes: list[str]) -> None:
         experiment.finish(keep_files="keep-files" in wishes)
     finally:
         capture.stop()
-        network.close()
 
 
 if __name__ == "__main__":

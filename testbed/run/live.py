@@ -11,13 +11,15 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from testbed.run.download import Download
-from testbed.run.experiment import POLL_S, Experiment
-from topologies.backends.base import Link
+from testbed.run.experiment import Experiment
+from testbed.run.readiness import POLL_S, fill_limit_s
 from topologies.errors import InputError
+from topologies.links.curve import Radio
 from topologies.readers.units import format_rate
 from topologies.scenario.curves import link_curves
-from topologies.scenario.loading import validate
+from topologies.scenario.overrides import override
 from topologies.scenario.schema import Placement, Scenario
+from topologies.scenario.validation import validate
 
 
 class Live:
@@ -28,7 +30,7 @@ class Live:
         self._lock, self._closing = threading.Lock(), threading.Event()
         # Only these two threads enter hosts. Ctrl-C reaches neither them nor the programs that they run.
         self._threads = ThreadPoolExecutor(
-            2, initializer=signal.pthread_sigmask, initargs=(signal.SIG_BLOCK, {signal.SIGINT})
+            max_workers=2, initializer=signal.pthread_sigmask, initargs=(signal.SIG_BLOCK, {signal.SIGINT})
         )
         self._player = self._threads.submit(self._play)
 
@@ -59,24 +61,19 @@ class Live:
         finally:
             self.download.attended = True
 
-    def set_rate(self, name: str, link: Link, rate_bps: float) -> None:
+    def set_rate(self, name: str, radio: Radio, rate_bps: float) -> None:
         """Before the download it is the station's own rate, which the CProxy will measure."""
         rate = format_rate(rate_bps / self.experiment.scenario.rate_scale)
 
         def replace() -> None:
-            data = self.experiment.scenario.model_dump(mode="json", exclude_defaults=True)
-            data["stations"] = [
-                {key: value for key, value in station.items() if not key.startswith(replaced)} | {link: rate}
-                if station["name"] == name
-                else station
-                for station in data["stations"]
-            ]
+            data = self.experiment.scenario.model_dump(mode="json")
+            index = list(self.experiment.curves).index(name)
+            override(data, {f"stations.{index}.{radio}": rate})
             self._amend(data)
-            self.experiment.set_rates({(name, link): rate_bps})
+            self.experiment.set_rates({(name, radio): rate_bps})
 
-        replaced = (f"{link}_trace", f"{link}_snr")
         if self.download:
-            self.add_event(action=f"{link}-rate", station=name, rate=rate)
+            self.add_event(action=f"{radio}-rate", station=name, rate=rate)
         else:
             self._change(replace)
 
@@ -97,10 +94,10 @@ class Live:
     def move_cache(self, placement: Placement) -> None:
         """The download goes on while the new cache starts."""
         self._check()
-        known = len(self.experiment.events)
+        known = len(self.experiment.journal.events)
         self._threads.submit(self.experiment.move_cache, placement).result()
-        deadline_s = time.monotonic() + self.experiment.fill_limit_s
-        while not any(event["event"] == "cache_moved" for event in self.experiment.events[known:]):
+        deadline_s = time.monotonic() + fill_limit_s(self.experiment.scenario)
+        while not any(event["event"] == "cache_moved" for event in self.experiment.journal.events[known:]):
             self._check()
             if "cproxy" not in self.experiment.processes or time.monotonic() > deadline_s:
                 raise InputError("the CProxy does not answer, so the flows stay as they are")
@@ -117,7 +114,7 @@ class Live:
                     self.experiment.poll()
                 elif not self.download.step():
                     # The first such count is the result's, so later traffic stays out of it.
-                    self.experiment.log("counters_after", **self.experiment.counters())
+                    self.experiment.journal.log("counters_after", **self.experiment.counters())
                     self.ended = True
 
     def _check(self) -> None:
@@ -135,6 +132,6 @@ class Live:
 
     def _amend(self, data: dict[str, Any]) -> None:
         experiment, scenario = self.experiment, validate(Scenario, data, "the scenario")
-        experiment.network.curves = link_curves(scenario)
-        experiment.scenario = experiment.network.scenario = scenario
+        experiment.curves = link_curves(scenario)
+        experiment.scenario = scenario
         (experiment.folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")

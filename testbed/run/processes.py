@@ -1,4 +1,4 @@
-"""The processes in the emulated hosts. Each is known by its host's name, and has a log and an event file."""
+"""The processes in the emulated hosts. Each is known by its host's name, and has a log."""
 
 import contextlib
 import errno
@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from topologies.backends.hosts import Node, favour, inside
@@ -25,10 +26,9 @@ class Processes:
     def __contains__(self, name: str) -> bool:
         return name in self._running
 
-    def events(self, name: str) -> Path:
-        return self._folder / "events" / f"{name}.jsonl"
-
-    def start(self, title: str, node: Node, module: str, *arguments: object, favoured: bool = True) -> None:
+    def start(
+        self, module: str, arguments: Sequence[object], *, node: Node, title: str, favoured: bool = True
+    ) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
         command = [sys.executable, "-Pm", module, *map(str, arguments)]
         with self._log(node.name).open("ab") as log, inside(node):

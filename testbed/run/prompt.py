@@ -10,11 +10,12 @@ from analysis.results import summary
 from testbed.run.experiment import Experiment
 from testbed.run.live import Live
 from topologies import addresses
-from topologies.backends.base import Link
+from topologies.backends import counters, ovs
 from topologies.backends.prompt import MininetPrompt
 from topologies.errors import InputError, RunError
+from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, RADIOS, Radio
 from topologies.readers.units import format_rate, format_size, parse_duration, parse_rate
-from topologies.scenario.schema import MAX_RATE_BPS, MIN_RATE_BPS, Placement
+from topologies.scenario.schema import Placement
 
 _GREETING = """\
 The testbed is up, and its stations are idle. Beside Mininet's own commands there are:
@@ -52,8 +53,11 @@ def _mbps(rate_bps: float | None) -> str:
 
 class _Prompt(MininetPrompt):
     def __init__(self, live: Live) -> None:
-        self._live, self._experiment, self._out = live, live.experiment, summary.console()
-        self._names = {host: name for name, host in addresses.host_names(live.experiment.scenario).items()}
+        self._live = live
+        self._experiment = live.experiment
+        self._journal = live.experiment.journal
+        self._out = summary.console()
+        self._names = addresses.station_names(live.experiment.scenario)
         super().__init__(live.experiment.network.net)
 
     def onecmd(self, line: str) -> Any:
@@ -85,40 +89,13 @@ class _Prompt(MininetPrompt):
     def do_stats(self, line: str) -> None:
         """stats: each link's set rate, its traffic in the next half second, and the caches' hits."""
         self._words(line, "stats", 0)
-        network, began_s = self._experiment.network, time.monotonic()
-        before = network.counters()
-        time.sleep(_SAMPLE_S)
-        after, sample_s = network.counters(), time.monotonic() - began_s
-
-        def traffic(before_bytes: int, after_bytes: int) -> tuple[str, str]:
-            return _mbps(8 * (after_bytes - before_bytes) / sample_s), summary.number(after_bytes / 1e6)
-
-        rows = summary.table("link", "set (Mbit/s)", "now (Mbit/s)", "so far (MB)", "state")
-        applied = [(e["station"], e["action"]) for e in self._events("applied")]
-        for host, name in self._names.items():
-            for link, count in (("wwan", "wwan_rx_bytes"), ("wlan", "wlan_tx_bytes")):
-                mine = [a for station, a in applied if station == name and a.startswith((link, "kill"))]
-                state = "killed" if "kill" in mine else mine[-1].removeprefix(f"{link}-") if mine else "up"
-                set_bps = getattr(network.curves[name], link).at(self._live.elapsed_s)
-                counts = (sample["stations"][name][count] for sample in (before, after))
-                rows.add_row(f"{host} {link}", _mbps(set_bps), *traffic(*counts), state)
-        for segment, size_bytes in after["segments"].items():
-            set_bps = getattr(network.scenario.network, segment).rate_bps
-            rows.add_row(segment, _mbps(set_bps), *traffic(before["segments"][segment], size_bytes), "up")
-        self._out.print(rows)
-        answers = [event for event in self._events("served") if not event["path"].endswith(".manifest")]
-        for place in addresses.CACHES:
-            served = [event for event in answers if event["source"] == place]
-            if place in self._experiment.processes:
-                hits, misses = (
-                    format_size(sum(e[k] for e in served), 3) for k in ("hit_bytes", "miss_bytes")
-                )
-                print(f"Cache at {place}, in finished answers: hits {hits}, misses {misses}")
+        self._print_links()
+        self._print_caches()
 
     def do_schedule(self, line: str) -> None:
         """schedule: each group's latest plan, in sharing order, with the rates that the CProxy measured."""
         self._words(line, "schedule", 0)
-        plans = self._events("plan")
+        plans = self._journal.named("plan")
         if not plans:
             raise InputError("there is no schedule yet; `start` the download")
         for plan in {plan["ssid"]: plan for plan in plans}.values():
@@ -134,7 +111,8 @@ class _Prompt(MininetPrompt):
     def do_flows(self, line: str) -> None:
         """flows [TABLE]: the base station's rules. Table 0 counts, 1 steers to the cache, 2 forwards."""
         wanted = _choice(line, list("012"), "table") if line else "012"
-        for flow in filter(None, map(_FLOW.search, self._experiment.network.flows())):
+        rows = ovs.flows(self._experiment.network.bs.name)
+        for flow in filter(None, map(_FLOW.search, rows)):
             table, packets, size_bytes, priority, match, actions = flow.groups()
             if table in wanted:
                 print(f"table {table}, priority {priority}, {packets} packets, {size_bytes} bytes")
@@ -169,6 +147,45 @@ class _Prompt(MininetPrompt):
         self._live.move_cache(cast(Placement, _choice(place, get_args(Placement), "placement")))
         print(f"Requests now go to {'the CServer' if place == 'none' else f'the cache at {place}'}.")
 
+    def _print_links(self) -> None:
+        experiment, began_s = self._experiment, time.monotonic()
+        before = counters.read(experiment.network)
+        time.sleep(_SAMPLE_S)
+        after = counters.read(experiment.network)
+        sample_s = time.monotonic() - began_s
+
+        def traffic(before_bytes: int, after_bytes: int) -> tuple[str, str]:
+            return _mbps(8 * (after_bytes - before_bytes) / sample_s), summary.number(after_bytes / 1e6)
+
+        rows = summary.table("link", "set (Mbit/s)", "now (Mbit/s)", "so far (MB)", "state")
+        for host, name in self._names.items():
+            for radio, count in zip(RADIOS, ("wwan_rx_bytes", "wlan_tx_bytes"), strict=True):
+                set_bps = experiment.curves[name].of(radio).at(self._live.elapsed_s)
+                moved = traffic(before["stations"][name][count], after["stations"][name][count])
+                rows.add_row(f"{host} {radio}", _mbps(set_bps), *moved, self._state(name, radio))
+        for segment, size_bytes in after["segments"].items():
+            set_bps = experiment.scenario.network.segments[segment].rate_bps
+            rows.add_row(segment, _mbps(set_bps), *traffic(before["segments"][segment], size_bytes), "up")
+        self._out.print(rows)
+
+    def _state(self, name: str, radio: Radio) -> str:
+        actions = [event["action"] for event in self._journal.named("applied") if event["station"] == name]
+        if "kill" in actions:
+            return "killed"
+        changes = [action.removeprefix(f"{radio}-") for action in actions if action.startswith(radio)]
+        return changes[-1] if changes else "up"
+
+    def _print_caches(self) -> None:
+        answers = [
+            event for event in self._journal.named("served") if not event["path"].endswith(".manifest")
+        ]
+        for place in addresses.CACHES:
+            if place in self._experiment.processes:
+                served = [event for event in answers if event["source"] == place]
+                hits = format_size(sum(event["hit_bytes"] for event in served), 3)
+                misses = format_size(sum(event["miss_bytes"] for event in served), 3)
+                print(f"Cache at {place}, in finished answers: hits {hits}, misses {misses}")
+
     def _apply(self, action: str, host: str) -> None:
         self._live.add_event(action=action, station=self._station(host))
         print(f"Event at {self._experiment.scenario.events[-1].at_s:.2f} s: {action} {host}")
@@ -183,11 +200,8 @@ class _Prompt(MininetPrompt):
     def _station(self, host: str) -> str:
         return self._names[_choice(host, self._names, "station")]
 
-    def _link(self, word: str) -> Link:
-        return cast(Link, _choice(word, get_args(Link), "link"))
-
-    def _events(self, name: str) -> list[dict[str, Any]]:
-        return [event for event in self._experiment.events if event["event"] == name]
+    def _link(self, word: str) -> Radio:
+        return cast(Radio, _choice(word, RADIOS, "link"))
 
     def _done(self) -> list[str]:
-        return sorted(event["source"] for event in self._events("complete"))
+        return sorted(event["source"] for event in self._journal.named("complete"))

@@ -96,7 +96,7 @@ from topologies.backends.hosts import run
 
 run(None, "ip", "link", "set", "lo", "up")
 capture._FILE_BYTES = 200_000
-network = Stub(management=[None, Stub(node=None, name="lo")], stations={})
+network = Stub(wired=Stub(cproxy_end=Stub(node=None, name="lo")), stations={})
 recording = capture.Capture(network, Path(sys.argv[1]), lambda _, gap, file: print(file, gap))
 recording.start()
 with socket.socket(type=socket.SOCK_DGRAM) as sock:

@@ -1,0 +1,108 @@
+"""Starts the testbed's programs in their hosts, each with what it needs to know of the scenario."""
+
+import json
+import random
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+
+from controller.settings import Settings
+from scheduler import Power
+from testbed.guests import GUEST, buffer
+from testbed.run import contents
+from testbed.run.journal import Journal
+from testbed.run.processes import Processes
+from topologies import addresses
+from topologies.backends.network import Network
+from topologies.scenario.schema import Scenario
+
+
+class Programs:
+    def __init__(
+        self, scenario: Scenario, network: Network, *, processes: Processes, journal: Journal, folder: Path
+    ) -> None:
+        self.copies: dict[str, Path] = {}  # the file of each station that was started
+        self._scenario = scenario
+        self._network = network
+        self._processes = processes
+        self._journal = journal
+        self._logs = folder / "logs"
+        self._scratch = buffer.SCRATCH if GUEST else folder
+
+    def start_cproxy(self) -> None:
+        path = self._logs / "cproxy-settings.json"
+        path.write_text(json.dumps(asdict(_cproxy_settings(self._scenario)), indent=1))
+        arguments = [self._scenario.controller, path, self._journal.file("cproxy")]
+        self._processes.start(
+            "controller.ryu_app", arguments, node=self._network.net["cproxy"], title="the CProxy"
+        )
+
+    def start_cserver(self) -> None:
+        scenario, served = self._scenario, []
+        for name, content_id in addresses.content_ids(scenario).items():
+            content = scenario.all_contents[name]
+            file, manifest = contents.source(
+                content, seed=f"{scenario.seed} {content_id}", folder=self._scratch
+            )
+            self._journal.log("content", name=name, bytes=content.length_bytes, sha256=contents.sha256(file))
+            served += [f"{content_id}={file}", f"{content_id}.manifest={manifest}"]
+        flags = _flags(
+            events=self._journal.file("cserver"),
+            failures=scenario.cserver.failures,
+            truncate_after=scenario.cserver.truncate_after_bytes,
+        )
+        self._processes.start(
+            "node_apps.cserver", flags + served, node=self._network.net["cserver"], title="the CServer"
+        )
+
+    def start_cache(self, host: str) -> None:
+        """Unless one runs there already."""
+        if host not in self._processes:
+            flags = _flags(events=self._journal.file(host), origin=addresses.CSERVER, folder=self._scratch)
+            self._processes.start("node_apps.cache", flags, node=self._network.net[host], title="the cache")
+
+    def start_station(self, name: str) -> None:
+        scenario, host = self._scenario, self._network.stations[name]
+        station = next(station for station in scenario.stations if station.name == name)
+        drawn_intent = random.Random(f"intent {scenario.seed} {name}").randrange(15)
+        self.copies[name] = contents.scratch(self._scratch)
+        flags = _flags(
+            name=name,
+            uri=addresses.content_uri(scenario, station.content),
+            cproxy=addresses.CPROXY,
+            interface=host.wlan,
+            radio=self._network.group,
+            store=scenario.store,
+            file=self.copies[name],
+            events=self._journal.file(host.node.name),
+            workdir=self._logs,
+            intent=drawn_intent if station.intent is None else station.intent,
+        )
+        self._processes.start(
+            "node_apps.station", flags, node=host.node, title=f"station {name!r}", favoured=False
+        )
+
+
+def _flags(**options: object) -> list[str]:
+    """Each is one word, so that a value may begin with a dash."""
+    return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+
+
+def _cproxy_settings(scenario: Scenario) -> Settings:
+    """No rate is among them: the CProxy has to measure."""
+    founders = [station for station in scenario.stations if station.name not in scenario.latecomers]
+    wishes = Counter(addresses.content_uri(scenario, station.content) for station in founders)
+    return Settings(
+        scheduler=scenario.scheduler,
+        alpha=scenario.alpha,
+        seed=scenario.seed,
+        stages=scenario.stages,
+        power=Power(**scenario.power.model_dump()),
+        cserver=addresses.CSERVER,
+        cache=addresses.CACHES.get(scenario.placement, ""),
+        prefetch=scenario.cache == "prefetch",
+        station_network=addresses.STATION_NETWORK,
+        operator=addresses.OPERATOR,
+        expected=dict(wishes),
+        least_heartbeat_s=Settings.least_heartbeat_s + scenario.network.controller_delay_s,
+    )

@@ -1,0 +1,68 @@
+"""Follows the stations' events, and tells when a download is over or has no hope left."""
+
+import math
+from collections.abc import Iterable
+
+from protocol.events import Event
+from testbed.run.readiness import fill_limit_s
+from topologies import addresses
+from topologies.links.curve import Radio, RateCurve
+from topologies.scenario.schema import Scenario
+
+_STALL_LIMIT_S = 30.0
+_HOPELESS_LIMIT_S = 2.0  # for turns that were under way when a station's last way closed
+_MENDS = {"wwan-up": "wwan-down", "wlan-up": "wlan-down", "resume": "pause"}
+
+
+class Watchdog:
+    def __init__(self, scenario: Scenario, now_s: float) -> None:
+        self.active_s = now_s  # the last sign of progress
+        self._names = addresses.station_names(scenario)
+        self._contents = {station.name: station.content for station in scenario.stations}
+        self._collaborate = scenario.scheduler != "solo"
+        self._faults: dict[str, set[str]] = {name: set() for name in self._contents}  # as actions
+        self._complete: set[str] = set()
+
+    @property
+    def waiting(self) -> list[str]:
+        """The living stations that lack some of their content."""
+        living = [name for name, faults in self._faults.items() if "kill" not in faults]
+        return [name for name in living if name not in self._complete]
+
+    @property
+    def able(self) -> list[str]:
+        """Those of them that could still get it."""
+        return [name for name in self.waiting if self._has_a_way(name)]
+
+    def note(self, event: Event) -> None:
+        match event["event"]:
+            case "radio":
+                self.active_s = event["t_s"]
+            case "complete":
+                self._complete.add(self._names[event["source"]])
+            case "applied" if event["station"]:
+                self.active_s = event["t_s"]
+                faults = self._faults[event["station"]]
+                faults.add(event["action"])
+                faults.discard(_MENDS.get(event["action"], ""))
+
+    def has_stalled(self, now_s: float) -> bool:
+        return now_s - self.active_s > (_STALL_LIMIT_S if self.able else _HOPELESS_LIMIT_S)
+
+    def _has_a_way(self, name: str) -> bool:
+        """Over its own WWAN, or over the WLAN from a neighbour that the CProxy can reach."""
+        peers = [peer for peer, content in self._contents.items() if content == self._contents[name]]
+        has_helper = any(self._works(peer, "wwan") and self._works(peer, "wlan") for peer in peers)
+        return self._works(name, "wwan") or (self._collaborate and has_helper and self._works(name, "wlan"))
+
+    def _works(self, name: str, radio: Radio) -> bool:
+        return not self._faults[name] & {"kill", "pause", f"{radio}-down"}
+
+
+def time_limit_s(scenario: Scenario, curves: Iterable[RateCurve]) -> float:
+    """Time enough, after the last event, for everything to cross the slowest link several times."""
+    last_s = max((event.at_s for event in scenario.events), default=0.0)
+    bits = 8 * 4 * max(content.length_bytes for content in scenario.all_contents.values())
+    ends_s = (curve.finish_s(last_s, bits) for curve in curves)
+    shared_s = len(scenario.stations) * fill_limit_s(scenario)
+    return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s

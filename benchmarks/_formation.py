@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from node_apps.station.formation import radio
+from testbed.host.namespaces import OWN_NETWORK
 
 _GROUP = ("239.1.1.1", 5000)
 _CALLS = 5
@@ -37,7 +38,7 @@ def command(rounds: list[list[dict[str, Any]]]) -> list[str]:
 
 
 def _round(stations: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    isolated = ["unshare", "--net", sys.executable, "-m"]
+    isolated = [*OWN_NETWORK, sys.executable, "-m"]
     processes = [
         subprocess.Popen(
             [*isolated, "benchmarks._formation", "station", str(index), json.dumps(station)],

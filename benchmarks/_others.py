@@ -15,6 +15,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from testbed.host.namespaces import ISOLATED
 from testbed.run import contents
 from testbed.run.experiment import Experiment
 from topologies import addresses
@@ -47,8 +48,7 @@ def run(work: Path, name: str, scenario: Scenario, tool: str) -> Outcome:
         (folder / part).mkdir(parents=True)
     warm = scenario.model_copy(update={"cache": "warm"})  # as ours is, when its clock starts
     (folder / "scenario.json").write_text(warm.model_dump_json(), encoding="utf-8")
-    namespaces = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
-    command = [*namespaces, sys.executable, "-m", __name__, str(folder), tool]
+    command = [*ISOLATED, sys.executable, "-m", __name__, str(folder), tool]
     outcome = Outcome(*json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
     saved.write_text(json.dumps(outcome))
     print(name, outcome, file=sys.stderr)

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 from testbed.guests import initramfs
 from testbed.guests.guest import Guest, Job, Ports
-from testbed.host.doctor import TIED
+from testbed.host.namespaces import TIED
 from topologies.errors import RunError
 
 _LOOK_S = 0.03

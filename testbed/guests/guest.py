@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from testbed.host.doctor import TIED, Finding, find_program
+from testbed.host.doctor import Finding, find_program
 from testbed.host.install import apt_remedy
+from testbed.host.namespaces import TIED
 from topologies.errors import InputError
 
 Time = Literal["real", "virtual"]

@@ -14,10 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from testbed.host.install import EMULATION_PROGRAMS, apt_remedy, complete_path
+from testbed.host.namespaces import ISOLATED, OWN_NETWORK
 from topologies.errors import InputError
 from topologies.readers.units import format_size
-
-TIED = ("setpriv", "--pdeathsig", "KILL")  # the command after this dies with us, whatever kills us
 
 _TRIAL_TIMEOUT_S = 30
 _ENOUGH_DISK_BYTES = 10**9  # the default scenario keeps a copy of 100 MB in each of seven hosts
@@ -131,7 +130,7 @@ def _complaint(*command: str) -> str | None:
 
 
 def _namespaces() -> Finding:
-    complaint = _complaint("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "true")
+    complaint = _complaint(*ISOLATED, "true")
     remedy = f"{complaint}; use a virtual machine, or start the container with --privileged"
     return Finding("namespaces", not complaint, remedy if complaint else "network, mount and PID")
 
@@ -141,7 +140,7 @@ def _kernel_trial(what: str, module: str, commands: list[str]) -> Finding:
         if not shutil.which(program):
             return Finding(what, None, f"needs {program}")
     # One shell keeps the namespace alive between the commands, which are constants.
-    complaint = _complaint("unshare", "--net", "sh", "-ec", "\n".join(commands))
+    complaint = _complaint(*OWN_NETWORK, "sh", "-ec", "\n".join(commands))
     remedy = _OPTIONAL.get(what, f"run `sudo modprobe {module}`, or use a kernel that has it")
     return Finding(what, not complaint, f"{remedy} ({complaint})" if complaint else "")
 

@@ -11,6 +11,7 @@ from testbed.guests.guest import Guest, Job, Time
 from testbed.guests.qemu import Qemu
 from testbed.guests.uml import Uml
 from testbed.host import doctor
+from testbed.host.namespaces import ISOLATED, TIED
 from topologies.backends import wifi_support
 from topologies.errors import InputError
 from topologies.readers.units import format_size
@@ -18,7 +19,6 @@ from topologies.scenario.schema import Scenario
 
 Backend = Literal["veth", "wifi"]
 
-_NAMESPACES = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
 _GUEST_BASE_BYTES = 700 * 10**6  # the kernel, the switch, the servers and the files that they read
 _GUEST_STATION_BYTES = 50 * 10**6  # an agent, and the packets that wait for it
 
@@ -43,9 +43,9 @@ class Place:
 
     def command(self, scenario: Scenario, folder: Path, wishes: list[str]) -> list[str]:
         """The command that carries out the run which `folder` describes."""
-        inside = [*_NAMESPACES, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
+        inside = [*ISOLATED, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
         if not self.guest:
-            return [*doctor.TIED, *inside]
+            return [*TIED, *inside]
         job = Job(inside, [folder], guest_memory_bytes(scenario), interactive="cli" in wishes)
         return self.guest.command(job)
 

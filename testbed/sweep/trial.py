@@ -18,7 +18,7 @@ from typing import Any
 
 from analysis import model
 from analysis.results.schema import Result, load_result
-from testbed.host import doctor
+from testbed.host.namespaces import TIED
 from testbed.run import place
 from testbed.sweep.definition import Run
 from testbed.sweep.store import Outcome
@@ -118,7 +118,7 @@ def _emulate(run: Run, folder: Path, stop: threading.Event) -> Result:
     if (folder / "result.json").exists():  # the sweep was stopped just before it could note this run
         return load_result(folder)
     # The run has a process of its own, which may crash, and which dies with us.
-    command = [*doctor.TIED, sys.executable, "-P", "-m", "testbed", "run"]
+    command = [*TIED, sys.executable, "-P", "-m", "testbed", "run"]
     with (
         tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as file,
         tempfile.TemporaryFile("w+", errors="replace") as said,

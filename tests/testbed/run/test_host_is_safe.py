@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from testbed.host.namespaces import ISOLATED
+
 pytestmark = pytest.mark.emulation
 
 
@@ -82,8 +84,7 @@ ovs-ofctl dump-flows bs | grep NORMAL
 
 
 def test_the_systems_own_switch_and_port_are_left_alone(start, scenario):
-    host = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    run = start(scenario(size="100kB"), before=[*host, "sh", "-ec", BUSY_HOST, "sh"]).ends()
+    run = start(scenario(size="100kB"), before=[*ISOLATED, "sh", "-ec", BUSY_HOST, "sh"]).ends()
     assert len(run.exact) == 3
 
 

@@ -1,0 +1,10 @@
+"""Words to put before a command, so that it touches nothing of the host and does not outlive us."""
+
+# The command dies with us, whatever kills us.
+TIED = ("setpriv", "--pdeathsig", "KILL")
+
+# The command has a network of its own, empty at first.
+OWN_NETWORK = ("unshare", "--net")
+
+# It has its own mounts and processes too. When it ends, the kernel ends and removes all that it started.
+ISOLATED = (*OWN_NETWORK, "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")

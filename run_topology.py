@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Run the testbed from a checkout: `sudo python run_topology.py ARGS` is `cproxy run ARGS`.
 
-Any Python can start this file, so it keeps to old syntax; testbed/host/install.py does the work.
+Any Python can start this file, so it keeps to old syntax; testbed/host/install/ does the work.
 """
 
 import os
@@ -25,6 +25,6 @@ if __name__ == "__main__":
         sys.exit(2)
 
     sys.dont_write_bytecode = True  # or root would leave files in the user's checkout
-    from testbed.host.install import main
+    from testbed.host.install.main import main
 
     sys.exit(main(sys.argv[1:]))

@@ -9,7 +9,7 @@ def command() -> None:
     It comes from the distribution's kernel source package, and goes to $XDG_CACHE_HOME/cproxy-testbed.
     """
     from testbed.guests import uml_kernel
-    from testbed.host.install import complete_path
+    from testbed.host.programs import complete_path
 
     complete_path()
     print(f"The guest kernel is in {uml_kernel.build()}", file=sys.stderr)

@@ -15,7 +15,7 @@ def command() -> None:
     from topologies.backends import wifi_support
 
     basics, real, virtual = doctor.diagnose(), list(doctor.diagnose_kernel()), list(Uml("virtual").diagnose())
-    radios = [doctor.Finding(*row) for row in wifi_support.diagnose()]
+    radios = wifi_support.diagnose()
     emulator = [*qemu.Qemu("virtual").diagnose(), qemu.diagnose_kvm()]
     sections = {
         "Every run": basics,

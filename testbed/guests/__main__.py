@@ -9,7 +9,7 @@ from testbed.guests.boot import boot
 from testbed.guests.guest import Job
 from testbed.guests.qemu import Qemu
 from testbed.guests.uml import Uml
-from testbed.host.install import complete_path
+from testbed.host.programs import complete_path
 from topologies.errors import InputError, RunError
 
 _GUESTS = {guest.name: guest for guest in (Uml, Qemu)}

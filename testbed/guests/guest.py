@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from testbed.host.doctor import Finding, find_program
-from testbed.host.install import apt_remedy
+from testbed.host.doctor import find_program
 from testbed.host.namespaces import TIED
+from testbed.host.programs import apt_remedy
 from topologies.errors import InputError
+from topologies.findings import Finding, first_remedy
 
 Time = Literal["real", "virtual"]
 
@@ -66,7 +67,7 @@ class Guest(ABC):
 
     def why_not(self) -> str | None:
         """The first thing that stops this guest here, with its remedy."""
-        return next((finding.detail for finding in self.diagnose() if not finding.ok), None)
+        return first_remedy(self.diagnose())
 
     @abstractmethod
     def diagnose(self) -> Iterator[Finding]:

@@ -14,9 +14,10 @@ from typing import NamedTuple
 from testbed.guests import cache, qemu_kernel
 from testbed.guests.boot import boot
 from testbed.guests.guest import Guest, Job, Ports, Time, basics
-from testbed.host.doctor import Finding, find_program
-from testbed.host.install import QEMU
+from testbed.host.doctor import find_program
+from testbed.host.programs import QEMU
 from topologies.errors import RunError
+from topologies.findings import Finding
 
 _KVM_TRIAL_S = 10.0  # under a working KVM the whole trial takes a second or two
 _MAX_CPUS = 4

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from testbed.guests import uml_kernel
 from testbed.guests.guest import Guest, Job, Ports, basics
-from testbed.host.doctor import Finding
 from topologies.errors import InputError
+from topologies.findings import Finding
 
 _NOT_BUILT = "the guest kernel is not built; run `sudo python3 run_topology.py --install --time virtual`"
 _START_NS = 1_800_000_000 * 10**9  # any date will do, but it must be the same in every run

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from testbed.guests import cache
-from testbed.host.install import COMPILER_PROGRAMS, apt_remedy
+from testbed.host.programs import FOR_BUILDING_THE_KERNEL, apt_remedy
 from topologies.errors import InputError
 
 _CONFIG = Path(__file__).with_name("uml.config")
@@ -95,7 +95,7 @@ def _name() -> str:
 
 
 def _build_into(target: Path) -> None:
-    if missing := [program for program in COMPILER_PROGRAMS if not shutil.which(program)]:
+    if missing := [program for program in FOR_BUILDING_THE_KERNEL if not shutil.which(program)]:
         raise InputError(f"building the guest kernel needs {', '.join(missing)}; {apt_remedy(*missing)}")
     # The kernel's makefiles refuse a path with a space or a colon in it.
     parent = target if re.fullmatch(r"[\w./+-]+", str(target)) else None

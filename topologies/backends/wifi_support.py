@@ -2,6 +2,8 @@
 
 Mininet-WiFi's guide installs it into the system's Python, with a Mininet newer than PyPI's. Rather than ask
 for a second installation in our environment, the process that builds the network borrows that one.
+
+The installer reads the tables of programs, so this module keeps to the standard library.
 """
 
 import importlib
@@ -16,6 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from topologies.errors import InputError
+from topologies.findings import Finding, first_remedy
 
 GUIDE = "https://github.com/intrig-unicamp/mininet-wifi#installation"
 _PYTHON_VARIABLE = "CPROXY_WIFI_PYTHON"
@@ -24,9 +27,8 @@ _SYS = Path("/sys")
 _FILESYSTEMS = Path("/proc/filesystems")
 _RADIOS_LINGER_S = 10.0  # the kernel removes a finished run's radios a moment after its processes
 
-# Each program's Debian package; None if Mininet-WiFi's installer builds it.
-_PROGRAMS = {
-    "hwsim_mgmt": None,
+# Each program, with the Debian package that holds it. Mininet-WiFi's installer builds the others.
+PROGRAMS = {
     "hostapd": "hostapd",
     "iw": "iw",
     "iwconfig": "wireless-tools",
@@ -34,7 +36,7 @@ _PROGRAMS = {
     "ifconfig": "net-tools",
     "pgrep": "procps",
 }
-_P2P_PROGRAMS = {"wpa_supplicant": "wpasupplicant", "busybox": "busybox-static"}
+P2P_PROGRAMS = {"wpa_supplicant": "wpasupplicant", "busybox": "busybox-static"}
 # What Mininet-WiFi imports without declaring it, where the module's name is not the requirement.
 _REQUIREMENTS = {"FlightRadar24": "FlightRadarAPI<1.6", "pkg_resources": "setuptools<81", "PIL": "pillow"}
 
@@ -47,30 +49,30 @@ print(json.dumps([[spec and spec.origin for spec in found], path]))
 """
 _TRY_IMPORT = "from topologies.backends import wifi_support; print(wifi_support._try_import())"
 
-Finding = tuple[str, bool, str]
-
 
 @dataclass(frozen=True)
 class _Installation:
+    """A Python that has Mininet-WiFi."""
+
     python: str
     mininet: Path | None  # the folder that holds the package
     path: list[str]
 
 
 def diagnose() -> list[Finding]:
-    """(what, ok, detail or remedy) for all that the backend needs. Imports nothing into this process."""
+    """All that the backend needs. Imports nothing into this process."""
     wmediumd = _which("wmediumd") or "not installed; only scenarios with `wmediumd = true` need it"
-    return [*_kernel(), *_software(p2p=True, wmediumd=False), ("wmediumd", True, wmediumd)]
+    return [*_kernel(), *_software(p2p=True, wmediumd=False), Finding("wmediumd", True, wmediumd)]
 
 
 def kernel_lack() -> str | None:
     """The first thing that stops the backend on this kernel, with its remedy. A guest brings its own."""
-    return next((detail for _, ok, detail in _kernel() if not ok), None)
+    return first_remedy(_kernel())
 
 
 def software_lack(*, p2p: bool = False, wmediumd: bool = False) -> str | None:
     """The first thing that stops the backend on any kernel, with its remedy."""
-    return next((detail for _, ok, detail in _software(p2p, wmediumd) if not ok), None)
+    return first_remedy(_software(p2p=p2p, wmediumd=wmediumd))
 
 
 def radios_in_use() -> str | None:
@@ -103,36 +105,62 @@ def adopt() -> None:
 
 
 def _kernel() -> Iterator[Finding]:
+    yield _radio_module()
+    yield _debugfs()
+
+
+def _radio_module() -> Finding:
+    module = "mac80211_hwsim"
+    if not _kernel_has(module):
+        return Finding(module, False, f"this kernel has no {module} module; use --time virtual")
+    if refusal := radios_in_use():
+        return Finding(module, False, refusal)
+    return Finding(module, True, "available")
+
+
+def _kernel_has(module: str) -> bool:
+    if (_SYS / "module" / module).exists():
+        return True
     modprobe = _which("modprobe")
-    if (_SYS / "module" / "mac80211_hwsim").exists() or (
-        modprobe and _run(modprobe, "--dry-run", "mac80211_hwsim").returncode == 0
-    ):
-        busy = radios_in_use()
-        yield "mac80211_hwsim", not busy, busy or "available"
-    else:
-        yield "mac80211_hwsim", False, "this kernel has no mac80211_hwsim module; use --time virtual"
+    return modprobe is not None and _run(modprobe, "--dry-run", module).returncode == 0
+
+
+def _debugfs() -> Finding:
     if "debugfs" not in _FILESYSTEMS.read_text().split():
-        yield "debugfs", False, "this kernel has no debugfs, where radios are listed; use --time virtual"
-    elif os.path.ismount(_SYS / "kernel" / "debug"):
-        yield "debugfs", True, "mounted"
-    else:
-        yield "debugfs", True, "not mounted; each run mounts its own"
+        remedy = "this kernel has no debugfs, where radios are listed; use --time virtual"
+        return Finding("debugfs", False, remedy)
+    if os.path.ismount(_SYS / "kernel" / "debug"):
+        return Finding("debugfs", True, "mounted")
+    return Finding("debugfs", True, "not mounted; each run mounts its own")
 
 
-def _software(p2p: bool, wmediumd: bool) -> Iterator[Finding]:
+def _software(*, p2p: bool, wmediumd: bool) -> Iterator[Finding]:
+    yield _mininet_wifi()
+    programs = ["hwsim_mgmt", *PROGRAMS]
+    if p2p:
+        programs.extend(P2P_PROGRAMS)
+    if wmediumd:
+        programs.append("wmediumd")
+    for program in programs:
+        yield _program(program)
+
+
+def _mininet_wifi() -> Finding:
     if _locate() is None:
-        yield "Mininet-WiFi", False, _not_installed()
+        return Finding("Mininet-WiFi", False, _not_installed())
+    trial = _run(sys.executable, "-c", _TRY_IMPORT)
+    said = (trial.stdout or trial.stderr).strip().rpartition("\n")[2]
+    return Finding("Mininet-WiFi", said.startswith("version "), said)
+
+
+def _program(name: str) -> Finding:
+    if path := _which(name):
+        return Finding(name, True, path)
+    if package := (PROGRAMS | P2P_PROGRAMS).get(name):
+        remedy = f"run `apt-get install {package}`"
     else:
-        trial = _run(sys.executable, "-c", _TRY_IMPORT)
-        said = (trial.stdout or trial.stderr).strip().rpartition("\n")[2]
-        yield "Mininet-WiFi", said.startswith("version "), said
-    programs = _PROGRAMS | (_P2P_PROGRAMS if p2p else {}) | ({"wmediumd": None} if wmediumd else {})
-    for program, package in programs.items():
-        found = _which(program)
-        remedy = (
-            f"run `apt-get install {package}`" if package else f"Mininet-WiFi's installer builds it: {GUIDE}"
-        )
-        yield program, found is not None, found or f"the program {program} is missing; {remedy}"
+        remedy = f"Mininet-WiFi's installer builds it: {GUIDE}"
+    return Finding(name, False, f"the program {name} is missing; {remedy}")
 
 
 def _try_import() -> str:
@@ -172,7 +200,11 @@ def _locate() -> _Installation | None:
         except (OSError, ValueError):
             continue  # not a Python
         if mn_wifi:
-            return _Installation(python, Path(mininet).parents[1] if mininet else None, [*filter(None, path)])
+            return _Installation(
+                python=python,
+                mininet=Path(mininet).parents[1] if mininet else None,
+                path=[entry for entry in path if entry],
+            )
     return None
 
 

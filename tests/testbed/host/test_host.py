@@ -31,7 +31,7 @@ def test_no_root(monkeypatch):
 
 @pytest.mark.emulation
 def test_a_refused_qdisc_is_told_with_its_remedy():
-    finding = doctor._kernel_trial("shaper", "sch_none", ["tc qdisc add dev lo root none"])
+    finding = doctor._try_kernel(doctor._Trial("shaper", "sch_none", ["tc qdisc add dev lo root none"]))
     assert finding.ok is False
     assert "modprobe sch_none" in finding.detail
 

@@ -13,23 +13,37 @@ import packaging
 import pexpect
 import pytest
 
-from testbed.host import install
+from testbed.host.install import apt, checkout, checks, main
+from testbed.host.install.plan import Plan, make_plan
+from testbed.host.programs import FOR_EVERY_RUN
 from topologies.errors import InputError
 
 ROOT = Path(__file__).resolve().parents[3]
 PROJECT = '[project]\nname = "cproxy-testbed"\nversion = "1"\ndependencies = {}\n'
+EDITABLE_FINDER = """
+import sys
+from importlib.machinery import PathFinder
+
+class Finder:
+    def find_spec(name, path=None, target=None):
+        return PathFinder.find_spec(name, [{root!r}]) if name in ("testbed", "topologies") else None
+
+sys.meta_path.append(Finder)
+"""
 
 
 @pytest.fixture
-def checkout(tmp_path, monkeypatch):
+def root(tmp_path, monkeypatch):
+    """The scratch checkout."""
     root = tmp_path / "my tëstbed"
-    for name in ("run_topology.py", "testbed/__init__.py", "testbed/host/install.py", "topologies/errors.py"):
-        (root / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(ROOT / name, root / name)
+    for package in ("analysis", "testbed", "topologies"):
+        shutil.copytree(ROOT / package, root / package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "run_topology.py", root)
     (root / "pyproject.toml").write_text(PROJECT.format([]))
-    monkeypatch.setattr(install, "_ROOT", root)
-    monkeypatch.setattr(install, "_VENV", root / ".venv")
-    monkeypatch.setattr(install, "_PYTHON", root / ".venv/bin/python")
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead to the real one
+    monkeypatch.setattr(checkout, "ROOT", root)
+    monkeypatch.setattr(checkout, "VENV", root / ".venv")
+    monkeypatch.setattr(checkout, "PYTHON", root / ".venv/bin/python")
     return root
 
 
@@ -38,14 +52,14 @@ def programs(tmp_path, monkeypatch):
     """A folder, first in PATH, with a stand-in for each needed program."""
     folder = tmp_path / "bin"
     folder.mkdir()
-    for name in [*install.EMULATION_PROGRAMS, "apt-get", "update-rc.d"]:
+    for name in [*FOR_EVERY_RUN, "apt-get", "update-rc.d"]:
         (folder / name).symlink_to(shutil.which("true"))
     monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
     return folder
 
 
 def make_venv(root, installed_from):
-    """A .venv whose `testbed` prints its arguments."""
+    """A .venv whose `testbed` prints its arguments. Returns its folder of packages."""
     venv.create(root / ".venv", symlinks=True)
     site = Path(sysconfig.get_path("purelib", "venv", vars={"base": root / ".venv"}))
     (site / "packaging").symlink_to(Path(packaging.__file__).parent)
@@ -54,6 +68,7 @@ def make_venv(root, installed_from):
     record.mkdir()
     (record / "METADATA").write_text("Name: cproxy-testbed\nVersion: 1\n")
     (record / "direct_url.json").write_text(json.dumps({"url": installed_from.as_uri()}))
+    return site
 
 
 def start(root, *args):
@@ -63,26 +78,26 @@ def start(root, *args):
     )
 
 
-def test_without_a_terminal_it_gives_the_remedy(checkout, programs):
-    done = start(checkout, "--size", "1 MB")
+def test_without_a_terminal_it_gives_the_remedy(root, programs):
+    done = start(root, "--size", "1 MB")
     assert done.returncode == 2
     assert "a working .venv" in done.stderr
     assert "--install --size '1 MB'" in done.stderr
-    assert not (checkout / ".venv").exists()
+    assert not (root / ".venv").exists()
 
 
-def test_on_a_terminal_it_asks(checkout, programs):
-    child = pexpect.spawn(sys.executable, [str(checkout / "run_topology.py")], timeout=60)
+def test_on_a_terminal_it_asks(root, programs):
+    child = pexpect.spawn(sys.executable, [str(root / "run_topology.py")], timeout=60)
     child.expect_exact("Install now? [y/N]")
     child.sendline("")
     child.expect(pexpect.EOF)
     assert child.wait() == 2
-    assert not (checkout / ".venv").exists()
+    assert not (root / ".venv").exists()
 
 
-def test_with_all_there_it_hands_over_to_the_venv(checkout, programs):
-    make_venv(checkout, checkout)
-    assert start(checkout, "a b", "--seed", "2").stdout == "['run', 'a b', '--seed', '2']\n"
+def test_with_all_there_it_hands_over_to_the_venv(root, programs):
+    make_venv(root, root)
+    assert start(root, "a b", "--seed", "2").stdout == "['run', 'a b', '--seed', '2']\n"
 
 
 @pytest.mark.parametrize(
@@ -96,38 +111,64 @@ def test_with_all_there_it_hands_over_to_the_venv(checkout, programs):
         ("--install --test", True),
     ],
 )
-def test_the_guest_kernel_is_built_only_when_asked_for(checkout, programs, monkeypatch, args, builds):
+def test_the_guest_kernel_is_built_only_when_asked_for(root, programs, monkeypatch, args, builds):
     ran = []
-    monkeypatch.setattr(install, "_plan", lambda *_, **__: install._Plan([], None, []))
-    monkeypatch.setattr(install, "_install", lambda *_: None)
-    monkeypatch.setattr(install, "_run", lambda *command: ran.append(command[-1]))
-    monkeypatch.setattr(install, "_test", lambda _: 0)
+    monkeypatch.setattr(main, "make_plan", lambda *_, **__: Plan())
+    monkeypatch.setattr(main, "_install", lambda *_: None)
+    monkeypatch.setattr(checkout, "run", lambda *command: ran.append(command[-1]))
+    monkeypatch.setattr(checks, "run", lambda _: 0)
     monkeypatch.setattr(os, "execv", lambda *_: None)
-    install.main(args.split())
+    main.main(args.split())
     assert ("build-kernel" in ran) == (builds and os.uname().machine == "x86_64")
 
 
-def test_a_new_dependency_is_noticed(checkout):
-    make_venv(checkout, checkout)
-    (checkout / "pyproject.toml").write_text(PROJECT.format(["numpy>=2"]))
-    assert install._plan({"no-such-program": "its-package"}, [], ryu=False) == (
-        ["its-package"],
-        None,
-        ["numpy>=2"],
-    )
+def test_a_new_dependency_is_noticed(root):
+    make_venv(root, root)
+    (root / "pyproject.toml").write_text(PROJECT.format(["numpy>=2"]))
+    plan = make_plan({"no-such-program": "its-package"}, [], ryu=False)
+    assert plan == Plan(packages=["its-package"], new_venv_from=None, requirements=["numpy>=2"])
 
 
-def test_a_moved_checkout_gets_a_new_venv(checkout):
-    make_venv(checkout, checkout.parent / "old place")
-    assert install._plan({}, [], ryu=False).new_venv_from
+def as_an_earlier_release_left_it(site, root):
+    """An editable installation lists the packages by name, and this one has never heard of `analysis`."""
+    (site / "testbed.py").unlink()
+    (site / "finder.py").write_text(EDITABLE_FINDER.format(root=str(root)), encoding="utf-8")
+    (site / "finder.pth").write_text("import finder\n")
 
 
-def test_a_folder_that_is_no_venv_is_not_cleared(checkout):
-    (checkout / ".venv").mkdir()
-    (checkout / ".venv/thesis.tex").touch()
+def test_a_venv_that_does_not_know_a_new_package_still_runs(root, programs):
+    as_an_earlier_release_left_it(make_venv(root, root), root)
+    (root / "testbed/__main__.py").write_text("import analysis; print(ascii(analysis.__file__))")
+    done = start(root)
+    assert done.stdout.strip() == ascii(str(root / "analysis/__init__.py")), done.stderr
+
+
+def test_a_new_dependency_installs_the_project_again_in_the_same_venv(root, programs, monkeypatch):
+    make_venv(root, root)
+    (root / "pyproject.toml").write_text(PROJECT.format(["h11"]))
+    refused = start(root)
+    assert refused.returncode == 2
+    assert "the testbed needs h11 in .venv; run: sudo python3" in refused.stderr
+
+    ran = []
+    monkeypatch.setattr(checkout, "run", lambda *command: ran.append(command))
+    monkeypatch.setattr(checkout, "succeeds", lambda *_: True)
+    main._install(make_plan({}, [], ryu=False), [])
+    (pip,) = ran
+    assert pip[-4:] == ("install", "--editable", ".", "--quiet")
+
+
+def test_a_moved_checkout_gets_a_new_venv(root):
+    make_venv(root, root.parent / "old place")
+    assert make_plan({}, [], ryu=False).new_venv_from
+
+
+def test_a_folder_that_is_no_venv_is_not_cleared(root):
+    (root / ".venv").mkdir()
+    (root / ".venv/thesis.tex").touch()
     with pytest.raises(InputError, match="move it away"):
-        install._install(install._Plan([], sys.executable, []), [])
-    assert (checkout / ".venv/thesis.tex").exists()
+        main._install(Plan(new_venv_from=sys.executable), [])
+    assert (root / ".venv/thesis.tex").exists()
 
 
 def test_only_new_services_are_kept_off(tmp_path, monkeypatch, programs):
@@ -135,34 +176,34 @@ def test_only_new_services_are_kept_off(tmp_path, monkeypatch, programs):
     old.touch()
     verdicts, disabled = [], []
 
-    def apt(*command):
+    def apt_get(*command):
         if "install" in command:
             new.touch()
             verdicts.extend([subprocess.call([*command[:3], policy]), subprocess.call([policy])])
 
     monkeypatch.setattr(os, "geteuid", lambda: 0)
-    monkeypatch.setattr(install, "_SERVICES", (old, new))
-    monkeypatch.setattr(install, "_POLICY", policy)
-    monkeypatch.setattr(install, "_run", apt)
-    monkeypatch.setattr(install, "_succeeds", lambda *command: disabled.append(command[1]))
-    install._apt_install(["package"])
+    monkeypatch.setattr(apt, "_SERVICES", (old, new))
+    monkeypatch.setattr(apt, "_POLICY", policy)
+    monkeypatch.setattr(checkout, "run", apt_get)
+    monkeypatch.setattr(checkout, "succeeds", lambda *command: disabled.append(command[1]))
+    apt.install(["package"])
     assert (verdicts, disabled, policy.exists()) == ([101, 0], ["new"], False)
 
 
 @pytest.mark.parametrize("failing", [None, "ruff", "mypy", "lint-imports", "pytest"])
-def test_any_failed_check_fails_the_test_command(checkout, programs, failing):
-    (checkout / ".venv/bin").mkdir(parents=True)
+def test_any_failed_check_fails_the_test_command(root, programs, failing):
+    (root / ".venv/bin").mkdir(parents=True)
     for name in ("ruff", "mypy", "lint-imports", "pytest"):
-        (checkout / ".venv/bin" / name).symlink_to(shutil.which("false" if name == failing else "true"))
-    assert install._test([]) == (1 if failing else 0)
+        (root / ".venv/bin" / name).symlink_to(shutil.which("false" if name == failing else "true"))
+    assert checks.run([]) == (1 if failing else 0)
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="changing an owner needs root")
-def test_the_venv_goes_to_the_sudo_user_but_not_what_it_links_to(checkout, monkeypatch):
+def test_the_venv_goes_to_the_sudo_user_but_not_what_it_links_to(root, monkeypatch):
     monkeypatch.setenv("SUDO_UID", "12345")
     monkeypatch.setenv("SUDO_GID", "12345")
-    link = checkout / ".venv/python"
-    with install._handed_to_user():
+    link = root / ".venv/python"
+    with checkout.handed_to_user():
         link.parent.mkdir()
-        link.symlink_to(checkout / "pyproject.toml")
+        link.symlink_to(root / "pyproject.toml")
     assert (link.parent.stat().st_uid, link.lstat().st_uid, link.stat().st_uid) == (12345, 12345, 0)

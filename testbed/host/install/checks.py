@@ -1,0 +1,31 @@
+"""`--test`: lint, types, the import rules and the tests."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+
+from testbed.host.install import checkout
+
+
+def run(pytest_args: Sequence[str]) -> int:
+    """The exit status. Every check runs, so that one attempt shows every fault."""
+    tools = checkout.PYTHON.parent
+    os.environ["PATH"] = f"{tools}{os.pathsep}{os.environ['PATH']}"
+    checks = (
+        ["ruff", "check"],
+        ["ruff", "format", "--check"],
+        ["mypy"],
+        ["lint-imports"],
+        ["pytest", "--numprocesses=2", "--dist=loadfile", *pytest_args],  # emulated tests mostly wait
+    )
+    failed = []
+    for check in checks:
+        print("==", *check, file=sys.stderr, flush=True)
+        program, *arguments = check
+        if subprocess.call([tools / program, *arguments], cwd=checkout.ROOT):
+            failed.append(" ".join(check))
+    if failed:
+        print(f"error: these checks failed: {', '.join(failed)}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,111 @@
+"""The checkout's `.venv`: asking what it holds, making it, and installing into it."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from testbed.host.install import checkout
+from topologies.errors import InputError
+
+RYU = "ryu==4.34"
+
+# It runs in the Python that is asked, and prints the fields of `Contents`.
+_INSPECT = """
+import json, sys
+from importlib import metadata
+from urllib.parse import unquote
+
+def met(text):
+    try:
+        from packaging.requirements import Requirement
+        need = Requirement(text)
+        return need.specifier.contains(metadata.version(need.name), prereleases=True)
+    except ImportError:
+        return False
+
+try:
+    url = json.loads(metadata.distribution("cproxy-testbed").read_text("direct_url.json") or "{}")["url"]
+except (ImportError, KeyError):
+    url = ""
+unmet = [text for text in sys.argv[1:] if not met(text)]
+print(json.dumps([sys.version_info[1], unquote(url.removeprefix("file://")), unmet]))
+"""
+
+
+class Contents(NamedTuple):
+    """What a Python says of itself."""
+
+    minor_version: int
+    installed_from: str  # the checkout that it has the project from, if any
+    unmet: list[str]  # of the requirements that it was asked about
+
+
+def inspect(python: Path | str, requirements: Sequence[str] = ()) -> Contents | None:
+    """None unless `python` runs and is of a supported version."""
+    try:
+        answer = subprocess.run([python, "-IBc", _INSPECT, *requirements], capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    contents = Contents(*json.loads(answer.stdout))
+    return contents if 11 <= contents.minor_version <= 13 else None
+
+
+def base_python() -> tuple[str, int]:
+    """The Python to make a new .venv from, and its minor version.
+
+    The system's comes first: every user can read it, and it outlives any active environment.
+    """
+    chosen = os.environ.get("CPROXY_PYTHON")
+    pythons = [chosen] if chosen else ["/usr/bin/python3", os.path.realpath(sys.executable)]
+    for python in pythons:
+        if contents := inspect(python):
+            return python, contents.minor_version
+    raise InputError(f"{pythons[-1]} is not Python 3.11, 3.12 or 3.13; set CPROXY_PYTHON to one that is")
+
+
+def require_replaceable() -> None:
+    """A new .venv replaces the old one, which must therefore be ours to delete."""
+    folder = checkout.VENV
+    holds_other_files = any(folder.glob("*")) and not (folder / "pyvenv.cfg").exists()
+    if folder.is_symlink() or holds_other_files:
+        raise InputError(f"{folder} is a link or not a virtual environment; move it away")
+
+
+def create(python: str) -> None:
+    checkout.run(python, "-m", "venv", "--clear", checkout.VENV)
+
+
+def install(requirements: Sequence[str], extras: Sequence[str]) -> None:
+    """Installing the project brings every requirement but Ryu."""
+    if not checkout.succeeds(checkout.PYTHON, "-c", "import pip"):
+        checkout.run(checkout.PYTHON, "-m", "ensurepip")
+    if any(requirement != RYU for requirement in requirements):
+        _install_project(extras)
+    if RYU in requirements:
+        _install_ryu()
+
+
+def _install_project(extras: Sequence[str]) -> None:
+    project = f".[{','.join(extras)}]" if extras else "."
+    _pip(checkout.PYTHON, "install", "--editable", project)
+    packages = [init.parent for init in checkout.ROOT.glob("*/__init__.py")]
+    checkout.succeeds(checkout.PYTHON, "-m", "compileall", *packages)  # runs under sudo write no bytecode
+
+
+def _install_ryu() -> None:
+    """Ryu builds only with a setuptools of 2021, which gets a throw-away environment."""
+    with tempfile.TemporaryDirectory() as folder:
+        builder = Path(folder, "bin", "python")
+        checkout.run(checkout.PYTHON, "-m", "venv", folder)
+        _pip(builder, "install", "setuptools<58", "pbr", "wheel")
+        _pip(builder, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", folder, RYU)
+        _pip(checkout.PYTHON, "install", *Path(folder).glob("ryu-*.whl"))
+
+
+def _pip(python: Path, *args: str | Path) -> None:
+    checkout.run(python, "-I", "-m", "pip", "--disable-pip-version-check", *args, "--quiet")

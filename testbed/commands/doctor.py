@@ -1,6 +1,9 @@
 """`cproxy doctor`: what this host can do, and the remedy for each lack."""
 
 from topologies.errors import InputError
+from topologies.findings import Finding, first_lack
+
+_Sections = dict[str, list[Finding]]  # by their headings
 
 
 def command() -> None:
@@ -9,32 +12,45 @@ def command() -> None:
     The exit status is 0 if the veth backend can run, in real or in virtual time, and 2 if not. The trials
     of real time need root.
     """
-    from testbed.guests import qemu
-    from testbed.guests.uml import Uml
+    from testbed.guests.kinds import all_kinds
     from testbed.host import doctor
     from topologies.backends import wifi_support
 
-    basics, real, virtual = doctor.diagnose(), list(doctor.diagnose_kernel()), list(Uml("virtual").diagnose())
-    radios = wifi_support.diagnose()
-    emulator = [*qemu.Qemu("virtual").diagnose(), qemu.diagnose_kvm()]
-    sections = {
-        "Every run": basics,
-        "Real time": real,
-        "Virtual time (optional)": [finding._replace(required=False) for finding in virtual],
-        "The wifi backend (optional)": [finding._replace(required=False) for finding in radios],
-        "A guest, for --vm (optional)": [finding._replace(required=False) for finding in emulator],
-    }
-    width = max(len(finding.what) for section in sections.values() for finding in section)
-    for title, section in sections.items():
-        print(title)
-        for what, ok, detail, required in section:
-            status = {True: "ok", False: "MISSING" if required else "no", None: "untried"}[ok]
-            print(f"  {status:8}{what:{width}}  {detail}".rstrip())
+    basics = doctor.diagnose()
+    real = list(doctor.diagnose_kernel())
+    virtual: _Sections = {}  # of the guests that a run takes without being told to
+    others: _Sections = {}
+    for kind in all_kinds():
+        sections = virtual if kind.suits("virtual", vm=False, cli=False) else others
+        sections[kind.heading] = kind("virtual").findings_for_doctor()
+    optional = {**virtual, "The wifi backend": wifi_support.diagnose(), **others}
+
+    shown = {"Every run": basics, "Real time": real}
+    for heading, findings in optional.items():
+        shown[f"{heading} (optional)"] = [finding.optional() for finding in findings]
+    _show(shown)
+
+    lack = first_lack(basics + real)
+    if lack is None:
+        print("The veth backend can run.")
+    elif any(first_lack(basics + findings) is None for findings in virtual.values()):
+        print("The veth backend can run, in virtual time only.")
+    else:
+        raise InputError(f"the veth backend cannot run ({lack.what}): {lack.detail}")
+
+
+def _show(sections: _Sections) -> None:
+    width = max(len(finding.what) for findings in sections.values() for finding in findings)
+    for heading, findings in sections.items():
+        print(heading)
+        for finding in findings:
+            print(f"  {_status(finding):8}{finding.what:{width}}  {finding.detail}".rstrip())
         print()
-    lacks = {
-        time: [finding for finding in basics + findings if finding.required and not finding.ok]
-        for time, findings in (("real", real), ("virtual", virtual))
-    }
-    if all(lacks.values()):
-        raise InputError(f"the veth backend cannot run ({lacks['real'][0].what}): {lacks['real'][0].detail}")
-    print("The veth backend can run" + (", in virtual time only." if lacks["real"] else "."))
+
+
+def _status(finding: Finding) -> str:
+    if finding.ok is None:
+        return "untried"
+    if finding.ok:
+        return "ok"
+    return "MISSING" if finding.required else "no"

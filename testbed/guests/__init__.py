@@ -4,11 +4,14 @@ A guest has no disk image and no network device. It sees the host's files under 
 host's Python and tools run in it as they are. What it writes stays in its memory, but for the folders
 that its job names.
 
+Start at guest.py. To add a guest, add a file with a subclass of `Guest`.
+
     guest.py        the interface: a `Job`, and the `Guest` that carries it out
+    kinds.py        finds the guests, and asks which of them suit a run
     uml.py          User-Mode Linux; uml_kernel.py builds it, as uml.config says
     qemu.py         the QEMU of --vm; qemu_kernel.py fetches Debian's kernel for it
     cache.py        where those kernels are kept
-    initramfs.py    what either boots from: init.sh, busybox and the job's script
+    initramfs.py    what each boots from: init.sh, busybox and the job's script
     boot.py         starts a guest, passes on its output, and watches its clock
     buffer.py       keeps files that are written often in the guest's memory
     __main__.py     the child process that `Guest.command` starts

@@ -1,4 +1,4 @@
-"""`python -m testbed.guests [OPTIONS] uml|qemu -- COMMAND...`: see `Guest.command`."""
+"""`python -m testbed.guests [OPTIONS] GUEST -- COMMAND...`: see `Guest.command`."""
 
 import argparse
 import signal
@@ -7,30 +7,32 @@ from pathlib import Path
 
 from testbed.guests.boot import boot
 from testbed.guests.guest import Job
-from testbed.guests.qemu import Qemu
-from testbed.guests.uml import Uml
+from testbed.guests.kinds import all_kinds
 from testbed.host.programs import complete_path
 from topologies.errors import InputError, RunError
 
-_GUESTS = {guest.name: guest for guest in (Uml, Qemu)}
-
 
 def main() -> int:
+    kinds = {kind.name: kind for kind in all_kinds()}
     parser = argparse.ArgumentParser(description="Run a command as root in a fresh guest.")
     parser.add_argument("--time", choices=("real", "virtual"), default="virtual")
     parser.add_argument("--memory-bytes", type=int, default=Job.memory_bytes)
     parser.add_argument("--writable", type=Path, action="append", default=[], metavar="FOLDER")
     parser.add_argument("--interactive", action="store_true")
-    parser.add_argument("guest", choices=_GUESTS)
+    parser.add_argument("guest", choices=kinds)
     parser.add_argument("argv", nargs=argparse.REMAINDER, metavar="-- COMMAND")
     options = parser.parse_args()
-    writable = [folder.resolve() for folder in options.writable]
-    job = Job(options.argv, writable, options.memory_bytes, options.interactive)
+    job = Job(
+        options.argv,
+        writable=[folder.resolve() for folder in options.writable],
+        memory_bytes=options.memory_bytes,
+        interactive=options.interactive,
+    )
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     complete_path()
     try:
-        return boot(_GUESTS[options.guest](options.time), job)
+        return boot(kinds[options.guest](options.time), job)
     except (InputError, RunError) as error:
         print(*getattr(error, "__notes__", ()), f"error: {error}", sep="\n", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -10,8 +10,10 @@ import select
 import subprocess
 import sys
 import termios
+import time
 import tty
 from collections.abc import Iterator
+from typing import TextIO
 
 from testbed.guests import initramfs
 from testbed.guests.guest import Guest, Job, Ports
@@ -20,7 +22,8 @@ from topologies.errors import RunError
 
 _LOOK_S = 0.03
 # Computing takes no time in there, so the clock rightly stands while a large content is being hashed.
-_STILL_LIMIT_S, _STILL_S_PER_GB = 30.0, 10.0
+_STILL_LIMIT_S = 30.0
+_STILL_S_PER_GB = 10.0
 
 
 class _Port:
@@ -34,10 +37,12 @@ class _Port:
     def all(self) -> bytes:
         return self._from(0)
 
-    def new(self) -> bytes:
-        data = self._from(self._read_bytes)
-        self._read_bytes += len(data)
-        return data
+    def pass_on(self, stream: TextIO) -> None:
+        """Write out what has come since the last time."""
+        if data := self._from(self._read_bytes):
+            self._read_bytes += len(data)
+            stream.buffer.write(data)
+            stream.flush()
 
     def _from(self, offset: int) -> bytes:
         return os.pread(self.descriptor, max(os.fstat(self.descriptor).st_size - offset, 0), offset)
@@ -46,12 +51,22 @@ class _Port:
 def boot(guest: Guest, job: Job) -> int:
     """Carry out the job, and return its exit status."""
     with contextlib.ExitStack() as closer:
-        archive, console, output, errors, report = (_Port(closer) for _ in range(5))
+        archive = _Port(closer)
+        console = _Port(closer)
+        output = _Port(closer)
+        errors = _Port(closer)
+        report = _Port(closer)
         os.write(archive.descriptor, initramfs.pack(guest, job))
         keyboard, keys = os.pipe()
         closer.callback(os.close, keyboard)
         closer.callback(os.close, keys)
-        ports = Ports(archive.descriptor, keyboard, output.descriptor, errors.descriptor, report.descriptor)
+        ports = Ports(
+            initramfs=archive.descriptor,
+            keyboard=keyboard,
+            output=output.descriptor,
+            errors=errors.descriptor,
+            report=report.descriptor,
+        )
         kernel = subprocess.Popen(
             [*TIED, *guest.kernel_command(job, ports)],
             stdin=subprocess.DEVNULL,
@@ -69,17 +84,16 @@ def boot(guest: Guest, job: Job) -> int:
         while not ended:
             _wait(keys if job.interactive else None)
             ended = kernel.poll() is not None or watch.gives_up(booted=bool(report.all()))
-            for port, stream in ((output, sys.stdout), (errors, sys.stderr)):
-                if data := port.new():
-                    stream.buffer.write(data)
-                    stream.flush()
+            output.pass_on(sys.stdout)
+            errors.pass_on(sys.stderr)
         if finished := re.search(rb"exit (\d+)\n", report.all()):
             return int(finished[1])
         raise _failure("stopped before its command ended" if report.all() else "did not boot", console.all())
 
 
 def _failure(what: str, console: bytes) -> RunError:
-    lines = console.decode(errors="replace").partition("Call Trace")[0].strip().splitlines()[-20:]
+    before_trace = console.decode(errors="replace").partition("Call Trace")[0]
+    lines = before_trace.strip().splitlines()[-20:]
     cause = next((line for line in reversed(lines) if re.search("fail|error|panic", line, re.I)), "")
     error = RunError(f"the guest {what} ({cause.strip() or 'it gave no reason'})")
     error.add_note("\n  ".join(["The end of the guest's console:", *lines]))
@@ -87,12 +101,17 @@ def _failure(what: str, console: bytes) -> RunError:
 
 
 class _Watch:
-    """It counts its looks and not the seconds, so a laptop that was asleep does not blame the guest."""
+    """Notices a guest that does not boot, or whose clock stands still.
+
+    It counts its looks and not the seconds, so a laptop that was asleep does not blame the guest.
+    """
 
     def __init__(self, guest: Guest, job: Job, pid: int) -> None:
-        self._guest, self._pid = guest, pid
+        self._guest = guest
+        self._pid = pid
         self._still_limit_s = _STILL_LIMIT_S + _STILL_S_PER_GB * job.memory_bytes / 1e9
-        self._booting_s = self._still_s = 0.0
+        self._booting_s = 0.0
+        self._still_s = 0.0
         self._clock_ns: int | None = None
 
     def gives_up(self, *, booted: bool) -> bool:
@@ -100,8 +119,12 @@ class _Watch:
         if not booted:
             self._booting_s += _LOOK_S
             return self._booting_s > self._guest.boot_limit_s
-        before_ns, self._clock_ns = self._clock_ns, self._guest.clock_ns(self._pid)
-        self._still_s = self._still_s + _LOOK_S if before_ns and before_ns == self._clock_ns else 0.0
+        clock_ns = self._guest.clock_ns(self._pid)
+        if clock_ns and clock_ns == self._clock_ns:
+            self._still_s += _LOOK_S
+        else:
+            self._still_s = 0.0
+        self._clock_ns = clock_ns
         if self._still_s > self._still_limit_s:
             raise RunError(
                 f"the guest's clock stood still for {self._still_limit_s:.0f} s, so it was ended. Virtual "
@@ -113,8 +136,11 @@ class _Watch:
 
 def _wait(keys: int | None) -> None:
     """Until the next look, and pass on what is typed meanwhile."""
-    if select.select([] if keys is None else [sys.stdin], [], [], _LOOK_S)[0]:
-        assert keys is not None
+    if keys is None:
+        time.sleep(_LOOK_S)
+        return
+    readable, _, _ = select.select([sys.stdin], [], [], _LOOK_S)
+    if readable:
         if not (typed := os.read(sys.stdin.fileno(), 1024)):
             raise RunError("the terminal was closed")
         os.write(keys, typed)

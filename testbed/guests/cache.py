@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from testbed.host.locks import try_lock
 from topologies.errors import InputError
 
 SHARED = Path("/var/cache")  # also searched, so that one build serves every user of a machine
@@ -26,9 +27,10 @@ def folder() -> Path:
 
 
 def find(name: str) -> Path | None:
-    return next(
-        (base / name for base in (folder(), _within(SHARED)) if os.access(base / name, os.R_OK)), None
-    )
+    for base in (folder(), _within(SHARED)):
+        if os.access(base / name, os.R_OK):
+            return base / name
+    return None
 
 
 def provide(name: str, fill: Callable[[Path], None]) -> Path:
@@ -70,9 +72,7 @@ def _locked() -> Iterator[Path]:
             f"cannot write the guests' cache {base} ({error.strerror}); point XDG_CACHE_HOME elsewhere"
         ) from None
     with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_lock(lock.fileno()):
             print(f"Waiting for another process that writes to {base}", file=sys.stderr)
             fcntl.flock(lock, fcntl.LOCK_EX)
         yield base

@@ -1,4 +1,4 @@
-"""What the two guests have in common."""
+"""What a guest must offer, and what all guests have in common."""
 
 import shutil
 import struct
@@ -17,9 +17,13 @@ from topologies.findings import Finding, first_remedy
 
 Time = Literal["real", "virtual"]
 
+_PT_INTERP = 3  # the kind of ELF program header that names a loader
+
 
 @dataclass(frozen=True)
 class Job:
+    """A command for a guest to carry out."""
+
     argv: Sequence[str]
     writable: Sequence[Path] = ()  # only writes under these folders reach the host
     memory_bytes: int = 10**9
@@ -37,14 +41,23 @@ class Ports(NamedTuple):
 
 
 class Guest(ABC):
+    """A kernel that boots for one job, and keeps real or virtual time."""
+
     name: str  # on the command line of __main__.py
     label: str  # in a result, and in the guest's CPROXY_GUEST
-    title: str
+    title: str  # in the line that tells the user where a run takes place
+    heading: str  # of its section in `cproxy doctor`
+    rank: int  # of the guests that suit a run, the lowest is tried first
     port_devices: str  # a shell pattern for the guest's ends of output, errors and report
     boot_limit_s: float
 
     def __init__(self, time: Time) -> None:
         self.time = time
+
+    @classmethod
+    @abstractmethod
+    def suits(cls, time: Time, *, vm: bool, cli: bool) -> bool:
+        """Whether it is a candidate for a run in that time, with or without --vm and --cli."""
 
     def command(self, job: Job) -> list[str]:
         """A command that carries out the job as root in a fresh guest. The caller need not be root.
@@ -61,13 +74,18 @@ class Guest(ABC):
             f"--time={self.time}",
             f"--memory-bytes={job.memory_bytes}",
             *(f"--writable={folder.resolve()}" for folder in job.writable),
-            *["--interactive"] * job.interactive,
         ]
+        if job.interactive:
+            options.append("--interactive")
         return [*TIED, sys.executable, "-Pm", "testbed.guests", *options, self.name, "--", *job.argv]
 
     def why_not(self) -> str | None:
         """The first thing that stops this guest here, with its remedy."""
         return first_remedy(self.diagnose())
+
+    def findings_for_doctor(self) -> list[Finding]:
+        """What it needs, and anything else that the user may want to know."""
+        return list(self.diagnose())
 
     @abstractmethod
     def diagnose(self) -> Iterator[Finding]:
@@ -99,7 +117,7 @@ class Guest(ABC):
 
 
 def basics() -> Iterator[Finding]:
-    """What both guests need of the host."""
+    """What every guest needs of the host."""
     yield find_program("setpriv")
     yield find_program("depmod")
     busybox = shutil.which("busybox")
@@ -110,9 +128,10 @@ def basics() -> Iterator[Finding]:
 
 
 def _is_static(program: Path) -> bool:
-    """Whether a 64-bit ELF file names no loader (PT_INTERP), and so runs in an empty initramfs."""
+    """Whether a 64-bit ELF file names no loader, and so runs in an empty initramfs."""
     elf = program.read_bytes()
     if not elf.startswith(b"\x7fELF\x02"):
         return False
-    table, size, count = struct.unpack_from("<Q14xHH", elf, 32)
-    return all(struct.unpack_from("<I", elf, table + index * size) != (3,) for index in range(count))
+    table_offset, header_bytes, count = struct.unpack_from("<Q14xHH", elf, 32)
+    kinds = [struct.unpack_from("<I", elf, table_offset + index * header_bytes)[0] for index in range(count)]
+    return _PT_INTERP not in kinds

@@ -68,6 +68,7 @@ def _command(guest: Guest, job: Job) -> list[str]:
 
 
 def _cpio_entry(name: str, data: bytes) -> bytes:
+    # Of the "newc" format's thirteen fields, we need the mode, the count of links, and the two lengths.
     fields = (0, stat.S_IFREG | 0o755, 0, 0, 1, 0, len(data), 0, 0, 0, 0, len(name) + 1, 0)
     header = ("070701" + "".join(f"{field:08x}" for field in fields) + name + "\0").encode()
     return header + bytes(-len(header) % 4) + data + bytes(-len(data) % 4)

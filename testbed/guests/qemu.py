@@ -5,6 +5,7 @@ the CPU is slow but steady, whatever else the host is doing.
 """
 
 import contextlib
+import itertools
 import os
 import sys
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ _KVM_TRIAL_S = 10.0  # under a working KVM the whole trial takes a second or two
 _MAX_CPUS = 4
 _9P = "trans=virtio,version=9p2000.L,msize=512000"
 
+_Options = list[tuple[str, str]]  # of QEMU's command line, each with its value
+
 
 class _Architecture(NamedTuple):
     board: str
@@ -38,13 +41,24 @@ _ARCHITECTURES = {
 
 class Qemu(Guest):
     name = "qemu"
+    heading = "A guest, for --vm"
+    rank = 20
     port_devices = "/dev/vport*p[123]"
     boot_limit_s = 180.0
 
     def __init__(self, time: Time) -> None:
         super().__init__(time)
-        self.label = "kvm" if time == "real" else "emulated"
-        self.title = "a QEMU guest " + ("with KVM" if time == "real" else "that counts instructions")
+        if time == "real":
+            self.label = "kvm"
+            self.title = "a QEMU guest with KVM"
+        else:
+            self.label = "emulated"
+            self.title = "a QEMU guest that counts instructions"
+
+    @classmethod
+    def suits(cls, time: Time, *, vm: bool, cli: bool) -> bool:
+        """It has no terminal for a prompt."""
+        return vm and not cli
 
     def diagnose(self) -> Iterator[Finding]:
         if (machine := os.uname().machine) not in _ARCHITECTURES:
@@ -52,7 +66,10 @@ class Qemu(Guest):
             return
         yield find_program(QEMU)
         yield from basics()
-        yield Finding("guest kernel", *qemu_kernel.describe())
+        yield qemu_kernel.diagnose()
+
+    def findings_for_doctor(self) -> list[Finding]:
+        return [*self.diagnose(), _diagnose_kvm()]
 
     def why_not(self) -> str | None:
         """The first call for real time may fetch the kernel, and boot a trial."""
@@ -78,19 +95,11 @@ class Qemu(Guest):
     def kernel_command(self, job: Job, ports: Ports) -> list[str]:
         architecture = _ARCHITECTURES[os.uname().machine]
         arguments = f"console={architecture.console} quiet panic=-1 mitigations=off cryptomgr.notests"
-        if self.time == "real":
-            cpus = min(len(os.sched_getaffinity(0)), _MAX_CPUS)
-            processor = [("-accel", "kvm"), ("-cpu", "host"), ("-smp", str(cpus))]
-        else:
+        if self.time == "virtual":
             # QEMU can reuse its translation of a program only if that is loaded at the same address again.
             arguments += " norandmaps no_timer_check"
-            processor = [
-                ("-accel", "tcg,thread=single"),
-                ("-icount", "shift=0,sleep=off"),
-                ("-cpu", architecture.emulated_cpu),
-            ]
         options = [
-            *processor,
+            *_processor(architecture, self.time),
             ("-machine", architecture.board),
             ("-m", str(job.memory_bytes // 2**20)),
             ("-display", "none"),
@@ -101,32 +110,54 @@ class Qemu(Guest):
             ("-chardev", "file,id=console,path=/dev/fd/1,append=on"),
             ("-serial", "chardev:console"),
             ("-device", "virtio-rng-pci"),
-            ("-device", "virtio-serial-pci"),
+            *_serial_ports(ports),
+            _share(Path("/"), "host,readonly=on"),
+            *(_share(folder, f"out{index}") for index, folder in enumerate(job.writable)),
         ]
-        for number, port in enumerate((ports.output, ports.errors, ports.report), start=1):
-            options.append(("-chardev", f"file,id=port{number},path=/dev/fd/{port}"))
-            options.append(("-device", f"virtserialport,chardev=port{number},nr={number}"))
-        shares = {"host,readonly=on": Path("/")} | {f"out{n}": path for n, path in enumerate(job.writable)}
-        for tag, folder in shares.items():
-            path = str(folder).replace(",", ",,")
-            options.append(
-                ("-virtfs", f"local,path={path},security_model=none,multidevs=remap,mount_tag={tag}")
-            )
-        return [QEMU, "-nodefaults", "-no-user-config", "-no-reboot", *(w for pair in options for w in pair)]
+        return [QEMU, "-nodefaults", "-no-user-config", "-no-reboot", *itertools.chain.from_iterable(options)]
 
 
-def diagnose_kvm() -> Finding:
-    if not os.access("/dev/kvm", os.R_OK | os.W_OK):
+def _processor(architecture: _Architecture, time: Time) -> _Options:
+    if time == "real":
+        cpus = min(len(os.sched_getaffinity(0)), _MAX_CPUS)
+        return [("-accel", "kvm"), ("-cpu", "host"), ("-smp", str(cpus))]
+    return [
+        ("-accel", "tcg,thread=single"),
+        ("-icount", "shift=0,sleep=off"),
+        ("-cpu", architecture.emulated_cpu),
+    ]
+
+
+def _serial_ports(ports: Ports) -> _Options:
+    options = [("-device", "virtio-serial-pci")]
+    for number, port in enumerate((ports.output, ports.errors, ports.report), start=1):
+        options.append(("-chardev", f"file,id=port{number},path=/dev/fd/{port}"))
+        options.append(("-device", f"virtserialport,chardev=port{number},nr={number}"))
+    return options
+
+
+def _share(folder: Path, tag: str) -> tuple[str, str]:
+    path = str(folder).replace(",", ",,")  # a single comma would end the value
+    return "-virtfs", f"local,path={path},security_model=none,multidevs=remap,mount_tag={tag}"
+
+
+def _diagnose_kvm() -> Finding:
+    if not _may_use_kvm():
         return Finding("KVM", False, "there is no access to /dev/kvm")
     if not (verdict := cache.find(_verdict_name())):
         return Finding("KVM", None, "it will be tried on first use")
-    works = (verdict / "works").exists()
-    return Finding("KVM", works, "" if works else f"it failed its trial (delete {verdict} to try again)")
+    if not (verdict / "works").exists():
+        return Finding("KVM", False, f"it failed its trial (delete {verdict} to try again)")
+    return Finding("KVM", True, "")
+
+
+def _may_use_kvm() -> bool:
+    return os.access("/dev/kvm", os.R_OK | os.W_OK)
 
 
 def _kvm_works() -> bool:
     """Try KVM once: /dev/kvm can exist on a nested host whose guests then hang."""
-    if not os.access("/dev/kvm", os.R_OK | os.W_OK):
+    if not _may_use_kvm():
         return False
     qemu_kernel.fetch()
     return (cache.provide(_verdict_name(), _try_kvm) / "works").exists()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from testbed.guests import cache
 from topologies.errors import InputError
+from topologies.findings import Finding
 
 _ENTRY = "kernel"
 _PACKAGES = {"x86_64": "linux-image-amd64", "aarch64": "linux-image-arm64"}
@@ -18,12 +19,12 @@ _BOOT_MODULES = ("virtio_pci", "virtio_console", "virtio_rng", "9pnet_virtio", "
 _KEPT_DRIVERS = {"char", "net", "virtio"}  # the others are half the package, for hardware no guest has
 
 
-def describe() -> tuple[bool, str]:
+def diagnose() -> Finding:
     if folder := cache.find(_ENTRY):
-        return True, f"{_release()} in {folder}"
+        return Finding("guest kernel", True, f"{_release()} in {folder}")
     if package := _package():
-        return True, f"{package} will be fetched into {cache.folder()} on first use"
-    return False, _unknown_package()
+        return Finding("guest kernel", True, f"{package} will be fetched into {cache.folder()} on first use")
+    return Finding("guest kernel", False, _unknown_package())
 
 
 def fetch() -> Path:
@@ -38,10 +39,13 @@ def image() -> Path:
 def boot_modules() -> list[bytes]:
     where = ("-C", os.devnull, "-d", str(fetch()), "-S", _release())
     listing = _run("modprobe", *where, "--show-depends", "--all", *_BOOT_MODULES)
-    paths = map(Path, dict.fromkeys(re.findall(r"^insmod (.*\S)", listing, re.MULTILINE)))
-    return [
-        lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes() for path in paths
-    ]
+    paths = re.findall(r"^insmod (.*\S)", listing, re.MULTILINE)
+    return [_read_module(Path(path)) for path in dict.fromkeys(paths)]  # each once, in order
+
+
+def _read_module(path: Path) -> bytes:
+    data = path.read_bytes()
+    return lzma.decompress(data) if path.suffix == ".xz" else data
 
 
 def _release() -> str:

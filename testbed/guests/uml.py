@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from testbed.guests import uml_kernel
-from testbed.guests.guest import Guest, Job, Ports, basics
+from testbed.guests.guest import Guest, Job, Ports, Time, basics
 from topologies.errors import InputError
 from topologies.findings import Finding
 
@@ -25,8 +25,15 @@ _TRIAL_MEMORY_BYTES = 10**8
 class Uml(Guest):
     name = label = "uml"
     title = "a User-Mode Linux guest"
+    heading = "Virtual time"
+    rank = 10
     port_devices = "/dev/tty[123]"
     boot_limit_s = 30.0
+
+    @classmethod
+    def suits(cls, time: Time, *, vm: bool, cli: bool) -> bool:
+        """In real time it is slow, and only good for a prompt without root."""
+        return not vm and (time == "virtual" or cli)
 
     def diagnose(self) -> Iterator[Finding]:
         if (machine := os.uname().machine) != "x86_64":
@@ -60,20 +67,24 @@ class Uml(Guest):
         ]
 
     def kernel_command(self, job: Job, ports: Ports) -> list[str]:
-        self._claim = _claim_a_core()
+        self._claim = _claim_a_core()  # it lasts as long as this object
         keyboard = f"fd:{ports.keyboard}" if job.interactive else "null"
-        time_travel = ["time-travel=inf-cpu", f"time-travel-start={_START_NS}"]
-        return [
+        command = [
             str(self.kernel_folder() / "linux"),
             f"mem={job.memory_bytes // 2**20}M",
             f"initrd=/proc/self/fd/{ports.initramfs}",
             "uml_dir=/dev/null/",  # so that it makes no folder for itself
-            *("quiet", "stderr=1", "console=stderr", "con=null"),
+            "quiet",
+            "stderr=1",
+            "console=stderr",
+            "con=null",
             f"con1={keyboard},fd:{ports.output}",
             f"con2=null,fd:{ports.errors}",
             f"con3=null,fd:{ports.report}",
-            *(time_travel if self.time == "virtual" else ()),
         ]
+        if self.time == "virtual":
+            command += ["time-travel=inf-cpu", f"time-travel-start={_START_NS}"]
+        return command
 
     def clock_ns(self, pid: int) -> int | None:
         """Read from the kernel's own variable, since a guest that stands still can tell us nothing."""
@@ -92,9 +103,11 @@ class Uml(Guest):
         """It needs ptrace, which a container or a hardened kernel may forbid."""
         command = self.command(Job(["true"], memory_bytes=_TRIAL_MEMORY_BYTES))
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        if done.returncode == 0:
+            return Finding("trial boot", True, "")
         said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2].removeprefix("error: ")
         remedy = f"{said}; it needs ptrace, and a cache that programs may run from, or else use --vm"
-        return Finding("trial boot", not done.returncode, remedy if done.returncode else "")
+        return Finding("trial boot", False, remedy)
 
 
 def _claim_a_core() -> socket.socket | None:

@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from testbed.guests import cache
 from testbed.host.programs import FOR_BUILDING_THE_KERNEL, apt_remedy
@@ -31,6 +31,8 @@ _PROGRESS_EVERY_S = 15.0
 
 
 class _Edit(NamedTuple):
+    """A change to the source. The names here are part of the cache's key: a new one rebuilds every kernel."""
+
     file: str
     old: str
     new: str
@@ -130,12 +132,18 @@ def _archive(work: Path) -> Path:
 
 def _package() -> str:
     listing = _run(["apt-cache", "pkgnames", "linux-source-"], Path("/")) if shutil.which("apt-cache") else ""
-    known = re.findall(r"^linux-source-\d[\d.]*$", listing, re.MULTILINE)
+    known: list[str] = re.findall(r"^linux-source-\d[\d.]*$", listing, re.MULTILINE)
     if not known:
         raise InputError(
             "apt knows no linux-source package to build the guest from; run `sudo apt-get update`"
         )
-    return str(max(known, key=lambda name: (name == _TESTED_PACKAGE, [*map(int, re.findall(r"\d+", name))])))
+    if _TESTED_PACKAGE in known:
+        return _TESTED_PACKAGE
+    return max(known, key=_version)
+
+
+def _version(package: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", package)]
 
 
 def _unpack(archive: Path, work: Path) -> Path:
@@ -175,6 +183,7 @@ def _run(command: list[str], folder: Path, *, remedy: str = "", show_progress: b
     """Run a step and return its output. However we end, the step does too."""
     with tempfile.TemporaryFile("a+", errors="replace") as log:
         step = subprocess.Popen(
+            # Not the KILL of namespaces.TIED, which would give make no chance to end its compilers.
             ["setpriv", "--pdeathsig", "TERM", *command],
             cwd=folder,
             stdin=subprocess.DEVNULL,
@@ -182,18 +191,8 @@ def _run(command: list[str], folder: Path, *, remedy: str = "", show_progress: b
             stderr=log,
             process_group=0,
         )
-        began_s = time.monotonic()
         try:
-            while True:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    step.wait(_PROGRESS_EVERY_S)
-                log.seek(0)
-                output = log.read()
-                if step.returncode is not None:
-                    break
-                if show_progress:
-                    share = min(output.count("  CC ") / _OBJECTS, 0.99)
-                    print(f"  {share:4.0%} after {time.monotonic() - began_s:.0f} s", file=sys.stderr)
+            output = _await(step, log, show_progress=show_progress)
         finally:
             if step.returncode is None:
                 os.killpg(step.pid, signal.SIGKILL)
@@ -202,3 +201,17 @@ def _run(command: list[str], folder: Path, *, remedy: str = "", show_progress: b
         headline = f"`{command[0]}` failed while making the guest kernel; {remedy or 'its last words were'}:"
         raise InputError("\n  ".join([headline, *output.splitlines()[-12:]]))
     return output
+
+
+def _await(step: subprocess.Popen[bytes], log: IO[str], *, show_progress: bool) -> str:
+    began_s = time.monotonic()
+    while True:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            step.wait(_PROGRESS_EVERY_S)
+        log.seek(0)
+        output = log.read()
+        if step.returncode is not None:
+            return output
+        if show_progress:
+            share = min(output.count("  CC ") / _OBJECTS, 0.99)
+            print(f"  {share:4.0%} after {time.monotonic() - began_s:.0f} s", file=sys.stderr)

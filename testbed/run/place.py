@@ -2,14 +2,12 @@
 
 import functools
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from testbed.guests import kinds
 from testbed.guests.guest import Guest, Job, Time
-from testbed.guests.qemu import Qemu
-from testbed.guests.uml import Uml
 from testbed.host import doctor
 from testbed.host.namespaces import ISOLATED, TIED
 from topologies.backends import wifi_support
@@ -25,9 +23,11 @@ _GUEST_STATION_BYTES = 50 * 10**6  # an agent, and the packets that wait for it
 
 @dataclass(frozen=True)
 class Place:
+    """A backend, and the kernel that it runs on."""
+
     backend: Backend
     guest: Guest | None  # None: the host's own kernel
-    reason: str = ""
+    reason: str = ""  # why it was chosen
 
     @property
     def time(self) -> Time:
@@ -46,13 +46,17 @@ class Place:
         inside = [*ISOLATED, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
         if not self.guest:
             return [*TIED, *inside]
-        job = Job(inside, [folder], guest_memory_bytes(scenario), interactive="cli" in wishes)
+        job = Job(
+            inside, writable=[folder], memory_bytes=guest_memory_bytes(scenario), interactive="cli" in wishes
+        )
         return self.guest.command(job)
 
 
 def default_scenario(*, vm: bool, time: object) -> str:
     """The bundled scenario for a run that names none."""
-    if not vm or time == "real" or (time != "virtual" and not Qemu("real").why_not()):
+    if not vm or time == "real":
+        return "default"
+    if time != "virtual" and any(not guest.why_not() for guest in kinds.candidates("real", vm=True)):
         return "default"
     print("Scenario vm, whose rates are low enough for --vm without KVM", file=sys.stderr)
     return "vm"
@@ -63,11 +67,14 @@ def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
     doctor.require_programs()
     obstacles = _Obstacles(scenario)
     passed_over: dict[str, Backend] = {}  # each obstacle, and the last backend that it stopped
-    for place in _candidates(scenario, vm=vm, cli=cli):
-        if not (obstacle := obstacles.first(place)):
-            return Place(place.backend, place.guest, _reason(scenario, place, list(passed_over)))
+    places = _candidates(scenario, vm=vm, cli=cli)
+    for place in places:
+        obstacle = obstacles.first(place)
+        if not obstacle:
+            return replace(place, reason=_reason(scenario, place, list(passed_over)))
         passed_over[obstacle] = place.backend
-    raise InputError(". Also, ".join(why for why, backend in passed_over.items() if backend == place.backend))
+    most_modest = places[-1].backend  # its obstacles are the least that the user must mend
+    raise InputError(". Also, ".join(why for why, backend in passed_over.items() if backend == most_modest))
 
 
 def guest_memory_bytes(scenario: Scenario) -> int:
@@ -76,26 +83,50 @@ def guest_memory_bytes(scenario: Scenario) -> int:
 
 
 def check_memory(scenario: Scenario) -> None:
-    if (needed_bytes := guest_memory_bytes(scenario)) > (free_bytes := doctor.available_memory_bytes()):
-        own = ", or --set store=own to verify without keeping copies" * (scenario.store == "all")
+    needed_bytes = guest_memory_bytes(scenario)
+    free_bytes = doctor.available_memory_bytes()
+    if needed_bytes > free_bytes:
+        remedy = "choose a smaller --size or fewer stations"
+        if scenario.store == "all":
+            remedy += ", or --set store=own to verify without keeping copies"
         raise InputError(
             f"the guest needs {format_size(needed_bytes, 3)} of memory, where it keeps the hosts' copies, "
-            f"and {format_size(free_bytes, 3)} is free; choose a smaller --size or fewer stations{own}"
+            f"and {format_size(free_bytes, 3)} is free; {remedy}"
         )
 
 
-def _candidates(scenario: Scenario, *, vm: bool, cli: bool) -> Iterator[Place]:
+def _candidates(scenario: Scenario, *, vm: bool, cli: bool) -> list[Place]:
     """The places that the scenario allows, best first: Mininet-WiFi before veth, and then real time."""
-    backends: list[Backend] = ["wifi", "veth"] if scenario.backend == "auto" else [scenario.backend]
+    backends = _backends(scenario)
+    kernels = _kernels(scenario, vm=vm, cli=cli)
+    if cli:  # in real time a guest is slow, so even veth on the host comes before it
+        return [Place(backend, kernel) for kernel in kernels for backend in backends]
+    return [Place(backend, kernel) for backend in backends for kernel in kernels]
+
+
+def _backends(scenario: Scenario) -> list[Backend]:
     if scenario.group == "p2p" or scenario.wmediumd:
-        backends = ["wifi"]
-    times: list[Time] = ["real", "virtual"] if scenario.time == "auto" else [scenario.time]
+        return ["wifi"]
+    if scenario.backend == "auto":
+        return ["wifi", "veth"]
+    return [scenario.backend]
+
+
+def _kernels(scenario: Scenario, *, vm: bool, cli: bool) -> list[Guest | None]:
+    """The host's own, as None, and then the guests'."""
+    times: list[Time]
     if cli:
-        # Virtual time would race ahead of the user. In real time a guest is slow, so it comes last.
-        kernels = [Uml("real")] if scenario.time == "virtual" else [None, Uml("real")]
-        return (Place(backend, kernel) for kernel in kernels for backend in backends)
-    guests = [Qemu(time) if vm else Uml(time) if time == "virtual" else None for time in times]
-    return (Place(backend, guest) for backend in backends for guest in guests)
+        times = ["real"]  # virtual time would race ahead of the user
+    elif scenario.time == "auto":
+        times = ["real", "virtual"]
+    else:
+        times = [scenario.time]
+    kernels: list[Guest | None] = []
+    if not vm and scenario.time != "virtual":
+        kernels.append(None)
+    for time in times:
+        kernels += kinds.candidates(time, vm=vm, cli=cli)
+    return kernels
 
 
 def _reason(scenario: Scenario, place: Place, passed_over: list[str]) -> str:
@@ -104,7 +135,9 @@ def _reason(scenario: Scenario, place: Place, passed_over: list[str]) -> str:
         return f"because {causes}; `cproxy doctor` has the remedies"
     if scenario.time not in ("auto", place.time):
         return "because a prompt needs real time"
-    return "which can run here" if "auto" in (scenario.backend, scenario.time) else "as asked"
+    if "auto" in (scenario.backend, scenario.time):
+        return "which can run here"
+    return "as asked"
 
 
 class _Obstacles:
@@ -120,7 +153,9 @@ class _Obstacles:
             return self._wifi_software
         if obstacle := self._kernel(place.guest):
             return obstacle
-        return wifi_support.kernel_lack() if place.backend == "wifi" and not place.guest else None
+        if place.backend == "wifi" and not place.guest:
+            return wifi_support.kernel_lack()
+        return None
 
     @functools.cached_property
     def _wifi_software(self) -> str | None:

@@ -1,0 +1,13 @@
+"""Locks between processes. The kernel frees one when its file is closed, however its holder ends."""
+
+import fcntl
+
+
+def try_lock(descriptor: int, *, shared: bool = False) -> bool:
+    """Lock an open file or folder, unless that means waiting. A shared lock may have several holders."""
+    kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -1,7 +1,6 @@
 """Where guests' kernels are kept between runs. An entry is a folder that is either whole or absent."""
 
 import contextlib
-import fcntl
 import os
 import pwd
 import shutil
@@ -9,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from testbed.host.locks import try_lock
+from testbed.host.locks import try_lock, wait_for_lock
 from topologies.errors import InputError
 
 SHARED = Path("/var/cache")  # also searched, so that one build serves every user of a machine
@@ -74,7 +73,7 @@ def _locked() -> Iterator[Path]:
     with lock:
         if not try_lock(lock.fileno()):
             print(f"Waiting for another process that writes to {base}", file=sys.stderr)
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            wait_for_lock(lock.fileno())
         yield base
 
 

@@ -1,14 +1,17 @@
-"""A run's output folder. A finished run is never overwritten, and an unfinished one has no result.json."""
+"""A run's output folder. A finished run is never overwritten, and an unfinished one has no result.json.
+
+Sweeps make, lock and hand over their folders with the same functions.
+"""
 
 import contextlib
-import fcntl
 import itertools
 import os
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from testbed.host.locks import try_lock
 from testbed.run import capture
 from topologies.errors import InputError
 from topologies.readers.units import format_size
@@ -31,7 +34,8 @@ _RECORD_BYTES = 8 * 10**6  # room for events, logs and pictures
 
 def default(kind: str = "") -> Path:
     """A new folder under runs/, named by the time."""
-    stem = f"{kind}{'-' * bool(kind)}{time.strftime('%Y%m%d-%H%M%S')}"
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    stem = f"{kind}-{stamp}" if kind else stamp
     for number in itertools.count(1):
         folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
         if not folder.exists() and make(folder):
@@ -56,11 +60,49 @@ def make(folder: Path) -> bool:
 
 def hand_over(path: Path) -> None:
     """Give a file, or a folder with all in it, to the user who typed sudo."""
-    user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    if user.isdigit() and group.isdigit() and os.geteuid() == 0:
-        for each in [path, *(() if path.is_symlink() else path.rglob("*"))]:
-            with contextlib.suppress(OSError):  # some file systems have no owners
-                os.lchown(each, int(user), int(group))
+    user = os.environ.get("SUDO_UID", "")
+    group = os.environ.get("SUDO_GID", "")
+    under_sudo = user.isdigit() and group.isdigit() and os.geteuid() == 0
+    if not under_sudo:
+        return
+    within = [] if path.is_symlink() else list(path.rglob("*"))
+    for each in [path, *within]:
+        with contextlib.suppress(OSError):  # some file systems have no owners
+            os.lchown(each, int(user), int(group))
+
+
+@contextlib.contextmanager
+def handed_over(folder: Path, names: Iterable[str]) -> Iterator[None]:
+    """Hand over these entries of the folder at the end, whatever that end is."""
+    try:
+        yield
+    finally:
+        for name in names:
+            hand_over(folder / name)
+
+
+@contextlib.contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """A failure to write in here becomes a refusal of the folder."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
+
+
+@contextlib.contextmanager
+def locked(folder: Path, *, refusal: str, mark: str | None = None) -> Iterator[None]:
+    """Be the folder's only writer, or refuse. The lock is on the file `mark` in it, or else on itself."""
+    with contextlib.ExitStack() as closer:
+        with writing_to(folder):
+            if mark:
+                descriptor = os.open(folder / mark, os.O_WRONLY | os.O_CREAT, 0o666)
+            else:
+                descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+            closer.callback(os.close, descriptor)
+            if not try_lock(descriptor):
+                raise InputError(refusal)
+        yield
 
 
 @contextlib.contextmanager
@@ -69,29 +111,26 @@ def claim(folder: Path) -> Iterator[None]:
     make(folder)
     if (folder / "result.json").exists():
         raise InputError(f"{folder} holds an earlier run; choose another --out, or remove that one")
-    if not (folder / _MARK).exists() and (taken := [name for name in _OURS if (folder / name).exists()]):
+    taken = [name for name in _OURS if (folder / name).exists()]
+    if taken and not (folder / _MARK).exists():
         raise InputError(f"the run would overwrite {folder / taken[0]}; choose an empty folder for --out")
-    try:
-        mark = (folder / _MARK).open("a")
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
-    with mark:
-        try:
-            fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is writing to {folder}; choose another --out") from None
-        try:
-            for path in (folder / name for name in _OURS):
-                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(
-                    missing_ok=True
-                )
-            for name in ("events", "logs"):
-                make(folder / name)
-            yield
-            (folder / _MARK).unlink()
-        finally:
-            for name in (*_OURS, "result.json", _MARK):
-                hand_over(folder / name)
+    with (
+        locked(folder, mark=_MARK, refusal=f"another run is writing to {folder}; choose another --out"),
+        handed_over(folder, [*_OURS, "result.json", _MARK]),
+    ):
+        for name in _OURS:
+            _remove(folder / name)
+        make(folder / "events")
+        make(folder / "logs")
+        yield
+        (folder / _MARK).unlink()
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def write_result(folder: Path, text: str) -> None:
@@ -106,21 +145,32 @@ def write_result(folder: Path, text: str) -> None:
 def check_space(
     folder: Path, scenario: Scenario, *, keep_files: bool, pcap: bool = False, in_guest: bool = False
 ) -> None:
-    """A guest has the hosts' copies in its memory, and needs disk only for those that are kept."""
-    needed_bytes = _RECORD_BYTES + pcap * capture.room_bytes(scenario)
-    contents = scenario.all_contents.values()
-    if keep_files and in_guest:
-        needed_bytes += sum(scenario.all_contents[s.content].length_bytes for s in scenario.stations)
-    elif keep_files:  # each copy gives its space back once it is kept
-        needed_bytes += sum(content.length_bytes for content in contents)
-    if not in_guest:  # the CServer reads a user's file where it is
-        needed_bytes += scenario.copies_bytes - sum(c.length_bytes for c in contents if c.file)
-    if needed_bytes > (free_bytes := shutil.disk_usage(folder).free):
-        own = ", or --set store=own to verify without keeping copies" * (
-            scenario.store == "all" and not in_guest
-        )
-        own += ", or leave out --pcap" * pcap
-        raise InputError(
-            f"the run needs {format_size(needed_bytes, 3)} in {folder}, which has "
-            f"{format_size(free_bytes, 3)} free; choose a smaller --size or another --out{own}"
-        )
+    """Refuse a run that would fill the folder's disk."""
+    needed_bytes = _RECORD_BYTES + _content_room_bytes(scenario, keep_files=keep_files, in_guest=in_guest)
+    if pcap:
+        needed_bytes += capture.room_bytes(scenario)
+    free_bytes = shutil.disk_usage(folder).free
+    if needed_bytes <= free_bytes:
+        return
+    remedies = ["choose a smaller --size or another --out"]
+    if scenario.store == "all" and not in_guest:
+        remedies.append("--set store=own to verify without keeping copies")
+    if pcap:
+        remedies.append("leave out --pcap")
+    raise InputError(
+        f"the run needs {format_size(needed_bytes, 3)} in {folder}, which has "
+        f"{format_size(free_bytes, 3)} free; {', or '.join(remedies)}"
+    )
+
+
+def _content_room_bytes(scenario: Scenario, *, keep_files: bool, in_guest: bool) -> int:
+    contents = scenario.all_contents
+    if in_guest:  # it has the hosts' copies in its memory, and needs disk only for those that are kept
+        kept_bytes = sum(contents[station.content].length_bytes for station in scenario.stations)
+        return kept_bytes if keep_files else 0
+    # The CServer reads a user's file where it is.
+    users_bytes = sum(content.length_bytes for content in contents.values() if content.file)
+    room_bytes = scenario.copies_bytes - users_bytes
+    if keep_files:  # each copy gives its space back once it is kept
+        room_bytes += sum(content.length_bytes for content in contents.values())
+    return room_bytes

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
+from rich.progress import BarColumn, DownloadColumn, Progress, TaskID, TextColumn
 
 from protocol.events import Event, EventReader
 from topologies import addresses
@@ -14,11 +14,16 @@ _LINE_EVERY_S = 2.0
 _DOING = {"wwan_rx": "downloading", "wlan_tx": "multicasting", "wlan_rx": "receiving"}
 
 
+def plain_console(*, quiet: bool = False) -> Console:
+    """Standard error, where text is shown as it is: a user's names may hold Rich's markup."""
+    return Console(stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
 class RunProgress(Progress):
+    """It learns how far the run is from the events that the run writes."""
+
     def __init__(self, folder: Path, scenario: Scenario, *, quiet: bool) -> None:
-        console = Console(
-            stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True
-        )
+        console = plain_console(quiet=quiet)
         columns = (
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -34,22 +39,23 @@ class RunProgress(Progress):
         )
         self._reader = EventReader(folder / "events")
         self._names = {host: name for name, host in addresses.host_names(scenario).items()}
-        self._bars = {
-            s.name: self.add_task(s.name, total=scenario.all_contents[s.content].length_bytes, doing="")
-            for s in scenario.stations
-        }
-        self._line_s = float("inf")
+        self._bars: dict[str, TaskID] = {}
+        for station in scenario.stations:
+            size_bytes = scenario.all_contents[station.content].length_bytes
+            self._bars[station.name] = self.add_task(station.name, total=size_bytes, doing="")
+        self._next_line_s = float("inf")  # lines of progress begin with the first plan
 
     def follow(self) -> None:
+        """Show what has happened since the last call."""
         for event in self._reader.read_new():
             self._move_bar(event)
             if line := _narrate(event):
                 self.console.print(line)
             if event["event"] == "plan":
-                self._line_s = min(self._line_s, time.monotonic() + _LINE_EVERY_S)
+                self._next_line_s = min(self._next_line_s, time.monotonic() + _LINE_EVERY_S)
         self.refresh()
-        if self.disable and time.monotonic() > self._line_s and not self.finished:
-            self._line_s = time.monotonic() + _LINE_EVERY_S
+        if self.disable and time.monotonic() > self._next_line_s and not self.finished:
+            self._next_line_s = time.monotonic() + _LINE_EVERY_S
             self.console.print("  ".join(f"{task.description} {task.percentage:.0f}%" for task in self.tasks))
 
     def _move_bar(self, event: Event) -> None:
@@ -61,9 +67,10 @@ class RunProgress(Progress):
         if event["event"] == "complete":
             self.update(bar, completed=task.total, doing="done")
         elif event["event"] == "radio" and not task.finished:
+            arrived_bytes = 0 if event["radio"] == "wlan_tx" else event["bytes"]
             # Repairs and repeats arrive too, so only the station can say that it is done.
-            held = min(task.completed + event["bytes"] * (event["radio"] != "wlan_tx"), task.total * 0.99)
-            self.update(bar, completed=held, doing=_DOING[event["radio"]])
+            held_bytes = min(task.completed + arrived_bytes, task.total * 0.99)
+            self.update(bar, completed=held_bytes, doing=_DOING[event["radio"]])
 
 
 def _narrate(event: Event) -> str | None:

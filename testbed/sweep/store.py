@@ -1,7 +1,6 @@
 """A sweep's folder. sweep.json says what is to be run, and outcomes.jsonl gains a line with each run."""
 
 import contextlib
-import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +12,11 @@ from testbed.run import folder as folders
 from topologies.errors import InputError
 
 FORMAT = 1
-DESIGN, OUTCOMES, TABLE, MEANS, PAGE = "sweep.json", "outcomes.jsonl", "runs.csv", "means.csv", "report.html"
+DESIGN = "sweep.json"
+OUTCOMES = "outcomes.jsonl"
+TABLE = "runs.csv"
+MEANS = "means.csv"
+PAGE = "report.html"
 PICTURES = ("plot.png", "plot.pdf")
 _OURS = (DESIGN, OUTCOMES, TABLE, MEANS, PAGE, *PICTURES, "runs")
 
@@ -33,13 +36,17 @@ class Plot(BaseModel):
 
 
 class Point(BaseModel):
+    """Where one run lies in the sweep."""
+
     key: str  # a hash of all that decides the run, so that a changed run never passes as finished
-    values: dict[str, str]
+    values: dict[str, str]  # the label of its value on each axis
     seed: int
     repeat: int
 
 
 class Design(BaseModel):
+    """What sweep.json holds: enough to make the table and the plot without the sweep file."""
+
     format: int = FORMAT
     name: str
     title: str
@@ -90,8 +97,7 @@ class Saved:
         try:
             self.design = Design.model_validate_json(file.read_bytes())
             file = folder / OUTCOMES
-            # What follows the last line end was cut short, and does not count.
-            for line in file.read_bytes().split(b"\n")[:-1] if file.exists() else ():
+            for line in _whole_lines(file):
                 outcome = Outcome.model_validate_json(line)
                 self.attempts.setdefault(outcome.run, []).append(outcome)
         except OSError as error:
@@ -104,10 +110,12 @@ class Saved:
 
     def rows(self) -> list[tuple[Point, Outcome]]:
         """Every run, with its latest outcome."""
-        return [
-            (point, (self.attempts.get(point.key) or [Outcome(run=point.key, status="pending")])[-1])
-            for point in self.design.points
-        ]
+        return [(point, self._latest(point)) for point in self.design.points]
+
+    def _latest(self, point: Point) -> Outcome:
+        if tries := self.attempts.get(point.key):
+            return tries[-1]
+        return Outcome(run=point.key, status="pending")
 
     def record(self, outcome: Outcome) -> None:
         with (self.folder / OUTCOMES).open("a", encoding="utf-8") as file:
@@ -118,13 +126,19 @@ class Saved:
         self.attempts.setdefault(outcome.run, []).append(outcome)
 
 
+def _whole_lines(file: Path) -> list[bytes]:
+    """What follows the last line end was cut short, and does not count."""
+    return file.read_bytes().split(b"\n")[:-1] if file.exists() else []
+
+
 def earlier_attempts(folder: Path, design: Design) -> dict[str, list[Outcome]]:
     """What `folder` holds of this sweep. It may grow, but nothing that it measured may drop out of it."""
     if not os.path.exists(folder / DESIGN):  # noqa: PTH110 (unlike Path.exists, it never raises)
         if taken := [name for name in (*_OURS, "result.json") if os.path.lexists(folder / name)]:
             raise InputError(f"{folder} holds {taken[0]}, which is not a sweep's; choose an empty --out")
         return {}
-    attempts, keys = Saved(folder).attempts, {point.key for point in design.points}
+    attempts = Saved(folder).attempts
+    keys = {point.key for point in design.points}
     if others := [key for key, tries in attempts.items() if key not in keys and tries[-1].status != "failed"]:
         raise InputError(
             f"{folder} holds {len(others)} runs that are not in this sweep, whose settings or input files "
@@ -137,25 +151,23 @@ def earlier_attempts(folder: Path, design: Design) -> dict[str, list[Outcome]]:
 def claim(folder: Path, design: Design) -> Iterator[Saved]:
     """Hold the folder for one sweep, new or resumed."""
     folders.make(folder)
-    with contextlib.ExitStack() as stack:
-        try:
-            stack.callback(os.close, lock := os.open(folder, os.O_RDONLY | os.O_DIRECTORY))
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            earlier_attempts(folder, design)
-            for name in _OURS:
-                stack.callback(folders.hand_over, folder / name)
-            with whole(folder / DESIGN) as draft:
-                draft.write_text(design.model_dump_json(), encoding="utf-8")
-            with (folder / OUTCOMES).open("a+b") as outcomes:
-                outcomes.seek(0)
-                outcomes.truncate(outcomes.read().rfind(b"\n") + 1)
-            for name in (TABLE, MEANS, PAGE, *PICTURES):  # they are made anew, and would be out of date
-                (folder / name).unlink(missing_ok=True)
-        except BlockingIOError:
-            raise InputError(f"another sweep is writing to {folder}; wait, or choose another --out") from None
-        except OSError as error:
-            raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
-        yield Saved(folder)
+    refusal = f"another sweep is writing to {folder}; wait, or choose another --out"
+    with folders.locked(folder, refusal=refusal):
+        earlier_attempts(folder, design)  # it refuses a folder that holds anything else
+        with folders.handed_over(folder, _OURS):
+            with folders.writing_to(folder):
+                _prepare(folder, design)
+            yield Saved(folder)
+
+
+def _prepare(folder: Path, design: Design) -> None:
+    with whole(folder / DESIGN) as draft:
+        draft.write_text(design.model_dump_json(), encoding="utf-8")
+    with (folder / OUTCOMES).open("a+b") as outcomes:  # drop a last line that was cut short
+        outcomes.seek(0)
+        outcomes.truncate(outcomes.read().rfind(b"\n") + 1)
+    for name in (TABLE, MEANS, PAGE, *PICTURES):  # they are made anew, and would be out of date
+        (folder / name).unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

@@ -20,15 +20,15 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _root() -> None:
-    pass
+def _add_commands() -> None:
+    """Each file in commands/ is one, unless its name begins with an underscore."""
+    for file in pkgutil.iter_modules(commands.__path__):
+        if not file.name.startswith("_"):
+            module = importlib.import_module(f"{commands.__name__}.{file.name}")
+            app.command(file.name.replace("_", "-"))(module.command)
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    if not _module.name.startswith("_"):
-        _command = importlib.import_module(f"testbed.commands.{_module.name}").command
-        app.command(_module.name.replace("_", "-"))(_command)
+_add_commands()
 
 
 def main() -> None:

@@ -1,9 +1,15 @@
-"""The flags that override a scenario, which `run` and `compare` share."""
+"""The flags that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from topologies.errors import InputError
 
 ScenarioArgument = Annotated[
     str | None,
@@ -11,43 +17,107 @@ ScenarioArgument = Annotated[
         help="A TOML file, a result.json to repeat, or a bundled scenario's name.", show_default=False
     ),
 ]
-Backend = Annotated[str | None, typer.Option(metavar="auto|veth|wifi", help="How the network is built.")]
 Time = Annotated[
     str | None,
     typer.Option(metavar="auto|real|virtual", help="Whose clock counts. Virtual time needs no root."),
 ]
-Vm = Annotated[bool, typer.Option("--vm", help="Run in a QEMU guest, where User-Mode Linux cannot run.")]
-Group = Annotated[str | None, typer.Option(metavar="adhoc|p2p", help="The WLAN: ad hoc, or Wi-Fi Direct.")]
-Alpha = Annotated[float | None, typer.Option(help="The weight of time (1) against energy (0).")]
+ALPHA = typer.Option(help="The weight of time (1) against energy (0).")
 Stations = Annotated[int | None, typer.Option(help="Draw this many stations, as in the paper.")]
-Size = Annotated[str | None, typer.Option(help="Share this much generated content, such as 200MB.")]
-Content = Annotated[Path | None, typer.Option(metavar="FILE", help="Share this file.")]
-Seed = Annotated[int | None, typer.Option(help="The seed of drawn stations, fading, loss and random orders.")]
-RateScale = Annotated[
-    float | None, typer.Option(help="Multiply the stations' rates by this, for a slow host.")
-]
-Stages = Annotated[int | None, typer.Option(help="Plan and download the content in this many parts.")]
-Placement = Annotated[str | None, typer.Option(metavar="edge|core|cloud|none", help="Where the cache is.")]
-Set = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override any key of the scenario.")
-]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go; by default, under runs/.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-_KEYS = {"stations": "draw.stations", "size": "content.size", "content": "content.file"}
+_Command = Callable[..., None]
+# A flag overrides the scenario's key of its own name, but for these.
+_OTHER_KEYS = {"stations": "draw.stations", "size": "content.size", "content": "content.file"}
+_NO_KEY = ("vm", "settings", "out")
 
 
-def overrides(settings: list[str] | None, **flags: object) -> dict[str, object]:
-    """The flags that were given, by their keys in a scenario."""
-    from topologies.errors import InputError
+@dataclass(frozen=True)
+class RunFlags:
+    """The flags of `run` and `compare`, in the order of their help."""
+
+    backend: Annotated[
+        str | None, typer.Option(metavar="auto|veth|wifi", help="How the network is built.")
+    ] = None
+    time: Time = None
+    vm: Annotated[
+        bool, typer.Option("--vm", help="Run in a QEMU guest, where User-Mode Linux cannot run.")
+    ] = False
+    group: Annotated[
+        str | None, typer.Option(metavar="adhoc|p2p", help="The WLAN: ad hoc, or Wi-Fi Direct.")
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        typer.Option(help="lsso, exact, stream, ecs, wcs-t, wcs-e, rso, solo or FILE.py:FUNCTION."),
+    ] = None
+    alpha: Annotated[float | None, ALPHA] = None
+    stations: Stations = None
+    size: Annotated[str | None, typer.Option(help="Share this much generated content, such as 200MB.")] = None
+    content: Annotated[Path | None, typer.Option(metavar="FILE", help="Share this file.")] = None
+    seed: Annotated[
+        int | None, typer.Option(help="The seed of drawn stations, fading, loss and random orders.")
+    ] = None
+    rate_scale: Annotated[
+        float | None, typer.Option(help="Multiply the stations' rates by this, for a slow host.")
+    ] = None
+    stages: Annotated[
+        int | None,
+        typer.Option(help="Plan and download the content in this many parts."),
+    ] = None
+    placement: Annotated[
+        str | None, typer.Option(metavar="edge|core|cloud|none", help="Where the cache is.")
+    ] = None
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override any key of the scenario.")
+    ] = None
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where results go; by default, under runs/.")
+    ] = None
+
+    def overrides(self) -> dict[str, object]:
+        """The flags that were given, by their keys in a scenario. `--set` has the last word."""
+        if self.size is not None and self.content is not None:
+            raise InputError("--size and --content exclude each other; give one")
+        overrides: dict[str, object] = {}
+        for name, value in given(**vars(self)).items():
+            if name not in _NO_KEY:
+                overrides[_OTHER_KEYS.get(name, name)] = str(value) if isinstance(value, Path) else value
+        return overrides | parse_settings(self.settings)
+
+
+def with_run_flags(*, without: tuple[str, ...] = ()) -> Callable[[_Command], _Command]:
+    """Lets a command take all the `RunFlags` as its one parameter `flags`.
+
+    Typer makes a flag of each parameter in a function's signature. So it is shown a signature that has
+    the fields of `RunFlags` in the place of `flags`, and their values are bundled again for the call.
+    """
+    fields = {
+        name: parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in inspect.signature(RunFlags).parameters.items()
+        if name not in without
+    }
+
+    def decorate(command: _Command) -> _Command:
+        @functools.wraps(command)
+        def bundling(**values: Any) -> None:
+            flags = RunFlags(**{name: values.pop(name) for name in fields})
+            command(flags=flags, **values)
+
+        parameters: list[inspect.Parameter] = []
+        for name, parameter in inspect.signature(command).parameters.items():
+            parameters += fields.values() if name == "flags" else [parameter]
+        bundling.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return bundling
+
+    return decorate
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """Those of the flags that the user gave."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, object]:
+    """The value of each `--set KEY=VALUE`, by its key."""
     from topologies.scenario.loading import parse_override
 
-    given = {
-        name: str(value) if isinstance(value, Path) else value
-        for name, value in flags.items()
-        if value is not None
-    }
-    if "size" in given and "content" in given:
-        raise InputError("--size and --content exclude each other; give one")
-    return {_KEYS.get(name, name): value for name, value in given.items()} | dict(
-        map(parse_override, settings or ())
-    )
+    return dict(parse_override(setting) for setting in settings or ())

@@ -13,72 +13,48 @@ from topologies.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from analysis.report.saved import Run
+    from topologies.scenario.schema import Scenario
+
+_COLUMNS = (
+    "scheduler",
+    "model\n(s)",
+    "emulated\n(s)",
+    "error",
+    "model\n(J)",
+    "emulated\n(J)",
+    "error",
+    "cellular\n(MB)",
+    "valid",
+)
+_LONGEST_NAME = 60
 
 
+@options.with_run_flags(without=("scheduler",))
 def command(
     scenario: options.ScenarioArgument = None,
     schedulers: Annotated[
         str, typer.Option(metavar="A,B,C", help="Names or FILE.py:FUNCTION, as for `run --scheduler`.")
     ] = "lsso,stream,ecs",
-    backend: options.Backend = None,
-    time: options.Time = None,
-    vm: options.Vm = False,
-    group: options.Group = None,
-    alpha: options.Alpha = None,
-    stations: options.Stations = None,
-    size: options.Size = None,
-    content: options.Content = None,
-    seed: options.Seed = None,
-    rate_scale: options.RateScale = None,
-    stages: options.Stages = None,
-    placement: options.Placement = None,
-    settings: options.Set = None,
-    out: options.Out = None,
+    *,
+    flags: options.RunFlags,
 ) -> None:
     """Emulate one scenario with each scheduler in turn, and print one table."""
-    from analysis.report import page, saved
-    from testbed.run import folder, launch, place
+    from analysis.report import page
+    from testbed.run import folder, place
     from topologies.scenario.loading import load_scenario
 
-    overrides = options.overrides(
-        settings,
-        backend=backend,
-        time=time,
-        group=group,
-        alpha=alpha,
-        stations=stations,
-        size=size,
-        content=content,
-        seed=seed,
-        rate_scale=rate_scale,
-        stages=stages,
-        placement=placement,
-    )
-    scenario = scenario or place.default_scenario(vm=vm, time=overrides.get("time"))
+    overrides = flags.overrides()
+    source = scenario or place.default_scenario(vm=flags.vm, time=overrides.get("time"))
     scenarios = {
-        name: load_scenario(scenario, overrides | {"scheduler": scheduler})
+        name: load_scenario(source, overrides | {"scheduler": scheduler})
         for name, scheduler in _by_folder_name(schedulers).items()
     }
-    place.choose(next(iter(scenarios.values())), vm=vm)  # refuse before a folder is made
-    out = out or folder.default("compare")
+    place.choose(next(iter(scenarios.values())), vm=flags.vm)  # refuse before a folder is made
+    out = flags.out or folder.default("compare")
     if taken := [*out.glob("report*"), *out.glob("result.json"), *out.glob("*/result.json")]:
         raise InputError(f"{taken[0]} is in the way; choose an empty folder for --out")
     folder.make(out)
-    runs, failed, refused = [], {}, []
-    for number, (name, chosen) in enumerate(scenarios.items(), 1):
-        print(f"{name} ({number} of {len(scenarios)})", file=sys.stderr)
-        try:
-            launch.run(chosen, out / name, vm=vm, quiet=False)
-            runs.append(saved.Run(out / name))
-        except (InputError, RunError, SchedulerError) as error:
-            print(f"{name} failed: {error}", file=sys.stderr)
-            failed[name] = str(error)
-            folder.make(out / name)
-            (out / name / saved.FAILURE_FILE).write_text(f"{error}\n", "utf-8", "replace")
-            folder.hand_over(out / name / saved.FAILURE_FILE)
-            refused += [error] * (not isinstance(error, RunError))
-    if len(refused) == len(scenarios):  # a missing prerequisite, which leaves nothing to compare
-        raise refused[0]
+    runs, failed = _run_each(scenarios, out, vm=flags.vm)
     _show(runs, failed)
     page.write(runs, out / "report.html", pdf=False, failed=failed)
     print(f"\nSaved in {out}: report.html, report/comparison.csv, and a folder for each run")
@@ -86,13 +62,44 @@ def command(
         raise RunError(f"{', '.join(unfinished)} did not finish; see above for why")
 
 
+def _run_each(scenarios: "dict[str, Scenario]", out: Path, *, vm: bool) -> "tuple[list[Run], dict[str, str]]":
+    """The runs that gave a result, and why each of the others failed."""
+    from analysis.report import saved
+    from testbed.run import folder, launch
+
+    runs = []
+    failed = {}
+    refusals = []
+    for number, (name, scenario) in enumerate(scenarios.items(), start=1):
+        print(f"{name} ({number} of {len(scenarios)})", file=sys.stderr)
+        try:
+            launch.run(scenario, out / name, vm=vm, quiet=False)
+            runs.append(saved.Run(out / name))
+        except (InputError, RunError, SchedulerError) as error:
+            print(f"{name} failed: {error}", file=sys.stderr)
+            failed[name] = str(error)
+            folder.make(out / name)
+            note = out / name / saved.FAILURE_FILE
+            note.write_text(f"{error}\n", encoding="utf-8", errors="replace")
+            folder.hand_over(note)
+            if not isinstance(error, RunError):
+                refusals.append(error)
+    if len(refusals) == len(scenarios):  # a missing prerequisite, which leaves nothing to compare
+        raise refusals[0]
+    return runs, failed
+
+
 def _by_folder_name(schedulers: str) -> dict[str, str]:
     """A scheduler that is named twice runs twice."""
     named: dict[str, str] = {}
-    for scheduler in filter(None, map(str.strip, schedulers.split(","))):
-        name = stem = re.sub(r"[^\w-]+", "-", Path(scheduler).name.replace(".py:", ":"))[:60]
+    for entry in schedulers.split(","):
+        if not (scheduler := entry.strip()):
+            continue
+        short = Path(scheduler).name.replace(".py:", ":")
+        stem = re.sub(r"[^\w-]+", "-", short)[:_LONGEST_NAME]
+        name = stem
         repeat = 1
-        while name in named or name == "report":
+        while name in named or name == "report":  # the page has a folder of that name
             repeat += 1
             name = f"{stem}-{repeat}"
         named[name] = scheduler
@@ -105,10 +112,7 @@ def _show(runs: "list[Run]", failed: dict[str, str]) -> None:
     from analysis.report import tables
     from analysis.results import summary
 
-    rows = summary.table(
-        "scheduler", "model\n(s)", "emulated\n(s)", "error", "model\n(J)", "emulated\n(J)", "error",
-        "cellular\n(MB)", "valid",
-    )  # fmt: skip
+    rows = summary.table(*_COLUMNS)
     rows.collapse_padding = True  # so that it fits 80 columns
     for name, _, _, *figures, valid, _ in tables.comparison(runs, failed).cells():
         rows.add_row(name, *figures, "FAILED" if name in failed else valid)

@@ -6,6 +6,7 @@ import shlex
 import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from statistics import fmean
 from typing import Annotated, Any
 
@@ -13,61 +14,71 @@ import typer
 
 import scheduler
 from scheduler import Cost, SchedulerError
+from testbed.commands import _options as options
 
 _SIZE_BYTES = 5 * 10**9  # as in the paper, and in `cproxy schedule`
 _TIE = 1e-6  # rounding to whole bytes must not decide a contest
+
+_Costs = Mapping[str, Sequence[Cost]]  # for each scheduler, its cost on each group
+
+
+@dataclass(frozen=True)
+class _Exam:
+    """The scheduler to mark, and the groups that it is tried on."""
+
+    function: str
+    stations: int
+    alpha: float
+    seeds: range  # one for each group
+    timeout_s: int
+
+    def replay(self, seed: int) -> str:
+        """The command that shows the scheduler's answer for one group."""
+        group = f"--stations {self.stations} --seed {seed} --alpha {self.alpha}"
+        return f"cproxy schedule {group} --scheduler {shlex.quote(self.function)}"
 
 
 def command(
     function: Annotated[str, typer.Argument(help="FILE.py:FUNCTION. The file's code is run.")],
     groups: Annotated[int, typer.Option(min=2, max=10_000, help="How many random groups to try.")] = 100,
     stations: Annotated[int, typer.Option(min=2, max=100, help="Stations in each group.")] = 10,
-    alpha: Annotated[float, typer.Option(help="The weight of time (1) against energy (0).")] = 1.0,
+    alpha: Annotated[float, options.ALPHA] = 1.0,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the first group.")] = 1,
     timeout: Annotated[int, typer.Option(min=1, max=3600, help="Seconds allowed for one group.")] = 10,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Mark a scheduler against lsso and exact on seeded random groups. Needs no root.
 
     The mark is the part of the way from equal chunks (0) to the optimum (100) that it goes.
     """
-    from topologies.links.channels import draw_group
-
-    def replay(group_seed: int) -> str:
-        options = ["--stations", str(stations), "--seed", str(group_seed), "--alpha", str(alpha)]
-        return shlex.join(["cproxy", "schedule", *options, "--scheduler", function])
-
     if function in ("stream", "solo"):
         raise SchedulerError(f"{function} has no sharing order to mark; give FILE.py:FUNCTION")
     with _contained(timeout):
         scheduler.check_scheduler(function)
-    seeds = range(seed, seed + groups)
-    costs: dict[str, list[Cost]] = {name: [] for name in ("exact", "lsso", "ecs", function)}
-    for group_seed in seeds:
-        group = draw_group(stations, group_seed)
-        for name, found in costs.items():
-            try:
-                with _contained(timeout if name == function else 0):
-                    chunks = scheduler.schedule(group, _SIZE_BYTES, name, alpha=alpha, seed=group_seed)
-            except SchedulerError as error:
-                again = f"; to see it again: {replay(group_seed)}" if name == function else ""
-                raise SchedulerError(f"{error}{again}") from None
-            found.append(scheduler.evaluate(group, chunks, alpha=alpha))
+    exam = _Exam(
+        function, stations=stations, alpha=alpha, seeds=range(seed, seed + groups), timeout_s=timeout
+    )
+    result = _result(exam, _costs(exam))
+    print(json.dumps(result, indent=2) if as_json else _text(exam, result))
 
-    own, lsso, exact = ([cost.objective for cost in costs[name]] for name in (function, "lsso", "exact"))
-    wins = sum(a < b * (1 - _TIE) for a, b in zip(own, lsso, strict=True))
-    losses = sum(a > b * (1 + _TIE) for a, b in zip(own, lsso, strict=True))
-    worst, worst_seed = max((a / b, s) for a, b, s in zip(own, exact, seeds, strict=True))
-    rows = {name: _row(costs, name) for name in (function, "exact", "lsso", "ecs")}
-    result = {
-        "scheduler": function,
-        "mark": rows[function]["mark"],
-        **{"groups": groups, "stations": stations, "alpha": alpha, "seed": seed},
-        "against_lsso": {"better": wins, "equal": groups - wins - losses, "worse": losses},
-        "worst_group": {"seed": worst_seed, "above_optimum_percent": 100 * (worst - 1)},
-        "schedulers": rows,
-    }
-    print(json.dumps(result, indent=2) if as_json else _text(result, replay(worst_seed)))
+
+def _costs(exam: _Exam) -> _Costs:
+    from topologies.links.channels import draw_group
+
+    costs: dict[str, list[Cost]] = {name: [] for name in ("exact", "lsso", "ecs", exam.function)}
+    for seed in exam.seeds:
+        group = draw_group(exam.stations, seed)
+        for name, its_costs in costs.items():
+            examined = name == exam.function
+            try:
+                with _contained(exam.timeout_s if examined else 0):
+                    chunks = scheduler.schedule(group, _SIZE_BYTES, name, alpha=exam.alpha, seed=seed)
+            except SchedulerError as error:
+                if examined:
+                    raise SchedulerError(f"{error}; to see it again: {exam.replay(seed)}") from None
+                raise
+            its_costs.append(scheduler.evaluate(group, chunks, alpha=exam.alpha))
+    return costs
 
 
 class _Overdue(BaseException):
@@ -76,7 +87,10 @@ class _Overdue(BaseException):
 
 @contextlib.contextmanager
 def _contained(limit_s: int) -> Iterator[None]:
-    """Keep a scheduler's prints out of the result, and interrupt an endless loop. It is no sandbox."""
+    """Keep a scheduler's prints out of the result, and interrupt an endless loop. It is no sandbox.
+
+    A limit of 0 is none.
+    """
 
     def interrupt(*_: object) -> None:
         raise _Overdue
@@ -95,10 +109,38 @@ def _contained(limit_s: int) -> Iterator[None]:
         signal.signal(signal.SIGALRM, previous)
 
 
-def _row(costs: Mapping[str, Sequence[Cost]], name: str) -> dict[str, float]:
+def _result(exam: _Exam, costs: _Costs) -> dict[str, Any]:
+    """What --json prints."""
+    own = _objectives(costs[exam.function])
+    beside_lsso = list(zip(own, _objectives(costs["lsso"]), strict=True))
+    wins = sum(ours < theirs * (1 - _TIE) for ours, theirs in beside_lsso)
+    losses = sum(ours > theirs * (1 + _TIE) for ours, theirs in beside_lsso)
+    ratios = [ours / best for ours, best in zip(own, _objectives(costs["exact"]), strict=True)]
+    worst_ratio, worst_seed = max(zip(ratios, exam.seeds, strict=True))
+    rows = {name: _row(costs, name) for name in (exam.function, "exact", "lsso", "ecs")}
+    return {
+        "scheduler": exam.function,
+        "mark": rows[exam.function]["mark"],
+        "groups": len(exam.seeds),
+        "stations": exam.stations,
+        "alpha": exam.alpha,
+        "seed": exam.seeds[0],
+        "against_lsso": {"better": wins, "equal": len(exam.seeds) - wins - losses, "worse": losses},
+        "worst_group": {"seed": worst_seed, "above_optimum_percent": 100 * (worst_ratio - 1)},
+        "schedulers": rows,
+    }
+
+
+def _objectives(costs: Sequence[Cost]) -> list[float]:
+    return [cost.objective for cost in costs]
+
+
+def _row(costs: _Costs, name: str) -> dict[str, float]:
     from analysis.figures import ratio_ci
 
-    own, ecs, exact = ([cost.objective for cost in costs[key]] for key in (name, "ecs", "exact"))
+    own = _objectives(costs[name])
+    ecs = _objectives(costs["ecs"])
+    exact = _objectives(costs["exact"])
     ratio, ci95 = ratio_ci(own, exact)
     # Equal chunks can themselves be optimal, in a few small groups of like stations.
     shortfall = (ratio - 1) / max(fmean(ecs) / fmean(exact) - 1, _TIE)
@@ -111,12 +153,11 @@ def _row(costs: Mapping[str, Sequence[Cost]], name: str) -> dict[str, float]:
     }
 
 
-def _text(result: Mapping[str, Any], replay: str) -> str:
+def _text(exam: _Exam, result: Mapping[str, Any]) -> str:
     width = max(len("scheduler"), *map(len, result["schedulers"]))
+    groups = f"{len(exam.seeds)} groups of {exam.stations} stations from seed {exam.seeds[0]}"
     lines = [
-        "{groups} groups of {stations} stations from seed {seed}, alpha {alpha:g}, 5GB (model)".format(
-            **result
-        ),
+        f"{groups}, alpha {exam.alpha:g}, 5GB (model)",
         "",
         f"{'scheduler':{width}}  time (s)  energy (J)  above the optimum   mark",
     ]
@@ -126,10 +167,12 @@ def _text(result: Mapping[str, Any], replay: str) -> str:
             f"{name:{width}}  {row['download_time_s']:8.1f}  {row['energy_j']:10.2f}  "
             f"{above:>17}  {row['mark']:5.1f}"
         )
-    lines += [
-        "",
-        "against lsso  {better} better, {equal} equal, {worse} worse".format(**result["against_lsso"]),
-    ]
-    if (worst := result["worst_group"]["above_optimum_percent"]) > 100 * _TIE:
-        lines.append(f"worst group   {worst:.2f}% above the optimum: {replay}")
-    return "\n".join([*lines, f"mark          {result['mark']:.1f} of 100"])
+    lines.append("")
+    lines.append(
+        "against lsso  {better} better, {equal} equal, {worse} worse".format(**result["against_lsso"])
+    )
+    worst = result["worst_group"]
+    if (percent := worst["above_optimum_percent"]) > 100 * _TIE:
+        lines.append(f"worst group   {percent:.2f}% above the optimum: {exam.replay(worst['seed'])}")
+    lines.append(f"mark          {result['mark']:.1f} of 100")
+    return "\n".join(lines)

@@ -13,19 +13,30 @@ import typer
 
 import scheduler as scheduling
 from scheduler import Chunk, Corner, Cost, Power, Station
+from testbed.commands import _options as options
 from topologies.errors import InputError
 
 _PLOT_FORMATS = ("png", "pdf", "svg")
+_MOST_BYTES = 10**15
 
 
 @dataclass(frozen=True)
 class _Job:
+    """What is to be scheduled, and how."""
+
     stations: Sequence[Station]
     size_bytes: int = 5 * 10**9  # the paper's
     scheduler: str = "lsso"
     alpha: float = 1.0
     seed: int = 1
     power: Power = field(default_factory=Power)
+
+
+@dataclass(frozen=True)
+class _Answer:
+    chunks: Sequence[Chunk]  # in sharing order
+    cost: Cost
+    corners: Sequence[Corner] = ()  # of the time-energy front, if that was asked for
 
 
 def command(
@@ -35,37 +46,42 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(help=f"{', '.join(scheduling.SCHEDULERS)} or FILE.py:FUNCTION.")
     ] = None,
-    alpha: Annotated[float | None, typer.Option(help="The weight of time (1) against energy (0).")] = None,
+    alpha: Annotated[float | None, options.ALPHA] = None,
     size: Annotated[str | None, typer.Option(help="The content's size; 5GB unless a scenario says.")] = None,
-    stations: Annotated[int | None, typer.Option(help="Draw this many stations, as in the paper.")] = None,
+    stations: options.Stations = None,
     seed: Annotated[
         int | None, typer.Option(min=0, help="The seed of the draw and of random orders.")
     ] = None,
     front: Annotated[bool, typer.Option("--front", help="Also list the time-energy front.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the front into this .png, .pdf or .svg.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Print a schedule with its modelled time and energy. Needs no root."""
-    from topologies.readers.units import parse_size
-
     if plot and plot.suffix[1:] not in _PLOT_FORMATS:
         raise InputError(f"--plot {plot}: end the name in .png, .pdf or .svg")
+    size_bytes = None if size is None else _size_bytes(size)
+    with contextlib.redirect_stdout(sys.stderr):  # what a user's scheduler prints is not the result
+        job = _load(file, stations, options.given(scheduler=scheduler, alpha=alpha, seed=seed))
+        if size_bytes:
+            job = replace(job, size_bytes=size_bytes)
+        answer = _solve(job)
+    if front or plot:
+        answer = replace(answer, corners=scheduling.front(job.stations, job.size_bytes, power=job.power))
+    print(_json(job, answer) if as_json else _text(job, answer))
+    if plot:
+        _draw(job, answer, plot)
+
+
+def _size_bytes(size: str) -> int:
+    from topologies.readers.units import parse_size
+
     try:
-        size_bytes = None if size is None else parse_size(size)
+        size_bytes = parse_size(size)
     except InputError as error:
         raise InputError(f"--size: {error}") from None
-    if size_bytes is not None and not 1 <= size_bytes <= 10**15:
+    if not 1 <= size_bytes <= _MOST_BYTES:
         raise InputError(f"--size: {size} is out of range; choose from 1B to 1000TB")
-    given = {"scheduler": scheduler, "alpha": alpha, "seed": seed}
-    flags = {key: value for key, value in given.items() if value is not None}
-    with contextlib.redirect_stdout(sys.stderr):  # what a user's scheduler prints is not the result
-        job = _load(file, stations, flags)
-        job = replace(job, size_bytes=size_bytes or job.size_bytes)
-        chunks, cost = _solve(job)
-    corners = scheduling.front(job.stations, job.size_bytes, power=job.power) if front or plot else ()
-    print((_json if as_json else _text)(job, chunks, cost, corners))
-    if plot:
-        _draw(job, cost, corners, plot)
+    return size_bytes
 
 
 def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
@@ -75,15 +91,20 @@ def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
         if count is None:
             raise InputError("there are no stations; give a scenario, a table of stations, or --stations N")
         return _Job(draw_group(count, flags.get("seed", _Job.seed)), **flags)
-    suffix = Path(file).suffix.lower()
-    named = not suffix and not os.path.exists(file)  # noqa: PTH110 (unlike Path.exists, it never raises)
-    if suffix in (".toml", ".json") or named or os.path.isdir(file):  # noqa: PTH112
+    if _is_scenario(file):
         return _from_scenario(file, flags if count is None else {**flags, "draw.stations": count})
     from topologies.readers.station_table import read_stations
 
     if count is not None:
         raise InputError(f"--stations would replace the stations of {file}; give one of the two")
     return _Job(read_stations(file), **flags)
+
+
+def _is_scenario(file: str) -> bool:
+    """A scenario's file, a run's folder, or a bundled scenario's name. Anything else is a table."""
+    suffix = Path(file).suffix.lower()
+    is_a_name = not suffix and not os.path.exists(file)  # noqa: PTH110 (unlike Path.exists, it never raises)
+    return suffix in (".toml", ".json") or is_a_name or os.path.isdir(file)  # noqa: PTH112
 
 
 def _from_scenario(source: str, overrides: dict[str, Any]) -> _Job:
@@ -101,23 +122,29 @@ def _from_scenario(source: str, overrides: dict[str, Any]) -> _Job:
             "note: this is one stage on the set-up rates; `cproxy run` follows what changes", file=sys.stderr
         )
     return _Job(
-        model.setup_stations(links), scenario.content.length_bytes,
-        scenario.scheduler, scenario.alpha, scenario.seed, model.power_of(scenario),
-    )  # fmt: skip
+        model.setup_stations(links),
+        size_bytes=scenario.content.length_bytes,
+        scheduler=scenario.scheduler,
+        alpha=scenario.alpha,
+        seed=scenario.seed,
+        power=model.power_of(scenario),
+    )
 
 
-def _solve(job: _Job) -> tuple[Sequence[Chunk], Cost]:
+def _solve(job: _Job) -> _Answer:
     weights: dict[str, Any] = {"alpha": job.alpha, "power": job.power}
     if job.scheduler == "stream":
-        return scheduling.streaming_bound(job.stations, job.size_bytes, **weights)
-    if job.scheduler == "solo":
-        everything = [Chunk(station.name, job.size_bytes) for station in job.stations]
-        return everything, scheduling.solo_cost(job.stations, job.size_bytes, **weights)
-    chunks = scheduling.schedule(job.stations, job.size_bytes, job.scheduler, seed=job.seed, **weights)
-    return chunks, scheduling.evaluate(job.stations, chunks, **weights)
+        chunks, cost = scheduling.streaming_bound(job.stations, job.size_bytes, **weights)
+    elif job.scheduler == "solo":
+        chunks = tuple(Chunk(station.name, job.size_bytes) for station in job.stations)
+        cost = scheduling.solo_cost(job.stations, job.size_bytes, **weights)
+    else:
+        chunks = scheduling.schedule(job.stations, job.size_bytes, job.scheduler, seed=job.seed, **weights)
+        cost = scheduling.evaluate(job.stations, chunks, **weights)
+    return _Answer(chunks, cost)
 
 
-def _json(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corner]) -> str:
+def _json(job: _Job, answer: _Answer) -> str:
     def listed(chunks: Sequence[Chunk]) -> list[dict[str, object]]:
         return [{"station": chunk.station, "bytes": chunk.size_bytes} for chunk in chunks]
 
@@ -126,66 +153,83 @@ def _json(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corn
         "alpha": job.alpha,
         "seed": job.seed,
         "content": {"bytes": job.size_bytes},
-        **vars(cost),
-        "schedule": listed(chunks),
+        **vars(answer.cost),
+        "schedule": listed(answer.chunks),
         "stations": [
-            {"name": s.name, "wwan_mbps": s.wwan_bps / 1e6, "wlan_mbps": s.wlan_bps / 1e6}
-            for s in job.stations
+            {"name": station.name, "wwan_mbps": station.wwan_bps / 1e6, "wlan_mbps": station.wlan_bps / 1e6}
+            for station in job.stations
         ],
     }
-    if corners:
+    if answer.corners:
         result["front"] = [
-            {key: value for key, value in vars(corner).items() if key != "chunks"}
-            | {"schedule": listed(corner.chunks)}
-            for corner in corners
+            {
+                "alpha_from": corner.alpha_from,
+                "alpha_to": corner.alpha_to,
+                "download_time_s": corner.download_time_s,
+                "energy_j": corner.energy_j,
+                "schedule": listed(corner.chunks),
+            }
+            for corner in answer.corners
         ]
     return json.dumps(result, indent=2)
 
 
-def _text(job: _Job, chunks: Sequence[Chunk], cost: Cost, corners: Sequence[Corner]) -> str:
+def _text(job: _Job, answer: _Answer) -> str:
     from topologies.readers.units import format_size
 
+    title = f"{job.scheduler}, alpha {job.alpha:g}, seed {job.seed}, {format_size(job.size_bytes)} (model)"
+    paragraphs = [[title], _chunk_lines(job, answer.chunks), _cost_lines(job, answer.cost)]
+    if answer.corners:
+        paragraphs.append(_front_lines(answer.corners))
+    return "\n\n".join("\n".join(lines) for lines in paragraphs)
+
+
+def _chunk_lines(job: _Job, chunks: Sequence[Chunk]) -> list[str]:
     by_name = {station.name: station for station in job.stations}
     width = max(len("station"), *map(len, by_name))
-    lines = [
-        f"{job.scheduler}, alpha {job.alpha:g}, seed {job.seed}, {format_size(job.size_bytes)} (model)",
-        "",
-        f"order  {'station':{width}}  WWAN Mbit/s  WLAN Mbit/s  {'bytes':>15}   share",
-    ]
-    for turn, chunk in enumerate(chunks, 1):
+    has_order = job.scheduler not in ("stream", "solo")
+    lines = [f"order  {'station':{width}}  WWAN Mbit/s  WLAN Mbit/s  {'bytes':>15}   share"]
+    for turn, chunk in enumerate(chunks, start=1):
         station = by_name[chunk.station]
         lines.append(
-            f"{'-' if job.scheduler in ('stream', 'solo') else turn:>5}  {station.name:{width}}  "
+            f"{turn if has_order else '-':>5}  {station.name:{width}}  "
             f"{station.wwan_bps / 1e6:11.5g}  {station.wlan_bps / 1e6:11.5g}  "
             f"{chunk.size_bytes:15,}  {chunk.size_bytes / job.size_bytes:6.1%}"
         )
+    return lines
+
+
+def _cost_lines(job: _Job, cost: Cost) -> list[str]:
     alone_s = [8 * job.size_bytes / station.wwan_bps for station in job.stations]
-    lines += [
-        "",
+    return [
         f"download time  {cost.download_time_s:.5g} s (alone: {min(alone_s):.5g} s to {max(alone_s):.5g} s)",
         f"energy         {cost.energy_j:.5g} J per station",
         f"objective      {cost.objective:.5g}",
     ]
-    if corners:
-        lines += ["", "optimal for alpha     time (s)  energy (J)  stations that share, in order"]
+
+
+def _front_lines(corners: Sequence[Corner]) -> list[str]:
+    lines = ["optimal for alpha     time (s)  energy (J)  stations that share, in order"]
     for corner in corners:
         used = ", ".join(chunk.station for chunk in corner.chunks if chunk.size_bytes)
         lines.append(
             f"{corner.alpha_from:.5f} to {corner.alpha_to:.5f}  "
             f"{corner.download_time_s:10.6g}  {corner.energy_j:10.6g}  {used}"
         )
-    return "\n".join(lines)
+    return lines
 
 
-def _draw(job: _Job, cost: Cost, corners: Sequence[Corner], path: Path) -> None:
+def _draw(job: _Job, answer: _Answer, path: Path) -> None:
     from analysis import figures
 
     fig, ax = figures.subplots(size_in=(4.8, 3.4))
-    times_s, energies_j = [c.download_time_s for c in corners], [c.energy_j for c in corners]
+    points = [(corner.download_time_s, corner.energy_j) for corner in answer.corners]
+    times_s, energies_j = zip(*points, strict=True)
     ax.plot(times_s, energies_j, marker="o", label="optimal for some α")
-    for corner, text in ((corners[0], "α = 0"), (corners[-1], "α = 1")) if len(corners) > 1 else ():
-        place = (corner.download_time_s, corner.energy_j)
-        ax.annotate(text, place, xytext=(7, 3), textcoords="offset points", fontsize=8)
+    if len(points) > 1:
+        for text, point in (("α = 0", points[0]), ("α = 1", points[-1])):
+            ax.annotate(text, point, xytext=(7, 3), textcoords="offset points", fontsize=8)
+    cost = answer.cost
     label = f"{Path(job.scheduler).name} at α = {job.alpha:g}"
     ax.plot(cost.download_time_s, cost.energy_j, "x", markersize=7, markeredgewidth=1.5, label=label)
     ax.margins(0.12)

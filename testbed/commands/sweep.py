@@ -2,13 +2,18 @@
 
 import io
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from testbed.commands import _options as options
 from topologies.errors import RunError
+
+if TYPE_CHECKING:
+    from testbed.sweep.definition import Sweep
+    from testbed.sweep.store import Saved
 
 _MOST_ROWS = 100
 
@@ -40,30 +45,37 @@ def command(
 
     Real time needs root, here or on the cluster's workers. Virtual time needs none, and uses every core.
     """
-    from testbed.sweep import conduct, store
+    from testbed.sweep import conduct
     from testbed.sweep.definition import load_sweep
-    from topologies.scenario.loading import parse_override
 
-    keys = {key: value for key, value in (("by", by), ("time", time), ("seeds", seeds)) if value is not None}
-    sweep = load_sweep(sweep_file, keys, dict(map(parse_override, settings or ())))
-    design = sweep.design
-    out = out or Path("runs", f"sweep-{design.name}-{design.by}")
+    keys = options.given(by=by, time=time, seeds=seeds)
+    sweep = load_sweep(sweep_file, keys, options.parse_settings(settings))
+    out = out or Path("runs", f"sweep-{sweep.design.name}-{sweep.design.by}")
     if dry_run:
-        left = conduct.left_to_do(sweep, store.earlier_attempts(out, design), retry=retry)
-        points = [run.point for run in left]
-        _show([*design.axes, "seed", "repeat"], [[*p.values.values(), p.seed, p.repeat] for p in points])
-        lasts = (
-            f", about {conduct.clock(conduct.estimate_s(left))} on one host" if design.by != "model" else ""
-        )
-        print(f"\n{len(left)} of {len(sweep.runs)} runs to do by {design.by}{lasts}, into {out}")
+        _list_runs(sweep, out, retry=retry)
         return
     try:
         saved = conduct.conduct(sweep, out, address=cluster, retry=retry)
     except KeyboardInterrupt:
         print(f"Interrupted. The finished runs are in {out}; the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None
+    _summarise(saved, out)
 
-    from testbed.sweep import table
+
+def _list_runs(sweep: "Sweep", out: Path, *, retry: bool) -> None:
+    from testbed.sweep import conduct, store
+    from testbed.sweep.progress import clock
+
+    design = sweep.design
+    left = conduct.left_to_do(sweep, store.earlier_attempts(out, design), retry=retry)
+    rows = [[*run.point.values.values(), run.point.seed, run.point.repeat] for run in left]
+    _show([*design.axes, "seed", "repeat"], rows)
+    lasts = "" if design.by == "model" else f", about {clock(conduct.estimate_s(left))} on one host"
+    print(f"\n{len(left)} of {len(sweep.runs)} runs to do by {design.by}{lasts}, into {out}")
+
+
+def _summarise(saved: "Saved", out: Path) -> None:
+    from testbed.sweep import store, table
 
     _show(*table.summary(saved))
     print(f"\n{table.tally(saved)}\nSaved in {out}: {store.TABLE}, {store.PICTURES[0]}, {store.PAGE}")
@@ -77,7 +89,7 @@ def command(
         )
 
 
-def _show(header: list[str], rows: "list[list[str]] | list[list[object]]") -> None:
+def _show(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     from rich.console import Console
     from rich.table import Table
 

@@ -1,7 +1,6 @@
 """One run of a sweep, on this host. Whatever goes wrong with the run itself becomes its outcome."""
 
 import contextlib
-import fcntl
 import itertools
 import math
 import os
@@ -18,6 +17,7 @@ from typing import Any
 
 from analysis import model
 from analysis.results.schema import Result, load_result
+from testbed.host.locks import try_lock
 from testbed.host.namespaces import TIED
 from testbed.run import place
 from testbed.sweep.definition import Run
@@ -57,7 +57,8 @@ def carry_out(
 ) -> Outcome:
     """An emulation writes to `folder`, calls `waiting` if another has the host, and ends at `stop`."""
     stop = stop or threading.Event()
-    with _turn(waiting, stop, shared=is_virtual(run)) if run.emulate else contextlib.nullcontext():
+    turn = _turn(waiting, stop, shared=is_virtual(run)) if run.emulate else contextlib.nullcontext()
+    with turn:
         started_s = time.time()
         fields: dict[str, Any] = {"status": "ok", "backend_used": None if run.emulate else "model"}
         try:
@@ -99,56 +100,61 @@ def _turn(waiting: Callable[[], None], stop: threading.Event, *, shared: bool) -
     """Runs in virtual time share the host, since nothing disturbs them. But they disturb one in real time."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # without root, and no root has run a sweep here
-            stack.callback(os.close, lock := os.open(_TURN, os.O_RDONLY | os.O_CREAT, 0o644))
-            if not _locks(lock, shared=shared):
+            lock = os.open(_TURN, os.O_RDONLY | os.O_CREAT, 0o644)
+            stack.callback(os.close, lock)
+            if not try_lock(lock, shared=shared):
                 waiting()
-                while not (_locks(lock, shared=shared) or stop.wait(_LOOK_S)):
-                    pass
+                while not try_lock(lock, shared=shared) and not stop.is_set():
+                    stop.wait(_LOOK_S)
         yield
-
-
-def _locks(lock: int, *, shared: bool) -> bool:
-    with contextlib.suppress(BlockingIOError):
-        fcntl.flock(lock, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-        return True
-    return False
 
 
 def _emulate(run: Run, folder: Path, stop: threading.Event) -> Result:
     if (folder / "result.json").exists():  # the sweep was stopped just before it could note this run
         return load_result(folder)
-    # The run has a process of its own, which may crash, and which dies with us.
-    command = [*TIED, sys.executable, "-P", "-m", "testbed", "run"]
-    with (
-        tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as file,
-        tempfile.TemporaryFile("w+", errors="replace") as said,
-    ):
+    with tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as file:
         file.write(place_of(run).settle(run.scenario).model_dump_json())
         file.flush()
-        command += [file.name, "--out", str(folder.absolute()), *["--vm"] * run.vm]
+        # The run has a process of its own, which may crash, and which dies with us.
+        cproxy = [sys.executable, "-P", "-m", "testbed"]
+        command = [*TIED, *cproxy, "run", file.name, "--out", str(folder.absolute())]
+        if run.vm:
+            command.append("--vm")
+        status, last_line = _await(command, stop, timeout_s=run.timeout_s)
+    if (folder / "result.json").exists():
+        return load_result(folder)
+    if last_line.startswith("error: "):
+        raise RunError(last_line.removeprefix("error: "))
+    raise RunError(f"it ended with status {status} ({last_line})")
+
+
+def _await(command: list[str], stop: threading.Event, *, timeout_s: float) -> tuple[int, str]:
+    """Run a command until it ends or `stop` is set. Returns its status, and the last line of its errors."""
+    with tempfile.TemporaryFile("w+", errors="replace") as said:
         child = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=said, start_new_session=True
         )
-        deadline_s = time.monotonic() + run.timeout_s
+        deadline_s = time.monotonic() + timeout_s
         try:
             while child.poll() is None and not stop.wait(_LOOK_S):
                 if time.monotonic() > deadline_s:
-                    raise RunError(f"it was stopped after {run.timeout_s:g} s; raise the sweep's timeout")
+                    raise RunError(f"it was stopped after {timeout_s:g} s; raise the sweep's timeout")
         finally:
             child.kill()
             child.wait()
         said.seek(0)
-        last = said.read().strip().rpartition("\n")[2]
-    if not (folder / "result.json").exists():
-        cause = last.removeprefix("error: ")
-        raise RunError(cause if cause != last else f"it ended with status {child.returncode} ({last})")
-    return load_result(folder)
+        return child.returncode, said.read().strip().rpartition("\n")[2]
+
+
+def _status(result: Result) -> str:
+    if result.unfinished or result.download_time_s.emulated is None:
+        return "failed"
+    return "ok" if result.valid else "invalid"
 
 
 def _measured(result: Result) -> dict[str, Any]:
-    failed = result.unfinished or result.download_time_s.emulated is None
     return {
-        "status": "failed" if failed else "ok" if result.valid else "invalid",
+        "status": _status(result),
         "backend_used": result.backend,
         "time_used": result.time,
         "emulated_time_s": result.download_time_s.emulated,

@@ -1,0 +1,89 @@
+"""One run on its way to a Dask worker and back. It takes its input files out, and brings its folder home."""
+
+import importlib.metadata
+import io
+import tempfile
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+from testbed.sweep import trial
+from testbed.sweep.definition import Run, as_in_json, inputs_of
+from testbed.sweep.store import Outcome
+from topologies.errors import InputError
+from topologies.scenario.schema import Scenario
+
+_TEXTS = (".json", ".jsonl", ".log", ".csv", ".html")
+
+
+def installed_version() -> str:
+    return importlib.metadata.version("cproxy-testbed")
+
+
+class Parcel:
+    """Opaque to Dask, which would look for tasks inside a dataclass, a tuple or a dict."""
+
+    def __init__(self, run: Run, version: str) -> None:
+        self.run = run
+        self.version = version
+        self.files = {str(file): file.read_bytes() for file in inputs_of(run.scenario)}
+
+
+def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
+    """On a worker: the outcome, and the run's folder as a zip file, if it has one."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    try:
+        if parcel.version != installed_version():
+            raise InputError(f"it has cproxy-testbed {installed_version()}; install {parcel.version} there")
+        if parcel.run.emulate:
+            trial.require_emulation(parcel.run)
+    except InputError as error:
+        raise InputError(f"on the Dask worker {worker.address}: {error} (there, not here)") from None
+    # Dask clears the directory of a worker that was killed.
+    with tempfile.TemporaryDirectory(dir=Path(worker.local_directory).resolve()) as scratch:
+        root = Path(scratch, "inputs")
+        folder = Path(scratch, "run")
+        for name, data in parcel.files.items():
+            copy = Path(f"{root}{name}")
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(data)
+        run = replace(parcel.run, scenario=_under(root, parcel.run.scenario))
+        outcome = trial.carry_out(run, folder)
+        outcome.note = outcome.note.replace(str(root), "")
+        archive = _pack(folder, root) if folder.exists() else b""
+        return outcome, archive
+
+
+def unpack(archive: bytes, folder: Path) -> None:
+    """At home: restore the folder that `carry_out` sent."""
+    if archive:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+
+
+def _under(root: Path, scenario: Scenario) -> Scenario:
+    """The scenario with `root` before each of its paths."""
+    data = scenario.model_dump(mode="json")
+    for table in (data["content"], *data["contents"].values(), *data["stations"]):
+        for key in ("file", "wwan_trace"):
+            if table.get(key):
+                table[key] = f"{root}{table[key]}"
+    if ":" in scenario.scheduler:
+        data["scheduler"] = f"{root}{scenario.scheduler}"
+    return Scenario.model_validate(data)
+
+
+def _pack(folder: Path, root: Path) -> bytes:
+    """Paths lose `root` again, so that a result names the user's own files and can be repeated there."""
+    prefix = as_in_json(root).encode()
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    files.sort(key=lambda path: path.name == "result.json")  # last, since it marks a folder as whole
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in files:
+            data = path.read_bytes()
+            if path.suffix in _TEXTS:
+                data = data.replace(prefix, b"")
+            archive.writestr(str(path.relative_to(folder)), data)
+    return buffer.getvalue()

@@ -9,6 +9,7 @@ from statistics import median
 from analysis import model
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
 from topologies.readers.traces import read_trace
+from topologies.scenario.curves import link_curves
 
 _GHENT_VARIABLE = "CPROXY_GHENT"
 _DRAWS = 10
@@ -23,9 +24,7 @@ _HEADER = ("Scheduler", "Time (s)", "Over the bound", "Energy (J)", "Cellular (M
 
 def _over_bound(run: Run) -> float:
     chosen = run.result.scenario
-    return (
-        run.time_s / model.hindsight_bound_s(chosen, model.first_group(chosen), run.result.content.bytes) - 1
-    )
+    return run.time_s / model.plan_first_group(chosen, link_curves(chosen)).hindsight_bound_s() - 1
 
 
 def _row(title: str, runs: Sequence[Run]) -> tuple[str, ...]:

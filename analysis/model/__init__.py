@@ -1,35 +1,32 @@
-"""What the paper's model predicts for a scenario. Start at prediction.py."""
+"""What the paper's model predicts for a scenario. Nothing measured enters here.
+
+prediction.py   one group's model, and its corrections; start here
+timing.py       when each radio is busy, and what that costs: eqs. (1) to (6)
+fluid.py        flows that compete for a wire or for the air
+"""
 
 from analysis.model.prediction import (
-    Interval,
-    Plan,
-    Prediction,
+    GroupModel,
     first_group,
-    follow_plans,
-    hindsight_bound_s,
     model_only,
+    plan_first_group,
     power_of,
-    predict,
-    predict_alone,
-    predict_relayed,
-    predict_shared_backhaul,
     relayed_links,
-    setup_stations,
+    stage_sizes_bytes,
 )
+from analysis.model.timing import Interval, Plan, Prediction, follow_plans, setup_stations
 
 __all__ = [
+    "GroupModel",
     "Interval",
     "Plan",
     "Prediction",
     "first_group",
     "follow_plans",
-    "hindsight_bound_s",
     "model_only",
+    "plan_first_group",
     "power_of",
-    "predict",
-    "predict_alone",
-    "predict_relayed",
-    "predict_shared_backhaul",
     "relayed_links",
     "setup_stations",
+    "stage_sizes_bytes",
 ]

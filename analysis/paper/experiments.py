@@ -143,7 +143,7 @@ class _FadingGroup:
         for stage in range(stages):
             stations = predict(now_s, self._usual_s / stages) if predict else self._means
             plan = [(c.station, c.size_bytes) for c in self._plan(stations, size + (stage < odd), name)]
-            outcome = model.follow_plans(self._links, [plan], self._power, now_s)
+            outcome = model.follow_plans(self._links, [plan], self._power, start_s=now_s)
             now_s, energy_j = outcome.download_time_s, energy_j + outcome.energy_j
             if now_s == math.inf:
                 raise InputError(_too_weak("a fading link stayed silent throughout a draw"))

@@ -4,11 +4,16 @@
 draw, `tables` lists, and `page` puts them together. docs/reports.md says how to read them.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 
+from topologies.links.curve import Links
 
-def write_run(folder: Path) -> None:
+
+def write_run(folder: Path, curves: Mapping[str, Links] | None = None) -> None:
     """Write timeline.png, report.html and report/*.csv. Every run waits for this, so it makes no PDFs."""
     from analysis.report import page, saved  # Matplotlib is slow to import, and `gap` needs none
 
-    page.write([saved.Run(folder)], folder / "report.html", pdf=False, timeline=folder / "timeline.png")
+    page.write(
+        [saved.Run(folder, curves)], folder / "report.html", pdf=False, timeline=folder / "timeline.png"
+    )

@@ -9,12 +9,13 @@ add up to the gap, though none is computed from it.
 import itertools
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
-from analysis.report.saved import shifted_spans, true_curves
+from analysis.report.saved import recorded_curves, scenario_curves
 from analysis.results import failures
+from analysis.results.evidence import Evidence
 from analysis.results.record import Record, Span, busy_s, union
 from analysis.results.schema import Group, Result
-from topologies.links.curve import Links
 
 PARTS = {
     "ramp_up": "the schedule's way to the station, its request, and TCP's slow start",
@@ -35,22 +36,24 @@ def breakdown(record: Record, result: Result, group: Group | None = None) -> dic
 
     It is for the main group unless another is given, and empty if either time is unknown.
     """
-    group = group or result.groups[0]
-    model_s, emulated_s = group.download_time_s.model, group.download_time_s.emulated
+    curves = scenario_curves(result) or recorded_curves(record, result)
+    return of_group(Evidence(record, curves, result.clock_s), result, group or result.groups[0])
+
+
+def of_group(evidence: Evidence, result: Result, group: Group) -> dict[str, float]:
+    """`breakdown`, for a caller that has the run's curves already."""
+    model_s = group.download_time_s.model
+    emulated_s = group.download_time_s.emulated
     if model_s is None or emulated_s is None:
         return {}
     end_s = group.start_s + emulated_s
     # The forecast after a failure, real or imagined, covers all before its plan. So the path begins there.
-    curves, origin_s, expected_s = true_curves(record, result), group.start_s, model_s
-    for plan in reversed(group.plans):
-        if plan.at_s < end_s and plan.reason not in ("start", "stage", "catch-up"):
-            forecast_s, _ = failures.forecast(record, curves, group, plan, result.clock_s)
-            if math.isfinite(forecast_s):
-                origin_s, expected_s = plan.at_s, forecast_s
-                break
+    origin_s, expected_s = _last_forecast(evidence, group, end_s) or (group.start_s, model_s)
     plans = [plan for plan in group.plans if origin_s <= plan.at_s < end_s]
-    path, seconds = _Path(record, result, group, curves), _Seconds(float)
-    for plan, until_s in zip(plans, [*(plan.at_s for plan in plans[1:]), end_s], strict=True):
+    ends_s = [*(plan.at_s for plan in plans[1:]), end_s]
+    path = _CriticalPath(evidence, result, group)
+    seconds = _Seconds(float)
+    for plan, until_s in zip(plans, ends_s, strict=True):
         if plan.reason == "catch-up":
             seconds["repair"] += until_s - plan.at_s
         else:
@@ -61,30 +64,49 @@ def breakdown(record: Record, result: Result, group: Group | None = None) -> dic
     return {part: float(seconds[part]) for part in PARTS}
 
 
+def _last_forecast(evidence: Evidence, group: Group, end_s: float) -> tuple[float, float] | None:
+    """When the last plan after a failure was made, and the download time that it promised."""
+    for plan in reversed(group.plans):
+        if plan.at_s < end_s and plan.is_unforeseen and plan.reason != "catch-up":
+            forecast_s = failures.forecast(evidence, group, plan).time_s
+            if math.isfinite(forecast_s):
+                return plan.at_s, forecast_s
+    return None
+
+
 def _within(spans: list[Span], from_s: float, until_s: float) -> list[Span]:
     """A span that is cut keeps its share of the bytes."""
     kept = []
     for span in spans:
         if span.end_s > from_s and span.start_s < until_s:
-            start_s, end_s = max(span.start_s, from_s), min(span.end_s, until_s)
+            start_s = max(span.start_s, from_s)
+            end_s = min(span.end_s, until_s)
             share = (end_s - start_s) / span.duration_s if span.duration_s else 1.0
-            kept.append(
-                Span(start_s, end_s, round(share * span.size_bytes), round(share * span.repair_bytes))
-            )
+            size_bytes = round(share * span.size_bytes)
+            repair_bytes = round(share * span.repair_bytes)
+            kept.append(Span(start_s, end_s, size_bytes=size_bytes, repair_bytes=repair_bytes))
     return kept
 
 
-class _Path:
-    def __init__(self, record: Record, result: Result, group: Group, curves: dict[str, Links]) -> None:
-        self._curves, self._streams = curves, result.scheduler == "stream"
-        self._fetched, self._sent, self._heard = (
-            {name: shifted_spans(record, result, name, radio) for name in group.stations}
-            for radio in ("wwan_rx", "wlan_tx", "wlan_rx")
-        )
-        self._stations = {station.name: station for station in result.stations if station.ssid == group.ssid}
+class _Turn(NamedTuple):
+    start_s: float
+    end_s: float
+    station: str
+
+
+class _CriticalPath:
+    """Finds the transfers that decided how long a group's stage took, and divides their time into parts."""
+
+    def __init__(self, evidence: Evidence, result: Result, group: Group) -> None:
+        self._curves = evidence.curves
+        self._streams = result.scheduler == "stream"
+        self._stations = {station.name: station for station in result.stations_of(group)}
+        self._fetched = {name: evidence.shifted_spans(name, "wwan_rx") for name in group.stations}
+        self._sent = {name: evidence.shifted_spans(name, "wlan_tx") for name in group.stations}
+        self._heard = {name: evidence.shifted_spans(name, "wlan_rx") for name in group.stations}
         self._turns = sorted(
-            (event["start_s"] - result.clock_s, event["t_s"] - result.clock_s, event["station"])
-            for event in record.find("turn")
+            _Turn(event["start_s"] - result.clock_s, event["t_s"] - result.clock_s, event["station"])
+            for event in evidence.record.find("turn")
             if event["bytes"] and event["station"] in group.stations
         )
 
@@ -106,18 +128,25 @@ class _Path:
         air_alone = self._air(from_s, until_s, _Seconds(float))
         if self._streams:
             # Downloads and turns overlap throughout, so the path is whichever of the two had more to do.
-            downloads = by_way_of(max(ready_s, key=ready_s.__getitem__))
+            downloads = by_way_of(max(ready_s, key=lambda name: ready_s[name]))
             return max(downloads, air_alone, key=lambda seconds: seconds["needed"])
-        turns = [(from_s, from_s, ""), *(turn for turn in self._turns if from_s <= turn[0] < until_s)]
-        awaited = [
-            name
-            for (_, free_s, _), (_, end_s, name) in itertools.pairwise(turns)
-            if free_s < ready_s[name] < end_s
-        ]
-        return by_way_of(awaited[-1]) if awaited else air_alone
+        awaited = self._last_awaited(from_s, until_s, ready_s)
+        return by_way_of(awaited) if awaited else air_alone
+
+    def _last_awaited(self, from_s: float, until_s: float, ready_s: dict[str, float]) -> str | None:
+        """The last sender whose download ended only after the air had become free for it."""
+        awaited = None
+        free_s = from_s
+        for turn in self._turns:
+            if from_s <= turn.start_s < until_s:
+                if free_s < ready_s[turn.station] < turn.end_s:
+                    awaited = turn.station
+                free_s = turn.end_s
+        return awaited
 
     def _download(self, name: str, from_s: float, until_s: float) -> _Seconds:
-        seconds, spans = _Seconds(float), _within(self._fetched[name], from_s, until_s)
+        seconds = _Seconds(float)
+        spans = _within(self._fetched[name], from_s, until_s)
         if not spans:
             return seconds
 
@@ -148,8 +177,8 @@ class _Path:
                 seconds["needed"] += content_s - span.start_s
                 seconds["repair"] += all_s - content_s
                 seconds["rate_error"] -= all_s - span.start_s
-        for start_s, end_s, name in self._turns:
-            spans = _within(sent[name], start_s, end_s)
+        for turn in self._turns:
+            spans = _within(sent[turn.station], turn.start_s, turn.end_s)
             if any(span.repair_bytes for span in spans):  # its pauses were waits to hear what was lost
                 waited_s = spans[-1].end_s - spans[0].start_s - busy_s(spans)
                 seconds["repair"] += waited_s

@@ -116,7 +116,7 @@ def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> dict[str, Any]:
     suffixes = {group.ssid: f"-{n}" * (n > 1) for n, group in enumerate(result.groups, 1)}
     for group in result.groups:
         exhibits.figure(f"steps{suffixes[group.ssid]}", diagrams.sequence(run, group))
-        if parts := gap.breakdown(run.record, result, group):
+        if parts := gap.of_group(run.evidence, result, group):
             gaps[group.ssid] = parts
             exhibits.figure(f"gap{suffixes[group.ssid]}", charts.gap(parts))
     exhibits.table("gap", tables.gaps(gaps))

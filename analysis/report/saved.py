@@ -3,49 +3,49 @@
 import functools
 import os
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from analysis import model
-from analysis.results.assemble import founders_of, plans_of
+from analysis.results.evidence import Evidence
+from analysis.results.groups import model_of
 from analysis.results.record import Record, Span
 from analysis.results.schema import Group, Result, load_result
 from topologies.errors import InputError
-from topologies.links.curve import Links, RateCurve
+from topologies.links.curve import Links, Radio, RateCurve
 from topologies.scenario.curves import link_curves
 
 FAILURE_FILE = "failure.txt"  # in which `compare` leaves a run's error
 
 
 class Run:
-    def __init__(self, path: Path) -> None:
-        """`path` is the run's folder, or its result.json."""
+    """A run's result, events and true rates, read once for all the figures and tables."""
+
+    def __init__(self, path: Path, curves: Mapping[str, Links] | None = None) -> None:
+        """`path` is the run's folder, or its result.json. Who has the scenario's `curves` passes them on."""
         self.result = load_result(path)
         self.folder = path if path.is_dir() else path.parent
         self.name = self.folder.resolve().name
-        try:
-            self.record = Record(self.folder, self.result.scenario)
-            fault = "" if self.record.first("plan") and self.record.first("finished") else "missing"
-        except (OSError, ValueError, KeyError, TypeError):
-            fault = "damaged"
-        if fault:
-            raise InputError(f"{self.folder / 'events'}: events are {fault}; copy the run's whole folder")
+        self.record = _read_record(self.folder, self.result)
         self.stations = {station.name: station for station in self.result.stations}
-
-    @functools.cached_property
-    def curves(self) -> dict[str, Links]:
-        return true_curves(self.record, self.result)
+        self._scenario_curves = curves or scenario_curves(self.result)
+        self.curves = self._scenario_curves or recorded_curves(self.record, self.result)
+        self.evidence = Evidence(self.record, self.curves, self.result.clock_s)
 
     @functools.cached_property
     def planned(self) -> list[model.Interval]:
         """The model of each group's first plan and its stages; nothing if a trace file is gone."""
+        if not self._scenario_curves:
+            return []
         intervals = []
         for group in self.result.groups:
-            team = (self.result.scenario, founders_of(group), group.content.bytes)
+            of_group = model_of(
+                self.result.scenario, self.curves, group.plans, size_bytes=group.content.bytes
+            )
             try:
-                prediction = model.predict(*team, plans_of(group))
-            except InputError:
+                prediction = of_group.one_hop
+            except InputError:  # a trace file holds other rates than it did, which cannot be modelled
                 return []
             intervals += [
                 replace(i, start_s=i.start_s + group.start_s, end_s=i.end_s + group.start_s)
@@ -57,13 +57,14 @@ class Run:
     def counted_rates(self) -> dict[str, list[Span]]:
         """What the switch counted towards each station, from one reading to the next."""
         steps: dict[str, list[Span]] = defaultdict(list)
-        last: dict[str, tuple[float, int]] = {}
+        readings: dict[str, tuple[float, int]] = {}
         for event in self.record.find("counters"):
             now_s = event["t_s"] - self.result.clock_s
             for name, total_bytes in event["wwan_bytes"].items():
-                if name in last and now_s > last[name][0]:
-                    steps[name].append(Span(last[name][0], now_s, total_bytes - last[name][1]))
-                last[name] = (now_s, total_bytes)
+                last_s, last_bytes = readings.get(name, (now_s, total_bytes))
+                if now_s > last_s:
+                    steps[name].append(Span(last_s, now_s, total_bytes - last_bytes))
+                readings[name] = (now_s, total_bytes)
         return steps
 
     @property
@@ -78,12 +79,15 @@ class Run:
         return sum(station.wwan_bytes for station in self.result.stations)
 
     def spans(self, station: str, radio: str) -> list[Span]:
-        return shifted_spans(self.record, self.result, station, radio)
+        return self.evidence.shifted_spans(station, radio)
 
     def in_order(self, group: Group) -> list[str]:
         """The group's stations, in the sharing order of its first plan; those without a chunk come last."""
         senders = [chunk.station for chunk in group.plans[0].chunks if chunk.bytes]
         return list(dict.fromkeys([*senders, *group.stations]))
+
+    def all_in_order(self) -> list[str]:
+        return [name for group in self.result.groups for name in self.in_order(group)]
 
 
 def load_runs(paths: Iterable[Path]) -> list[Run]:
@@ -91,9 +95,9 @@ def load_runs(paths: Iterable[Path]) -> list[Run]:
     found: dict[Path, Path] = {}
     for path in paths:
         inner = [] if (path / "result.json").exists() else sorted(path.glob("*/result.json"))
-        found |= {
-            (each / "result.json" if each.is_dir() else each).resolve(): each for each in inner or [path]
-        }
+        for each in inner or [path]:
+            file = each / "result.json" if each.is_dir() else each
+            found[file.resolve()] = each
     runs = [Run(path) for path in found.values()]
     if len({run.name for run in runs}) < len(runs):
         common = os.path.commonpath([run.folder.resolve().parent for run in runs])
@@ -115,31 +119,48 @@ def failed_runs(paths: Iterable[Path]) -> dict[str, str]:
     return failed
 
 
-def shifted_spans(record: Record, result: Result, station: str, radio: str) -> list[Span]:
-    return [
-        replace(span, start_s=span.start_s - result.clock_s, end_s=span.end_s - result.clock_s)
-        for span in record.spans(station, radio)
-    ]
-
-
-def true_curves(record: Record, result: Result) -> dict[str, Links]:
-    """The scenario's rates. A run may have left its trace files behind; then, what its shapers were told."""
+def scenario_curves(result: Result) -> dict[str, Links] | None:
+    """The scenario's rates; None if the run has left its trace files behind."""
     try:
         return link_curves(result.scenario)
     except InputError:
-        pass
+        return None
+
+
+def recorded_curves(record: Record, result: Result) -> dict[str, Links]:
+    """The rates that the run's shapers were told, which stand in for the scenario's."""
     holds = defaultdict(list)
     for event in record.find("rates"):
-        for name, link, rate_bps in event["rows"]:
-            holds[name, link].append((max(event["t_s"] - result.clock_s, 0.0), rate_bps))
+        for name, radio, rate_bps in event["rows"]:
+            holds[name, radio].append((max(event["t_s"] - result.clock_s, 0.0), rate_bps))
 
-    def told(name: str, link: str, rate_bps: float | None) -> RateCurve:
+    def told(name: str, radio: Radio, rate_bps: float | None) -> RateCurve:
         # Only changes are on record, so until the first of them the probe must do.
-        probed = (plan.links.get(name, {}).get(f"{link}_bps") for g in result.groups for plan in g.plans)
-        first_bps = rate_bps * result.scenario.rate_scale if rate_bps else next(filter(None, probed), 0.0)
-        return replace(RateCurve.constant(first_bps), holds=tuple(holds[name, link]))
+        first_bps = rate_bps * result.scenario.rate_scale if rate_bps else _probed_bps(result, name, radio)
+        return replace(RateCurve.constant(first_bps), holds=tuple(holds[name, radio]))
 
     return {
-        s.name: Links(told(s.name, "wwan", s.wwan_bps), told(s.name, "wlan", s.wlan_bps))
+        s.name: Links(wwan=told(s.name, "wwan", s.wwan_bps), wlan=told(s.name, "wlan", s.wlan_bps))
         for s in result.scenario.stations
     }
+
+
+def _probed_bps(result: Result, station: str, radio: Radio) -> float:
+    for group in result.groups:
+        for plan in group.plans:
+            if rate_bps := plan.links.get(station, {}).get(f"{radio}_bps"):
+                return rate_bps
+    return 0.0
+
+
+def _read_record(folder: Path, result: Result) -> Record:
+    def refusal(fault: str) -> InputError:
+        return InputError(f"{folder / 'events'}: events are {fault}; copy the run's whole folder")
+
+    try:
+        record = Record(folder, result.scenario)
+    except (OSError, ValueError, KeyError, TypeError):
+        raise refusal("damaged") from None
+    if not (record.first("plan") and record.first("finished")):
+        raise refusal("missing")
+    return record

@@ -10,11 +10,11 @@ from statistics import fmean
 from analysis.figures import mean_ci
 from analysis.report import diagrams, gap
 from analysis.report.saved import Run
-from analysis.results.energy import RADIOS
+from analysis.results.energy import RADIO_STATES
 from analysis.results.schema import Chunk, Result
 from topologies.readers.units import format_size
 
-_STATES = ("total", *RADIOS, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
+_STATES = ("total", *RADIO_STATES, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
 _UNITS = {
     "s": ("s", 1, ".3f"),
     "j": ("J", 1, ".2f"),
@@ -211,7 +211,7 @@ def timeline(run: Run) -> Table:
     measured = [
         [name, radio, "measured", round(s.start_s, 6), round(s.end_s, 6), s.size_bytes, s.repair_bytes]
         for name in run.stations
-        for radio in RADIOS
+        for radio in RADIO_STATES
         for s in run.spans(name, radio)
     ]
     return _table("station radio kind start_s end_s content_bytes repair_bytes", planned + measured)

@@ -26,12 +26,11 @@ class Air:
                 rate_bps = 8 * (span.size_bytes + span.repair_bytes) / duration_s
                 changes += [(span.start_s, rate_bps), (span.start_s + duration_s, -rate_bps)]
         self._times_s, steps_bps = np.array(sorted(changes) or [(0.0, 0.0)]).T
-        self._bits = np.append(0.0, np.cumsum(np.cumsum(steps_bps)[:-1] * np.diff(self._times_s)))
+        rates_bps = np.cumsum(steps_bps)[:-1]  # from each of those times to the next
+        self._bits = np.append(0.0, np.cumsum(rates_bps * np.diff(self._times_s)))
 
     def was_full(self, spans: Sequence[Span]) -> bool:
         """Whether the air had no more to give while one link was busy. A slow host would leave it empty."""
-        starts, ends = (
-            np.interp([getattr(span, edge) for span in spans], self._times_s, self._bits)
-            for edge in ("start_s", "end_s")
-        )
-        return is_too_much(float(sum(ends - starts)) / busy_s(spans))
+        bits_at_starts = np.interp([span.start_s for span in spans], self._times_s, self._bits)
+        bits_at_ends = np.interp([span.end_s for span in spans], self._times_s, self._bits)
+        return is_too_much(float(sum(bits_at_ends - bits_at_starts)) / busy_s(spans))

@@ -4,85 +4,122 @@ The cost is the change in the forecast: the measured past, plus the model of the
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from analysis import model
 from analysis.results import energy
+from analysis.results.evidence import Evidence
 from analysis.results.record import Record
-from analysis.results.schema import Failure, Group, Plan
-from topologies.links.curve import Links
+from analysis.results.schema import Chunk, Failure, Group, Plan
+from protocol.events import Event
+from topologies.links.curve import Radio
 
 _SIGNS = {"kill": "station-down", "pause": "station-down", "resume": "station-up", "join": "station-up"}
 
 
-def describe(
-    record: Record, curves: Mapping[str, Links], groups: Sequence[Group], clock_s: float
-) -> list[Failure]:
-    forecasts = {group.ssid: (group.download_time_s.model, group.energy_j.model) for group in groups}
-    failures, priced = [], set()
-    applied = record.find("applied")
+class Outcome(NamedTuple):
+    """A group's download time and mean energy, or a change in them."""
+
+    time_s: float
+    energy_j: float
+
+
+def describe_failures(evidence: Evidence, groups: Sequence[Group]) -> list[Failure]:
+    forecasts = {group.ssid: _Forecasts(evidence, group) for group in groups}
+    applied = evidence.record.find("applied")
+    failures = []
     for index, event in enumerate(applied):
-        station, action, at_s = event["station"], event["action"], event["t_s"]
-        # After the station's next event of this kind, a notice is no longer about this one.
-        again = (e["t_s"] for e in applied[index + 1 :] if (e["station"], e["action"]) == (station, action))
-        until_s = next(again, math.inf)
-        # A station that loses its second link is simply gone, and one that regains a link is back.
-        signs = {_SIGNS.get(action, action), f"station-{action.rpartition('-')[2]}"}
-        notices = record.find("noticed", station=station)
-        notice = next((e for e in notices if at_s <= e["t_s"] < until_s and e["what"] in signs), None)
-        plan = cost_s = cost_j = None
-        if notice:
-            group = next(group for group in groups if group.ssid == notice["ssid"])
-            plan = next((plan for plan in group.plans if plan.at_s >= notice["t_s"] - clock_s), None)
-        if plan and (group.ssid, plan.at_s) not in priced:  # failures that share a plan share its cost
-            priced.add((group.ssid, plan.at_s))
-            (before_s, before_j), after = (
-                forecasts[group.ssid],
-                forecast(record, curves, group, plan, clock_s),
-            )
-            if before_s is not None and before_j is not None and math.isfinite(after[0]):
-                cost_s, cost_j = after[0] - before_s, after[1] - before_j
-                forecasts[group.ssid] = after
-        failures.append(
-            Failure(
-                at_s=at_s - clock_s, station=station, action=action,
-                noticed_after_s=notice["t_s"] - at_s if notice else None,
-                noticed_by=notice["how"] if notice else None,
-                plan=plan, cost_s=cost_s, cost_j=cost_j,
-            )
-        )  # fmt: skip
+        notice = _notice(evidence.record, event, later=applied[index + 1 :])
+        plan = forecasts[notice["ssid"]].plan_after(notice) if notice else None
+        cost = forecasts[notice["ssid"]].adopt(plan) if plan else None
+        failure = Failure(
+            at_s=event["t_s"] - evidence.clock_s,
+            station=event["station"],
+            action=event["action"],
+            noticed_after_s=notice["t_s"] - event["t_s"] if notice else None,
+            noticed_by=notice["how"] if notice else None,
+            plan=plan,
+            cost_s=cost.time_s if cost else None,
+            cost_j=cost.energy_j if cost else None,
+        )
+        failures.append(failure)
     return failures
 
 
-def forecast(
-    record: Record, curves: Mapping[str, Links], group: Group, plan: Plan, clock_s: float
-) -> tuple[float, float]:
+def _notice(record: Record, event: Event, later: Sequence[Event]) -> Event:
+    """The CProxy's first notice of an event; empty if it never noticed."""
+    station, action = event["station"], event["action"]
+    # After the station's next event of this kind, a notice is no longer about this one.
+    repeats_s = [other["t_s"] for other in later if (other["station"], other["action"]) == (station, action)]
+    until_s = min(repeats_s, default=math.inf)
+    # A station that loses its second link is simply gone, and one that regains a link is back.
+    direction = action.rpartition("-")[2]
+    signs = {_SIGNS.get(action, action), f"station-{direction}"}
+    for notice in record.find("noticed", station=station):
+        if event["t_s"] <= notice["t_s"] < until_s and notice["what"] in signs:
+            return notice
+    return {}
+
+
+class _Forecasts:
+    """One group's forecast, as each new plan changes it. The first is the model's."""
+
+    def __init__(self, evidence: Evidence, group: Group) -> None:
+        self._evidence = evidence
+        self._group = group
+        self._time_s = group.download_time_s.model
+        self._energy_j = group.energy_j.model
+        self._adopted_s: set[float] = set()
+
+    def plan_after(self, notice: Event) -> Plan | None:
+        noticed_s = notice["t_s"] - self._evidence.clock_s
+        return next((plan for plan in self._group.plans if plan.at_s >= noticed_s), None)
+
+    def adopt(self, plan: Plan) -> Outcome | None:
+        """What the plan costs, if that can be said. Of failures that share a plan, the first bears it all."""
+        if plan.at_s in self._adopted_s or self._time_s is None or self._energy_j is None:
+            return None
+        self._adopted_s.add(plan.at_s)
+        after = forecast(self._evidence, self._group, plan)
+        if not math.isfinite(after.time_s):
+            return None
+        cost = Outcome(after.time_s - self._time_s, after.energy_j - self._energy_j)
+        self._time_s, self._energy_j = after
+        return cost
+
+
+def forecast(evidence: Evidence, group: Group, plan: Plan) -> Outcome:
     """The group's download time and mean energy, if this plan and its later stages hold."""
-    power, team = model.power_of(record.scenario), {chunk.station for chunk in plan.held + plan.chunks}
-    later = [other for other in group.plans if other.at_s > plan.at_s and other.reason == "stage"]
-    spent_j = sum(
-        sum(energy.paper_j(record, energy.radio_on_s(record, name, clock_s + plan.at_s)).values())
-        for name in group.stations
-    )
+    scenario = evidence.record.scenario
+    power = scenario.power
+    senders = {chunk.station for chunk in plan.held + plan.chunks}
+    air_w = power.wlan_tx_w + power.wlan_rx_w * max(len(senders) - 1, 1)
 
-    def transfer_s(station: str, link: str, start_s: float, size_bytes: int) -> float:
-        return float(getattr(curves[station], link).finish_s(start_s, 8 * size_bytes) - start_s)
+    def transfer_s(chunk: Chunk, radio: Radio, start_s: float) -> float:
+        return evidence.curves[chunk.station].of(radio).finish_s(start_s, 8 * chunk.bytes) - start_s
 
-    ends_s, air_free_s, air_w = [], plan.at_s, power.wlan_tx_w + power.wlan_rx_w * max(len(team) - 1, 1)
+    spent_j = sum(_spent_j(evidence, name, until_s=plan.at_s) for name in group.stations)
+    ends_s = []
     for chunk in plan.alone:
-        download_s = transfer_s(chunk.station, "wwan", plan.at_s, chunk.bytes)
+        download_s = transfer_s(chunk, "wwan", plan.at_s)
         ends_s.append(plan.at_s + download_s)
         spent_j += power.wwan_rx_w * download_s
-    for stage in [plan, *later]:
+    air_free_s = plan.at_s
+    later_stages = [other for other in group.plans if other.at_s > plan.at_s and other.reason == "stage"]
+    for stage in [plan, *later_stages]:
         start_s = air_free_s
-        for chunk, held in [(chunk, True) for chunk in stage.held] + [
-            (chunk, False) for chunk in stage.chunks
-        ]:
-            download_s = 0.0 if held else transfer_s(chunk.station, "wwan", start_s, chunk.bytes)
+        downloads = [(chunk, 0.0) for chunk in stage.held]
+        downloads += [(chunk, transfer_s(chunk, "wwan", start_s)) for chunk in stage.chunks]
+        for chunk, download_s in downloads:
             ends_s.append(start_s + download_s)
-            if record.scenario.scheduler != "stream":
+            if scenario.scheduler != "stream":
                 air_free_s = max(air_free_s, start_s + download_s)  # eq. (1)
-            air_s = transfer_s(chunk.station, "wlan", air_free_s, chunk.bytes)
+            air_s = transfer_s(chunk, "wlan", air_free_s)
             air_free_s += air_s
             spent_j += power.wwan_rx_w * download_s + air_w * air_s
-    return max([air_free_s, *ends_s]) - group.start_s, spent_j / len(group.stations)
+    return Outcome(time_s=max([air_free_s, *ends_s]) - group.start_s, energy_j=spent_j / len(group.stations))
+
+
+def _spent_j(evidence: Evidence, station: str, until_s: float) -> float:
+    on_s = energy.radio_on_s(evidence.record, station, until_s=evidence.clock_s + until_s)
+    return sum(energy.paper_j(evidence.record.scenario.power, on_s).values())

@@ -31,8 +31,13 @@ def union(spans: Iterable[Span]) -> list[Span]:
     for span in sorted(spans, key=lambda span: span.start_s):
         if joined and span.start_s <= joined[-1].end_s:
             last = joined.pop()
-            sizes = (last.size_bytes + span.size_bytes, last.repair_bytes + span.repair_bytes)
-            joined.append(Span(last.start_s, max(last.end_s, span.end_s), *sizes))
+            both = Span(
+                start_s=last.start_s,
+                end_s=max(last.end_s, span.end_s),
+                size_bytes=last.size_bytes + span.size_bytes,
+                repair_bytes=last.repair_bytes + span.repair_bytes,
+            )
+            joined.append(both)
         else:
             joined.append(span)
     return joined
@@ -43,7 +48,7 @@ def busy_s(spans: Iterable[Span]) -> float:
 
 
 class Record:
-    """Events that a station wrote gain `station`, its name in the scenario."""
+    """A run's events, for looking up. Those that a station wrote gain `station`, its name in the scenario."""
 
     def __init__(self, folder: Path, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -56,7 +61,12 @@ class Record:
                 event["station"] = names[event["source"]]
             self._by_name[event["event"]].append(event)
         for event in self._by_name["radio"]:
-            span = Span(event["start_s"], event["t_s"], event["bytes"], event.get("repair_bytes", 0))
+            span = Span(
+                start_s=event["start_s"],
+                end_s=event["t_s"],
+                size_bytes=event["bytes"],
+                repair_bytes=event.get("repair_bytes", 0),
+            )
             self._spans[event["station"], event["radio"]].append(span)
 
     def find(self, name: str, /, **fields: Any) -> list[Event]:
@@ -74,3 +84,12 @@ class Record:
     def spans(self, station: str, radio: str) -> list[Span]:
         """When `wwan_rx`, `wlan_tx` or `wlan_rx` was busy."""
         return self._spans[station, radio]
+
+    def growth(self, *keys: str) -> int:
+        """How much a counter of the kernel grew in the download, such as `growth("segments", "backhaul")`."""
+        before: Any = self.first("counters_before")
+        after: Any = self.first("counters_after")
+        *tables, counter = keys
+        for table in tables:
+            before, after = before[table], after[table]
+        return int(after.get(counter, 0) - before.get(counter, 0))  # only Wi-Fi Direct counts a relay

@@ -21,6 +21,8 @@ class Content(_Part):
 
 
 class Figure(_Part):
+    """One quantity, by the model and as measured."""
+
     model: float | None  # None: by the model it never ends
     emulated: float | None  # None: no station got the content
     alone: float | None  # the model of everyone downloading everything
@@ -44,6 +46,11 @@ class Plan(_Part):
     chunks: list[Chunk]
     alone: list[Chunk]  # fetched by stations that cannot share
     links: dict[str, dict[str, float]]  # as the CProxy measured them
+
+    @property
+    def is_unforeseen(self) -> bool:
+        """Whether it answers something that happened, and is not the first plan or one of its stages."""
+        return self.reason not in ("start", "stage")
 
 
 class SetUp(_Part):
@@ -110,6 +117,10 @@ class Station(_Part):
     following: dict[str, Following]
     peak_memory_bytes: int | None
 
+    @property
+    def unfinished(self) -> bool:
+        return self.survived and not self.complete
+
 
 class Failure(_Part):
     at_s: float
@@ -154,7 +165,10 @@ class Result(_Part):
     @property
     def unfinished(self) -> list[str]:
         """The stations that could have finished and did not."""
-        return [station.name for station in self.stations if station.survived and not station.complete]
+        return [station.name for station in self.stations if station.unfinished]
+
+    def stations_of(self, group: Group) -> list[Station]:
+        return [station for station in self.stations if station.ssid == group.ssid]
 
 
 def load_result(path: str | Path) -> Result:

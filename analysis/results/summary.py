@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from analysis.results.schema import Figure, Group, Result
+from analysis.results.schema import Figure, Group, Result, Station
 from topologies.readers.units import format_size
 
 
@@ -43,56 +43,69 @@ def show(result: Result) -> None:
             out.print(line, soft_wrap=True)
     if result.failures:
         out.print("", _failures(result))
-    network = result.network
-    segments = ", ".join(f"{name} {format_size(size, 3)}" for name, size in network.segment_bytes.items())
-    first_byte_ms = network.first_byte_s and network.first_byte_s * 1000
-    out.print(
-        f"Cache at {result.scenario.placement}: hit ratio {number(network.hit_ratio, '.0%')}, "
-        f"first byte after {number(first_byte_ms, '.1f', ' ms')}; {segments}",
-        soft_wrap=True,
-    )
+    out.print(_cache(result), soft_wrap=True)
     if not result.valid:
         out.print("\nThis run is not valid.")
     for warning in result.warnings:
         out.print(f"warning: {warning}", soft_wrap=True)
 
 
+def _cache(result: Result) -> str:
+    network = result.network
+    segments = ", ".join(f"{name} {format_size(size, 3)}" for name, size in network.segment_bytes.items())
+    first_byte_ms = None if network.first_byte_s is None else network.first_byte_s * 1000
+    return (
+        f"Cache at {result.scenario.placement}: hit ratio {number(network.hit_ratio, '.0%')}, "
+        f"first byte after {number(first_byte_ms, '.1f', ' ms')}; {segments}"
+    )
+
+
 def _stations(result: Result, group: Group) -> Table:
     rows = table("station", "WWAN (MB)", "multicast (MB)", "energy (J)", "done (s)", "file")
     order = [chunk.station for chunk in group.plans[0].chunks] + group.stations
-    for station in sorted(
-        (s for s in result.stations if s.ssid == group.ssid), key=lambda s: order.index(s.name)
-    ):
-        state = "verified" if station.complete else "INCOMPLETE" if station.survived else "lost"
+    for station in sorted(result.stations_of(group), key=lambda station: order.index(station.name)):
         rows.add_row(
-            station.name, number(station.wwan_bytes / 1e6), number(station.wlan_tx_bytes / 1e6),
-            number(station.energy_j.total), number(station.complete_s), state,
-        )  # fmt: skip
+            station.name,
+            number(station.wwan_bytes / 1e6),
+            number(station.wlan_tx_bytes / 1e6),
+            number(station.energy_j.total),
+            number(station.complete_s),
+            _file_state(station),
+        )
     return rows
 
 
+def _file_state(station: Station) -> str:
+    if station.complete:
+        return "verified"
+    return "INCOMPLETE" if station.survived else "lost"
+
+
 def _figures(group: Group) -> Table:
-    relayed = group.download_time_s.relayed is not None
-
-    def row(figure: Figure) -> list[str]:
+    def cells(figure: Figure) -> dict[str, str]:
         saved = 1 - figure.emulated / figure.alone if figure.emulated is not None and figure.alone else None
-        return [
-            number(figure.model),
-            *[number(figure.relayed)] * relayed,
-            number(figure.emulated),
-            number(figure.error, "+.1%"),
-            number(figure.alone),
-            number(saved, ".0%"),
-        ]
+        by_column = {
+            "model": number(figure.model),
+            "relayed": number(figure.relayed),
+            "emulated": number(figure.emulated),
+            "error": number(figure.error, "+.1%"),
+            "alone (model)": number(figure.alone),
+            "saved": number(saved, ".0%"),
+        }
+        if group.download_time_s.relayed is None:
+            del by_column["relayed"]
+        return by_column
 
-    rows = table("", "model", *["relayed"] * relayed, "emulated", "error", "alone (model)", "saved")
-    rows.add_row("download time (s)", *row(group.download_time_s))
-    rows.add_row("mean energy (J)", *row(group.energy_j))
+    times = cells(group.download_time_s)
+    rows = table("", *times)
+    rows.add_row("download time (s)", *times.values())
+    rows.add_row("mean energy (J)", *cells(group.energy_j).values())
     return rows
 
 
 def _notes(result: Result, group: Group) -> list[str]:
-    stations, setup = [station for station in result.stations if station.ssid == group.ssid], group.setup
+    stations = result.stations_of(group)
+    setup = group.setup
     notes = [
         "Energy is measured radio-on time at modelled powers. With idle listening and LTE's "
         f"promotion and tail it is {fmean(station.energy_j.extended for station in stations):.2f} J."
@@ -119,7 +132,11 @@ def _failures(result: Result) -> Table:
     rows = table("event", "at (s)", "noticed after (s)", "from", "cost (s)", "cost (J)")
     for failure in result.failures:
         rows.add_row(
-            f"{failure.action} {failure.station}", number(failure.at_s), number(failure.noticed_after_s),
-            failure.noticed_by or "-", number(failure.cost_s, "+.2f"), number(failure.cost_j, "+.2f"),
-        )  # fmt: skip
+            f"{failure.action} {failure.station}",
+            number(failure.at_s),
+            number(failure.noticed_after_s),
+            failure.noticed_by or "-",
+            number(failure.cost_s, "+.2f"),
+            number(failure.cost_j, "+.2f"),
+        )
     return rows

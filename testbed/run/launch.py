@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -20,6 +21,7 @@ from testbed.run import folder as folders
 from testbed.run import place
 from testbed.run.progress import RunProgress
 from topologies.errors import InputError, RunError
+from topologies.links.curve import Links
 from topologies.scenario.curves import link_curves
 from topologies.scenario.loading import validate
 from topologies.scenario.schema import Scenario
@@ -49,7 +51,9 @@ def run(
     folder = Path(out).absolute()
     if time is not None:
         scenario = validate(Scenario, {**scenario.model_dump(), "time": time}, "run")
-    _check(scenario, keep_files=keep_files)
+    _check_settings(scenario, keep_files=keep_files)
+    curves = link_curves(scenario)
+    _check_links(scenario, curves)
     _check_tools(vm=vm, pcap=pcap, cli=cli)
     where = place.choose(scenario, vm=vm, cli=cli)
     scenario = where.settle(scenario)
@@ -66,13 +70,15 @@ def run(
             with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
                 _attend(command) if cli else _follow(command, folder, progress)
             if cli:  # what was done at the prompt is now part of the scenario
-                scenario = Scenario.model_validate_json((folder / "scenario.json").read_bytes())
+                amended = Scenario.model_validate_json((folder / "scenario.json").read_bytes())
+                if amended != scenario:
+                    scenario, curves = amended, link_curves(amended)
             record = Record(folder, scenario)
             if cli and not record.find("finished"):
                 raise NoDownload
-            result = analyse(record)
+            result = analyse(record, curves)
             folders.write_result(folder, result.model_dump_json(indent=1))
-            report.write_run(folder)
+            report.write_run(folder, curves)
         except (OSError, RunError) as error:
             if os.strerror(errno.ENOSPC) in str(error):
                 raise RunError(
@@ -82,13 +88,16 @@ def run(
     return result
 
 
-def _check(scenario: Scenario, *, keep_files: bool) -> None:
+def _check_settings(scenario: Scenario, *, keep_files: bool) -> None:
     """What would otherwise fail only after the network is up."""
     if keep_files and scenario.store == "own":
         raise InputError('--keep-files needs stations that keep what they receive; set store = "all"')
     if scenario.controller == "ryu" and not importlib.util.find_spec("ryu"):
         raise InputError("controller: Ryu is not installed; run `sudo python3 run_topology.py --install-ryu`")
-    stations = model.setup_stations(link_curves(scenario))
+
+
+def _check_links(scenario: Scenario, curves: Mapping[str, Links]) -> None:
+    stations = model.setup_stations(curves)
     if dead := [station.name for station in stations if not station.wwan_bps]:
         raise InputError(f"station {dead[0]!r}: its wwan_trace never carries anything; choose another trace")
     if scenario.scheduler not in scheduler.SCHEDULERS:

@@ -2,7 +2,6 @@
 
 import contextlib
 import fcntl
-import itertools
 import math
 import os
 import socket
@@ -23,6 +22,7 @@ from testbed.run import place
 from testbed.sweep.definition import Run
 from testbed.sweep.store import Outcome
 from topologies.errors import InputError, RunError
+from topologies.scenario.curves import link_curves
 from topologies.scenario.schema import Scenario
 
 # One for the whole host, where only root can make it. The kernel frees it however its holder ends.
@@ -79,12 +79,9 @@ def carry_out(
 
 def predicted(scenario: Scenario) -> dict[str, float | None]:
     """The model with a plan made on the true rates, and the same under a shared wired bottleneck."""
-    free = model.model_only(scenario)
-    fetches = (interval for interval in free.intervals if interval.radio == "wwan_rx")
-    stages = itertools.groupby(fetches, lambda fetch: fetch.start_s)
-    plans = [[(fetch.station, fetch.size_bytes) for fetch in stage] for _, stage in stages]
-    group = model.first_group(scenario)
-    held = model.predict_shared_backhaul(scenario, group, scenario.content.length_bytes, plans) or free
+    group = model.plan_first_group(scenario, link_curves(scenario))
+    free = group.one_hop
+    held = group.shared_backhaul() or free
     figures = {
         "model_time_s": free.download_time_s,
         "model_energy_j": free.energy_j,

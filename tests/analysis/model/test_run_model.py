@@ -16,7 +16,6 @@ from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
 
 MB = 10**6
-NAMES = ["a", "b"]
 PLAN = [("a", 1 * MB), ("b", 4 * MB)]
 LOOP = RateCurve.from_steps([1, 1, 2, 1], [10, 10, 0, 30], setup_bps=7)
 
@@ -28,6 +27,10 @@ def pair(a=None, **keys):
         {"name": "b", "wwan": "16Mbit/s", "wlan": "40Mbit/s"},
     ]
     return Scenario.model_validate({"content": {"size": "6MB"}, "stations": stations, **keys})
+
+
+def group(scenario, size_bytes, plans=()):
+    return model.GroupModel(scenario, link_curves(scenario), size_bytes, plans)
 
 
 def change(station, link, at, rate):
@@ -80,7 +83,7 @@ def test_fading_links_are_seeded_and_set_up_at_their_mean():
 
 
 def test_a_plan_by_hand():
-    result = model.predict(pair(), NAMES, 5 * MB, [PLAN])
+    result = group(pair(), 5 * MB, [PLAN]).one_hop
     spans = {(i.station, i.radio): (i.start_s, i.end_s) for i in result.intervals}
     assert spans == {
         ("a", "wwan_rx"): (0, 1),
@@ -106,11 +109,11 @@ def test_on_steady_links_the_model_is_the_schedulers_in_any_number_of_stages(nam
 def test_a_later_stage_meets_the_later_rates():
     scenario = pair(events=[change("b", "wwan", "3.8s", "8Mbit/s")])
     # From 2.8 s on, b gets 2 MB in one second and the other 2 MB in two.
-    assert model.predict(scenario, NAMES, 10 * MB, [PLAN, PLAN]).download_time_s == approx(2.8 + 3 + 0.8)
+    assert group(scenario, 10 * MB, [PLAN, PLAN]).one_hop.download_time_s == approx(2.8 + 3 + 0.8)
 
 
 def test_alone_nobody_multicasts():
-    alone = model.predict_alone(pair(), NAMES, 6 * MB)
+    alone = group(pair(), 6 * MB).alone()
     assert (alone.download_time_s, alone.energy_j) == approx((6, 1.8 * 4.5))
     assert model.model_only(pair(scheduler="solo")) == alone
     late = pair(events=[{"station": "a", "action": "join", "at": "1s"}])
@@ -121,7 +124,7 @@ def test_alone_nobody_multicasts():
 @pytest.mark.parametrize("count", [2, 5, 20])
 def test_on_steady_links_hindsight_is_the_streaming_bound(count):
     scenario = load_scenario("default", {"draw.stations": count, "scheduler": "stream"})
-    bound_s = model.hindsight_bound_s(scenario, model.first_group(scenario), 100 * MB)
+    bound_s = group(scenario, 100 * MB).hindsight_bound_s()
     assert model.model_only(scenario).download_time_s == approx(bound_s)
 
 
@@ -130,7 +133,7 @@ def test_a_stream_follows_changing_rates():
     assert model.model_only(slower).download_time_s == approx(1 + 3 / 1.5)
     # After 1 s, a takes a tenth of the air for 1 MB/s, and b can send only 0.9 MB/s in the rest.
     crowded = pair(scheduler="stream", events=[change("b", "wlan", "1s", "8Mbit/s")])
-    assert model.hindsight_bound_s(crowded, NAMES, 6 * MB) == approx(1 + 3 / 1.9)
+    assert group(crowded, 6 * MB).hindsight_bound_s() == approx(1 + 3 / 1.9)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +149,7 @@ def test_a_stream_follows_changing_rates():
 )
 def test_a_narrow_backhaul_holds_back_what_crosses_it(keys, time_s):
     scenario = pair(network={"backhaul": {"rate": "8Mbit/s"}}, **keys)
-    held = model.predict_shared_backhaul(scenario, NAMES, 5 * MB, [PLAN])
+    held = group(scenario, 5 * MB, [PLAN]).shared_backhaul()
     assert (held and held.download_time_s) == approx(time_s)
 
 
@@ -157,13 +160,11 @@ def test_a_capped_curve_is_the_lower_of_two():
 
 
 def test_a_wifi_direct_client_is_no_faster_than_its_owner_who_pays_for_the_relay():
-    def relayed(owner, group="p2p"):
-        return model.predict_relayed(
-            pair(group=group), NAMES, 3 * MB, [[("b", 1 * MB), ("a", 2 * MB)]], owner
-        )
+    def relayed(owner, mode="p2p"):
+        return group(pair(group=mode), 3 * MB, [[("b", 1 * MB), ("a", 2 * MB)]]).relayed(owner)
 
     # Station a has its 2 MB after 2 s. It sends them in 0.2 s, but b relays them in 0.4 s.
     assert (relayed("a").download_time_s, relayed("b").download_time_s) == approx((2.2, 2.4))
     wwan_j, air_s = 1.8 * 2.5, 0.2 + 0.4
     assert relayed("b").energy_j == approx((wwan_j + (0.925 + 0.425) * air_s + 0.925 * 0.4) / 2)
-    assert relayed("b", group="adhoc") is None
+    assert relayed("b", mode="adhoc") is None

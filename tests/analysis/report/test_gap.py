@@ -54,7 +54,7 @@ def test_a_delay_is_blamed_on_its_cause(runs, part):
                 event[key] += DELAY_S * (event[key] > since_s + 1e-6)
         path.write_text("".join(json.dumps(event) + "\n" for event in events))
     record = Record(run.folder, run.result.scenario)
-    after = gap.breakdown(record, analyse(record))
+    after = gap.breakdown(record, analyse(record, run.curves))
     assert after == pytest.approx(before | {part: before[part] + DELAY_S}, abs=0.002)
 
 

@@ -10,6 +10,7 @@ from analysis.results import air
 from analysis.results.assemble import analyse
 from analysis.results.record import Record
 from testbed import api
+from topologies.scenario.curves import link_curves
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -23,7 +24,8 @@ def spoil(tmp_path):
         for event in events:
             change(event)
         file.write_text("".join(json.dumps(event) + "\n" for event in [*events, *add]))
-        return analyse(Record(tmp_path, api.load_result(STORED).scenario.model_copy(update=settings)))
+        scenario = api.load_result(STORED).scenario.model_copy(update=settings)
+        return analyse(Record(tmp_path, scenario), link_curves(scenario))
 
     return spoil
 

@@ -1,0 +1,49 @@
+"""What each station did: the bytes that it moved, when it finished, and whether its copy is whole."""
+
+from collections.abc import Sequence
+
+from analysis.results import energy, rates, schema
+from analysis.results.evidence import Evidence
+from analysis.results.groups import GroupDownload, relayed_bytes
+from analysis.results.record import Record
+from topologies.links.curve import RADIOS
+
+
+def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDownload]) -> schema.Station:
+    record = evidence.record
+    group = next((download for download in downloads if name in download.stations), None)
+    file = record.first("file", station=name)
+    done = record.first("complete", station=name)
+    same_hash = group is not None and file.get("sha256") == group.content.sha256
+    fetched = record.spans(name, "wwan_rx")
+    sent = record.spans(name, "wlan_tx")
+    following = {radio: rates.following(evidence, name, radio, evidence.curves[name]) for radio in RADIOS}
+    return schema.Station(
+        name=name,
+        ssid=group.ssid if group else None,
+        complete=bool(done) and (same_hash or record.scenario.store == "own"),  # `own` keeps no whole copy
+        survived=bool(done) or not _was_lost(record, name),
+        sha256=file.get("sha256"),
+        file=file.get("file", ""),
+        wwan_bytes=sum(span.size_bytes for span in fetched),
+        wlan_tx_bytes=sum(span.size_bytes for span in sent),
+        repair_bytes=sum(span.repair_bytes for span in sent),
+        relayed_bytes=relayed_bytes(record, name),
+        wwan_interface_bytes=record.growth("stations", name, "wwan_rx_bytes"),
+        wlan_interface_bytes=record.growth("stations", name, "wlan_tx_bytes"),
+        complete_s=done["t_s"] - evidence.clock_s if done else None,
+        first_byte_s=record.first("first_byte", station=name).get("waited_s"),
+        radio_on_s=energy.radio_on_s(record, name),
+        energy_j=group.energies[name] if group else energy.of_station(record, name),
+        model_energy_j=group.model_energy_j(name) if group else None,
+        following={radio: figures for radio, figures in following.items() if figures},
+        peak_memory_bytes=file.get("peak_memory_bytes"),
+    )
+
+
+def _was_lost(record: Record, name: str) -> bool:
+    """Whether it was killed, or was not among those that the run still waited for when it gave up."""
+    if record.find("applied", station=name, action="kill"):
+        return True
+    gave_up = record.first("gave_up")
+    return bool(gave_up) and name not in gave_up["stations"]

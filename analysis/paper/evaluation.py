@@ -1,44 +1,23 @@
-"""Runs the draws on every core, and writes what follows from them."""
+"""Writes all that follows from the draws: their table, the figures, and the claims."""
 
-import functools
-import multiprocessing
-import os
-import signal
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from analysis import figures
 from analysis.paper import claims, plots
 from analysis.paper.assumptions import Assumptions
-from analysis.paper.experiments import Case, one_draw
+from analysis.paper.experiments import Case
 from analysis.paper.series import Draws
 from scheduler import Cost
-from topologies.errors import RunError
 
 ASSUMPTIONS_FILE = "assumptions-used.toml"
-
-
-def simulate(given: Assumptions, seeds: range) -> Iterator[dict[Case, Cost]]:
-    """One draw for each seed, in their order. They do not depend on the number of cores."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ProcessPoolExecutor(
-        min(cores, len(seeds)),
-        multiprocessing.get_context("spawn"),  # forking is unsafe beside the progress bar's thread
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is for the parent, which cancels the rest
-    ) as pool:
-        try:
-            yield from pool.map(functools.partial(one_draw, given), seeds)
-        except BrokenProcessPool:
-            raise RunError("a worker process died; check that memory is free, and run again") from None
 
 
 def write(
     given: Assumptions, seeds: range, costs: Sequence[Mapping[Case, Cost]], folder: Path
 ) -> list[claims.Claim]:
+    """`costs` holds what `experiments.one_draw` gave for each of the seeds."""
     figures.write_csv(
         folder / "draws.csv",
         ["seed", *Case._fields, "download_time_s", "energy_j", "objective"],

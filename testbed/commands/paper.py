@@ -1,14 +1,19 @@
 """`cproxy paper`: the paper's whole evaluation, on the model."""
 
+import functools
+import os
+import signal
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
-from topologies.errors import InputError
+from topologies.errors import InputError, RunError
 
+_Draw = TypeVar("_Draw")
 _MAX_RUNS = 5000
 
 
@@ -25,28 +30,53 @@ def command(
     from rich.progress import track
     from rich.table import Table
 
-    from analysis.paper import evaluation
+    from analysis.paper import evaluation, experiments
     from analysis.paper.assumptions import Assumptions, read_assumptions
 
     given = read_assumptions(assumptions) if assumptions else Assumptions()
-    seeds, record = range(seed, seed + runs), out / evaluation.ASSUMPTIONS_FILE
+    seeds = range(seed, seed + runs)
+    _check_writable(out)
+    draws = _on_every_core(functools.partial(experiments.one_draw, given), seeds)
+    costs = list(track(draws, "Draws", total=runs, console=Console(stderr=True)))
+    record = out / evaluation.ASSUMPTIONS_FILE
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()  # fail now, not after the draws
-    except OSError as error:
-        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
-    costs = list(track(evaluation.simulate(given, seeds), "Draws", runs, console=Console(stderr=True)))
-    try:
-        claims = evaluation.write(given, seeds, costs, out)
-        if not (assumptions and record.exists() and record.samefile(assumptions)):  # keep a user's comments
+        claims = evaluation.write(given, seeds, costs, folder=out)
+        read_from_record = assumptions and record.exists() and record.samefile(assumptions)
+        if not read_from_record:  # or a user's comments in it would be lost
             record.write_text(given.as_toml(), encoding="utf-8")
     except OSError as error:
-        raise InputError(
-            f"cannot write {error.filename or out}: {error.strerror}; choose another --out"
-        ) from None
+        file = error.filename or out
+        raise InputError(f"cannot write {file}: {error.strerror}; choose another --out") from None
 
     table = Table("Section", "Claim", "Paper", "Ours", "Verdict", box=None, pad_edge=False)
     for claim in claims:
         table.add_row(*claim)
     Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 170).print(table)
     print(f"wrote table3, figure4 to figure9 and claims.md in {out}", file=sys.stderr)
+
+
+def _check_writable(out: Path) -> None:
+    """Fail at once, and not after the draws."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
+
+
+def _on_every_core(draw: Callable[[int], _Draw], seeds: range) -> Iterator[_Draw]:
+    """One draw for each seed, in their order. They do not depend on the number of cores."""
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with ProcessPoolExecutor(
+        max_workers=min(cores, len(seeds)),
+        mp_context=multiprocessing.get_context("spawn"),  # forking is unsafe beside the progress bar's thread
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is for the parent, which cancels the rest
+    ) as pool:
+        try:
+            yield from pool.map(draw, seeds)
+        except BrokenProcessPool:
+            raise RunError("a worker process died; check that memory is free, and run again") from None

@@ -1,9 +1,11 @@
 """What every plot and table shares: one style fit to print, saving, CSV, and confidence intervals."""
 
+import contextlib
 import csv
 import math
 import re
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +53,14 @@ def subplots(
     return fig, fig.subplots(rows, columns, **options)
 
 
+@contextlib.contextmanager
+def any_script() -> Iterator[None]:
+    """A label may have letters that Matplotlib's font lacks. An SVG keeps them as text, for the browser."""
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
 def plain_log_axis(axis: Any) -> None:
     """Label a logarithmic axis (`ax.xaxis` or `ax.yaxis`) in plain numbers; the default needs mathtext."""
     axis.set_major_formatter("{x:g}")
@@ -84,14 +94,18 @@ def mean_ci(samples: Iterable[float], confidence: float = 0.95) -> tuple[float, 
     from scipy.special import stdtrit
 
     values = np.fromiter(samples, float)
-    if len(values) < 2:
-        return (float(values[0]) if len(values) else math.nan), math.nan
+    if len(values) == 0:
+        return math.nan, math.nan
+    if len(values) == 1:
+        return float(values[0]), math.nan
     quantile = stdtrit(len(values) - 1, (1 + confidence) / 2)
     return float(values.mean()), float(quantile * values.std(ddof=1) / math.sqrt(len(values)))
 
 
 def ratio_ci(above: Iterable[float], below: Iterable[float], confidence: float = 0.95) -> tuple[float, float]:
     """The ratio of the means of paired samples, and the half-width of its interval (delta method)."""
-    top, bottom = np.fromiter(above, float), np.fromiter(below, float)
+    top = np.fromiter(above, float)
+    bottom = np.fromiter(below, float)
     ratio = float(top.mean() / bottom.mean())
-    return ratio, mean_ci((top - ratio * bottom) / bottom.mean(), confidence)[1]
+    _, half_width = mean_ci((top - ratio * bottom) / bottom.mean(), confidence)
+    return ratio, half_width

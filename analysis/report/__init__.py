@@ -1,19 +1,11 @@
-"""Pictures, tables and a page, all from a run's saved files.
+"""Pictures, tables and a page, all from a run's saved files. docs/reports.md says how to read them.
 
-`saved` loads a run and `gap` explains its distance from the model. `timeline`, `charts` and `diagrams`
-draw, `tables` lists, and `page` puts them together. docs/reports.md says how to read them.
+page.py, page.html   put a page together from the parts below; start here
+web.py, base.html    what that page shares with a sweep's
+saved.py             loads a run
+gap.py               explains its distance from the model
+timeline.py          figures over time
+charts.py            bar charts
+diagrams.py          the network, and the paper's eight steps on it
+tables.py            the tables, for the page and for CSV
 """
-
-from collections.abc import Mapping
-from pathlib import Path
-
-from topologies.links.curve import Links
-
-
-def write_run(folder: Path, curves: Mapping[str, Links] | None = None) -> None:
-    """Write timeline.png, report.html and report/*.csv. Every run waits for this, so it makes no PDFs."""
-    from analysis.report import page, saved  # Matplotlib is slow to import, and `gap` needs none
-
-    page.write(
-        [saved.Run(folder, curves)], folder / "report.html", pdf=False, timeline=folder / "timeline.png"
-    )

@@ -80,7 +80,14 @@ def command(
     if len(refused) == len(scenarios):  # a missing prerequisite, which leaves nothing to compare
         raise refused[0]
     _show(runs, failed)
-    page.write(runs, out / "report.html", pdf=False, failed=failed)
+    page.write(
+        runs,
+        out / "report.html",
+        make_folder=folder.make,
+        on_written=folder.hand_over,
+        pdf=False,
+        failed=failed,
+    )
     print(f"\nSaved in {out}: report.html, report/comparison.csv, and a folder for each run")
     if unfinished := [*failed, *(run.name for run in runs if run.result.unfinished)]:
         raise RunError(f"{', '.join(unfinished)} did not finish; see above for why")

@@ -32,15 +32,16 @@ def command(
     if not out and len(folders) == 1:
         out = folders[0] if folders[0].is_dir() else folders[0].parent
     out = out or outputs.default("report")
-    html = out if out.suffix.lower() in (".html", ".htm") and not out.is_dir() else out / "report.html"
+    names_the_page = out.suffix.lower() in (".html", ".htm") and not out.is_dir()
+    html = out if names_the_page else out / "report.html"
     outputs.make(html.parent)
     try:
         if sweeps:
             sweep.write(sweeps[0], html)
         else:
-            page.write(runs, html, failed=saved.failed_runs(folders))
+            failed = saved.failed_runs(folders)
+            page.write(runs, html, make_folder=outputs.make, on_written=outputs.hand_over, failed=failed)
     except OSError as error:
-        raise InputError(
-            f"cannot write {error.filename or html}: {error.strerror}; choose another --out"
-        ) from None
+        file = error.filename or html
+        raise InputError(f"cannot write {file}: {error.strerror}; choose another --out") from None
     print(html)

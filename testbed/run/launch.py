@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Literal
 
 import scheduler
-from analysis import model, report
+from analysis import model
 from analysis.results.assemble import analyse
 from analysis.results.record import Record
 from analysis.results.schema import Result
@@ -78,7 +78,7 @@ def run(
                 raise NoDownload
             result = analyse(record, curves)
             folders.write_result(folder, result.model_dump_json(indent=1))
-            report.write_run(folder, curves)
+            write_report(folder, curves)
         except (OSError, RunError) as error:
             if os.strerror(errno.ENOSPC) in str(error):
                 raise RunError(
@@ -86,6 +86,20 @@ def run(
                 ) from None
             raise
     return result
+
+
+def write_report(folder: Path, curves: Mapping[str, Links] | None = None) -> None:
+    """Write timeline.png, report.html and report/*.csv. Every run waits for this, so it makes no PDFs."""
+    from analysis.report import page, saved  # Matplotlib is slow to import, and a refused run needs none
+
+    page.write(
+        [saved.Run(folder, curves)],
+        folder / "report.html",
+        make_folder=folders.make,
+        on_written=folders.hand_over,
+        pdf=False,
+        timeline=folder / "timeline.png",
+    )
 
 
 def _check_settings(scenario: Scenario, *, keep_files: bool) -> None:

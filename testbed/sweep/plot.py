@@ -1,15 +1,11 @@
 """A sweep's plot: emulated means with their intervals, over the model. Numbers get lines, and names bars."""
 
-import contextlib
 import itertools
 import math
 import textwrap
-import warnings
-from collections.abc import Iterator
 from statistics import fmean
 from typing import Any
 
-import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -36,16 +32,8 @@ _Values = dict[str, str]
 def write(saved: Saved) -> None:
     fig = draw(saved)
     for name in store.PICTURES:
-        with store.whole(saved.folder / name) as draft, any_script():
+        with store.whole(saved.folder / name) as draft, figures.any_script():
             figures.save(fig, draft.with_suffix(""), [draft.suffix[1:]])
-
-
-@contextlib.contextmanager
-def any_script() -> Iterator[None]:
-    """A label may have letters that Matplotlib's font lacks. In the page the browser sets them."""
-    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        yield
 
 
 def draw(saved: Saved) -> Figure:

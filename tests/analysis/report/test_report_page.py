@@ -15,8 +15,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageColor
 
 from analysis.figures import PALETTE
-from analysis.report import charts, diagrams, tables, timeline, write_run
+from analysis.report import charts, diagrams, tables, timeline
 from analysis.report.saved import Run, load_runs
+from testbed.run.launch import write_report
 from topologies.errors import InputError
 
 
@@ -47,7 +48,7 @@ def edit_result(folder, change):
 
 def test_a_run_writes_its_picture_page_and_data(runs):
     folder = runs / "failures"
-    write_run(folder)
+    write_report(folder)
     result, page = Run(folder).result, Page((folder / "report.html").read_text("utf-8"))
     assert Image.open(folder / "timeline.png").width > 1000
     assert page.addresses

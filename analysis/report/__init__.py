@@ -6,6 +6,7 @@ saved.py             loads a run
 gap.py               explains its distance from the model
 timeline.py          figures over time
 charts.py            bar charts
-diagrams.py          the network, and the paper's eight steps on it
+topology.py          the network's picture
+steps.py             the paper's eight steps, and their sequence chart
 tables.py            the tables, for the page and for CSV
 """

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from analysis import figures
 from analysis.report import _canvas as canvas
-from analysis.report import charts, diagrams, gap, tables, web
+from analysis.report import charts, gap, steps, tables, topology, web
 from analysis.report import timeline as over_time
 from analysis.report.saved import Run
 
@@ -124,13 +124,13 @@ def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> _Section:
     exhibits.figure("timeline", over_time.timeline(run), png)
     exhibits.figure("rates", over_time.rates(run))
     exhibits.figure("energy", charts.energy(run))
-    exhibits.figure("topology", diagrams.topology(run))
+    exhibits.figure("topology", topology.draw(run))
     suffixes = {}
     gaps = {}
     for number, group in enumerate(result.groups, 1):
         suffix = "" if number == 1 else f"-{number}"
         suffixes[group.ssid] = suffix
-        exhibits.figure(f"steps{suffix}", diagrams.sequence(run, group))
+        exhibits.figure(f"steps{suffix}", steps.sequence_chart(run, group))
         if parts := gap.of_group(run.evidence, result, group):
             gaps[group.ssid] = parts
             exhibits.figure(f"gap{suffix}", charts.gap(parts))

@@ -6,22 +6,32 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
+from typing import NamedTuple, Self
 
 from analysis.figures import mean_ci
-from analysis.report import diagrams, gap
+from analysis.report import gap
+from analysis.report import steps as eight_steps
 from analysis.report.saved import Run
 from analysis.results.energy import RADIO_STATES
-from analysis.results.schema import Chunk, Result
+from analysis.results.schema import Chunk, Figure, Result
 from topologies.readers.units import format_size
 
-_STATES = ("total", *RADIO_STATES, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
+
+class _Unit(NamedTuple):
+    name: str
+    factor: float  # from the CSV's unit to this one
+    form: str
+
+
 _UNITS = {
-    "s": ("s", 1, ".3f"),
-    "j": ("J", 1, ".2f"),
-    "bytes": ("MB", 1e-6, ".2f"),
-    "bps": ("Mbit/s", 1e-6, ".1f"),
+    "s": _Unit("s", 1, ".3f"),
+    "j": _Unit("J", 1, ".2f"),
+    "bytes": _Unit("MB", 1e-6, ".2f"),
+    "bps": _Unit("Mbit/s", 1e-6, ".1f"),
 }
 _SHARES = {"error": "+z.1%", "ratio": ".0%"}
+_STATES = ("total", *RADIO_STATES, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
+_Row = dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -31,60 +41,77 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
 
+    @classmethod
+    def of(cls, rows: Sequence[_Row]) -> Self:
+        """From rows that name their cells. Without a row it has no columns either."""
+        columns = list(rows[0]) if rows else []
+        return cls(columns, [[row[column] for column in columns] for row in rows])
+
     def headings(self) -> list[str]:
-        headings = []
-        for column in self.columns:
-            *words, last = re.sub("wwan|wlan|ssid", lambda word: word[0].upper(), column).split("_")
-            headings.append(" ".join([*words, f"({_UNITS[last][0]})" if words and last in _UNITS else last]))
-        return headings
+        return [_heading(column) for column in self.columns]
 
     def cells(self) -> list[list[str]]:
-        return [[_shown(*cell) for cell in zip(self.columns, row, strict=True)] for row in self.rows]
+        return [
+            [_shown(column, value) for column, value in zip(self.columns, row, strict=True)]
+            for row in self.rows
+        ]
 
     def numeric(self) -> list[bool]:
+        """For each column, whether it holds nothing but numbers and gaps."""
         return [
             not any(isinstance(row[n], str | bool) for row in self.rows) for n in range(len(self.columns))
         ]
 
 
+def _unit(column: str) -> _Unit | None:
+    words, _, last = column.rpartition("_")
+    return _UNITS.get(last) if words else None
+
+
+def _heading(column: str) -> str:
+    words = [word.upper() if word in ("wwan", "wlan", "ssid") else word for word in column.split("_")]
+    if unit := _unit(column):
+        words[-1] = f"({unit.name})"
+    return " ".join(words)
+
+
 def _shown(column: str, value: object) -> str:
-    last = column.rpartition("_")[2]
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "NO"
-    if isinstance(value, int | float) and "_" in column and last in _UNITS:
-        return format(value * _UNITS[last][1], _UNITS[last][2])
-    return format(value, _SHARES.get(last, ""))
-
-
-def _table(columns: str, rows: Iterable[Sequence[object]]) -> Table:
-    return Table(columns.split(), list(rows))
+    if isinstance(value, int | float) and (unit := _unit(column)):
+        return format(value * unit.factor, unit.form)
+    return format(value, _SHARES.get(column.rpartition("_")[2], ""))
 
 
 def comparison(runs: Sequence[Run], failed: Iterable[str] = ()) -> Table:
     """A row for each run's main group; cellular bytes are of all stations. A failed run has no figures."""
-    rows: list[list[object]] = []
-    for run in runs:
-        result = run.result
-        both = (result.download_time_s, result.energy_j)
-        figures = [value for figure in both for value in (figure.model, figure.emulated, figure.error)]
-        rows.append(
-            [
-                run.name,
-                result.scheduler,
-                result.backend,
-                *figures,
-                run.cellular_bytes,
-                result.valid,
-                result.time,
-            ]
-        )
-    return _table(
-        "run scheduler backend model_time_s emulated_time_s time_error model_energy_j emulated_energy_j "
-        "energy_error cellular_bytes valid time",
-        [*rows, *([name, *[None] * 9, False, None] for name in failed)],
-    )
+    columns = ["run", "scheduler", "backend", "model_time_s", "emulated_time_s", "time_error"]
+    columns += ["model_energy_j", "emulated_energy_j", "energy_error", "cellular_bytes", "valid", "time"]
+    rows: list[_Row] = [
+        {
+            "run": run.name,
+            "scheduler": run.result.scheduler,
+            "backend": run.result.backend,
+            **_beside_model(run.result.download_time_s, "time", "s"),
+            **_beside_model(run.result.energy_j, "energy", "j"),
+            "cellular_bytes": run.cellular_bytes,
+            "valid": run.result.valid,
+            "time": run.result.time,
+        }
+        for run in runs
+    ]
+    rows += [{"run": name, "valid": False} for name in failed]
+    return Table(columns, [[row.get(column) for column in columns] for row in rows])
+
+
+def _beside_model(figure: Figure, quantity: str, unit: str) -> _Row:
+    return {
+        f"model_{quantity}_{unit}": figure.model,
+        f"emulated_{quantity}_{unit}": figure.emulated,
+        f"{quantity}_error": figure.error,
+    }
 
 
 def means(runs: Sequence[Run]) -> Table:
@@ -92,53 +119,75 @@ def means(runs: Sequence[Run]) -> Table:
     alike = defaultdict(list)
     for run in runs:
         alike[run.result.scenario.model_dump_json(exclude={"seed"})].append(run)
-    rows = []
-    for repeats in (repeats for repeats in alike.values() if len(repeats) > 1):
-        valid = [run.result for run in repeats if run.result.valid]
-        times_s = [r.download_time_s.emulated for r in valid if r.download_time_s.emulated is not None]
-        energies_j = [r.energy_j.emulated for r in valid if r.energy_j.emulated is not None]
-        names = ", ".join(run.name for run in repeats)
-        rows.append([names, len(valid), len(repeats) - len(valid), *mean_ci(times_s), *mean_ci(energies_j)])
-    return _table("runs valid left_out mean_time_s time_ci95_s mean_energy_j energy_ci95_j", rows)
+    return Table.of([_mean(repeats) for repeats in alike.values() if len(repeats) > 1])
+
+
+def _mean(repeats: Sequence[Run]) -> _Row:
+    valid = [run.result for run in repeats if run.result.valid]
+    times_s = [r.download_time_s.emulated for r in valid if r.download_time_s.emulated is not None]
+    energies_j = [r.energy_j.emulated for r in valid if r.energy_j.emulated is not None]
+    time_s, time_ci95_s = mean_ci(times_s)
+    energy_j, energy_ci95_j = mean_ci(energies_j)
+    return {
+        "runs": ", ".join(run.name for run in repeats),
+        "valid": len(valid),
+        "left_out": len(repeats) - len(valid),
+        "mean_time_s": time_s,
+        "time_ci95_s": time_ci95_s,
+        "mean_energy_j": energy_j,
+        "energy_ci95_j": energy_ci95_j,
+    }
 
 
 def groups(result: Result) -> Table:
-    return _table(
-        "ssid stations content_bytes model_time_s emulated_time_s time_error alone_time_s "
-        "model_energy_j emulated_energy_j energy_error alone_energy_j",
-        (
-            [group.ssid, len(group.stations), group.content.bytes]
-            + [
-                x
-                for f in (group.download_time_s, group.energy_j)
-                for x in (f.model, f.emulated, f.error, f.alone)
-            ]
-            for group in result.groups
-        ),
-    )
+    rows: list[_Row] = [
+        {
+            "ssid": group.ssid,
+            "stations": len(group.stations),
+            "content_bytes": group.content.bytes,
+            **_beside_model(group.download_time_s, "time", "s"),
+            "alone_time_s": group.download_time_s.alone,
+            **_beside_model(group.energy_j, "energy", "j"),
+            "alone_energy_j": group.energy_j.alone,
+        }
+        for group in result.groups
+    ]
+    return Table.of(rows)
 
 
 def stations(result: Result) -> Table:
-    return _table(
-        "station ssid wwan_bytes multicast_bytes repair_bytes first_byte_s done_s survived verified",
-        (
-            [s.name, s.ssid, s.wwan_bytes, s.wlan_tx_bytes, s.repair_bytes, s.first_byte_s, s.complete_s,
-             s.survived, s.complete]
-            for s in result.stations
-        ),
-    )  # fmt: skip
+    rows: list[_Row] = [
+        {
+            "station": station.name,
+            "ssid": station.ssid,
+            "wwan_bytes": station.wwan_bytes,
+            "multicast_bytes": station.wlan_tx_bytes,
+            "repair_bytes": station.repair_bytes,
+            "first_byte_s": station.first_byte_s,
+            "done_s": station.complete_s,
+            "survived": station.survived,
+            "verified": station.complete,
+        }
+        for station in result.stations
+    ]
+    return Table.of(rows)
 
 
 def energy(result: Result) -> Table:
-    return Table(
-        ["station", "model_j", *(f"{state}_j" for state in _STATES)],
-        [[s.name, s.model_energy_j, *(getattr(s.energy_j, x) for x in _STATES)] for s in result.stations],
-    )
+    rows: list[_Row] = [
+        {
+            "station": station.name,
+            "model_j": station.model_energy_j,
+            **{f"{state}_j": getattr(station.energy_j, state) for state in _STATES},
+        }
+        for station in result.stations
+    ]
+    return Table.of(rows)
 
 
 def mean_energy(result: Result) -> dict[str, float]:
     """Of the main group, by state."""
-    energies = [station.energy_j for station in result.stations if station.ssid == result.groups[0].ssid]
+    energies = [station.energy_j for station in result.stations_of(result.groups[0])]
     return {state: fmean(getattr(energy, state) for energy in energies) for state in _STATES}
 
 
@@ -146,44 +195,48 @@ def plans(result: Result) -> Table:
     def listed(chunks: Sequence[Chunk]) -> str:
         return ", ".join(f"{chunk.station} {format_size(chunk.bytes, 3)}" for chunk in chunks if chunk.bytes)
 
-    return _table(
-        "ssid at_s reason already_held download_and_share download_alone",
-        (
-            [group.ssid, plan.at_s, plan.reason, listed(plan.held), listed(plan.chunks), listed(plan.alone)]
-            for group in result.groups
-            for plan in group.plans
-        ),
-    )
+    rows: list[_Row] = [
+        {
+            "ssid": group.ssid,
+            "at_s": plan.at_s,
+            "reason": plan.reason,
+            "already_held": listed(plan.held),
+            "download_and_share": listed(plan.chunks),
+            "download_alone": listed(plan.alone),
+        }
+        for group in result.groups
+        for plan in group.plans
+    ]
+    return Table.of(rows)
 
 
 def failures(result: Result) -> Table:
-    return _table(
-        "event station at_s noticed_after_s noticed_from new_plan_at_s cost_s cost_j",
-        (
-            [
-                f.action,
-                f.station,
-                f.at_s,
-                f.noticed_after_s,
-                f.noticed_by,
-                f.plan and f.plan.at_s,
-                f.cost_s,
-                f.cost_j,
-            ]
-            for f in result.failures
-        ),
-    )
+    rows: list[_Row] = [
+        {
+            "event": failure.action,
+            "station": failure.station,
+            "at_s": failure.at_s,
+            "noticed_after_s": failure.noticed_after_s,
+            "noticed_from": failure.noticed_by,
+            "new_plan_at_s": failure.plan.at_s if failure.plan else None,
+            "cost_s": failure.cost_s,
+            "cost_j": failure.cost_j,
+        }
+        for failure in result.failures
+    ]
+    return Table.of(rows)
 
 
 def segments(result: Result) -> Table:
-    return _table(
-        "segment rate_bps delay_s carried_bytes",
-        (
-            [name, link and link.rate_bps, link and link.delay_s, size_bytes]
-            for name, size_bytes in result.network.segment_bytes.items()
-            for link in [getattr(result.scenario.network, name, None)]
-        ),
-    )
+    """The wire to a cache in the core or the cloud is counted too, though a scenario sets nothing for it."""
+    settings = dict(result.scenario.network)
+    rows = []
+    for name, size_bytes in result.network.segment_bytes.items():
+        if segment := settings.get(name):
+            rows.append([name, segment.rate_bps, segment.delay_s, size_bytes])
+        else:
+            rows.append([name, None, None, size_bytes])
+    return Table(["segment", "rate_bps", "delay_s", "carried_bytes"], rows)
 
 
 def flows(run: Run) -> Table:
@@ -191,14 +244,11 @@ def flows(run: Run) -> Table:
     rows = []
     for line in run.record.first("flows").get("rows", []):
         head, _, actions = line.partition(" actions=")
-        fields, match = (
-            dict(re.findall(r"(\w+)=(\d+)", head)),
-            re.sub(r"priority=\d+,?", "", head.split()[-1]),
-        )
-        numbers = (fields.get(key) for key in ("table", "priority", "n_packets", "n_bytes"))
-        table, priority, packets, size_bytes = (number and int(number) for number in numbers)
-        rows.append([table, priority, match.rstrip(",") or "anything", actions, packets, size_bytes])
-    return _table("table priority match actions packets bytes", rows)
+        numbers = {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", head)}
+        match = re.sub(r"priority=\d+,?", "", head.split()[-1]).rstrip(",") or "anything"
+        counts = [numbers.get("n_packets"), numbers.get("n_bytes")]
+        rows.append([numbers.get("table"), numbers.get("priority"), match, actions, *counts])
+    return Table(["table", "priority", "match", "actions", "packets", "bytes"], rows)
 
 
 def gaps(parts_by_ssid: dict[str, dict[str, float]]) -> Table:
@@ -207,6 +257,7 @@ def gaps(parts_by_ssid: dict[str, dict[str, float]]) -> Table:
 
 
 def timeline(run: Run) -> Table:
+    columns = ["station", "radio", "kind", "start_s", "end_s", "content_bytes", "repair_bytes"]
     planned = [[i.station, i.radio, "planned", i.start_s, i.end_s, i.size_bytes, 0] for i in run.planned]
     measured = [
         [name, radio, "measured", round(s.start_s, 6), round(s.end_s, 6), s.size_bytes, s.repair_bytes]
@@ -214,38 +265,36 @@ def timeline(run: Run) -> Table:
         for radio in RADIO_STATES
         for s in run.spans(name, radio)
     ]
-    return _table("station radio kind start_s end_s content_bytes repair_bytes", planned + measured)
+    return Table(columns, planned + measured)
 
 
 def rates(run: Run) -> Table:
-    return _table(
-        "station start_s end_s counted_bps set_bps",
-        (
-            [name, round(s.start_s, 6), round(s.end_s, 6), round(8 * s.size_bytes / s.duration_s),
-             round(run.curves[name].wwan.at((s.start_s + s.end_s) / 2))]
-            for name, steps in run.counted_rates.items()
-            for s in steps
-        ),
-    )  # fmt: skip
+    rows: list[_Row] = [
+        {
+            "station": name,
+            "start_s": round(span.start_s, 6),
+            "end_s": round(span.end_s, 6),
+            "counted_bps": round(8 * span.size_bytes / span.duration_s),
+            "set_bps": round(run.curves[name].wwan.at((span.start_s + span.end_s) / 2)),
+        }
+        for name, spans in run.counted_rates.items()
+        for span in spans
+    ]
+    return Table.of(rows)
 
 
 def steps(run: Run) -> Table:
-    def ends(side: Sequence[int | str]) -> str:
-        return ", ".join(end if isinstance(end, str) else diagrams.NODES[end] for end in side)
-
-    return _table(
-        "ssid step what from to first_s last_s",
-        (
-            [
-                group.ssid,
-                s.number,
-                s.words,
-                ends(s.senders),
-                ends(s.receivers),
-                min(s.times_s),
-                max(s.times_s),
-            ]
-            for group in run.result.groups
-            for s in diagrams.steps(run, group)
-        ),
-    )
+    rows: list[_Row] = [
+        {
+            "ssid": group.ssid,
+            "step": step.number,
+            "what": step.words,
+            "from": ", ".join(map(eight_steps.name_of, step.senders)),
+            "to": ", ".join(map(eight_steps.name_of, step.receivers)),
+            "first_s": min(step.times_s),
+            "last_s": max(step.times_s),
+        }
+        for group in run.result.groups
+        for step in eight_steps.of_group(run, group)
+    ]
+    return Table.of(rows)

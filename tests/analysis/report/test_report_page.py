@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageColor
 
 from analysis.figures import PALETTE
-from analysis.report import charts, diagrams, tables, timeline
+from analysis.report import charts, steps, tables, timeline, topology
 from analysis.report.saved import Run, load_runs
 from testbed.run.launch import write_report
 from topologies.errors import InputError
@@ -79,17 +79,17 @@ def test_the_timeline_marks_failures_their_notice_and_the_new_plans(runs):
 def test_each_group_has_its_own_eight_steps(runs):
     run = Run(runs / "two-groups")
     for group in run.result.groups:
-        steps = diagrams.steps(run, group)
-        assert {step.number for step in steps} == set(range(1, 9))
-        assert {end for step in steps for end in step.senders if isinstance(end, str)} == set(group.stations)
-        assert next(step.times_s for step in steps if step.number == 6) == [group.start_s]
+        taken = steps.of_group(run, group)
+        assert {step.number for step in taken} == set(range(1, 9))
+        assert {end for step in taken for end in step.senders if isinstance(end, str)} == set(group.stations)
+        assert next(step.times_s for step in taken if step.number == 6) == [group.start_s]
 
 
 @pytest.mark.parametrize("name", ["solo", "thirty"])
 def test_no_label_covers_another_or_leaves_the_picture(runs, name):
     run = Run(runs / name)
-    drawn = [timeline.timeline(run), timeline.rates(run), charts.energy(run), diagrams.topology(run)]
-    for fig in [*drawn, diagrams.sequence(run, run.result.groups[0])]:
+    drawn = [timeline.timeline(run), timeline.rates(run), charts.energy(run), topology.draw(run)]
+    for fig in [*drawn, steps.sequence_chart(run, run.result.groups[0])]:
         renderer = FigureCanvasAgg(fig).get_renderer()
         boxes = [text.get_window_extent(renderer) for text in [*fig.axes[0].texts, *fig.legends]]
         assert len(boxes) > len(run.stations)
@@ -103,10 +103,17 @@ def test_a_browser_shows_the_page_and_names_stay_text(runs, cproxy):
     assert cproxy("report", folder).stdout.strip() == str(folder / "report.html")
     alone = shutil.copy(folder / "report.html", runs / "alone.html")
     command = [
-        "chromium", "--headless", "--disable-gpu", "--disable-background-networking",
-        *["--no-sandbox"] * (os.geteuid() == 0), f"--user-data-dir={runs / 'profile'}",
-        "--window-size=1100,1000", f"--screenshot={runs / 'shot.png'}", "--dump-dom", alone.as_uri(),
-    ]  # fmt: skip
+        "chromium",
+        "--headless",
+        "--disable-gpu",
+        "--disable-background-networking",
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),
+        f"--user-data-dir={runs / 'profile'}",
+        "--window-size=1100,1000",
+        f"--screenshot={runs / 'shot.png'}",
+        "--dump-dom",
+        alone.as_uri(),
+    ]
     page = Page(
         subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
     )
@@ -121,9 +128,8 @@ def test_a_browser_shows_the_page_and_names_stay_text(runs, cproxy):
         assert not any(re.search("script|img", element.tag) for element in svg.iter())
     shot = Image.open(runs / "shot.png").convert("RGB")
     pixels = {colour: count for count, colour in shot.getcolors(shot.width * shot.height)}
-    assert all(
-        pixels.get(ImageColor.getrgb(colour), 0) > 1000 for colour in PALETTE[:2]
-    )  # the timeline's bars
+    bar_colours = PALETTE[:2]
+    assert all(pixels.get(ImageColor.getrgb(colour), 0) > 1000 for colour in bar_colours)
     assert [row["station"] for row in read_csv(folder / "report" / "stations.csv")] == [markup, f"'{formula}"]
     pdfs = {path.stem for path in (folder / "report").glob("*.pdf") if path.read_bytes().startswith(b"%PDF")}
     assert pdfs == {"timeline", "rates", "energy", "gap", "steps", "topology"}

@@ -42,11 +42,15 @@ _Snr = Annotated[float, Field(ge=-20, le=60)]
 
 
 class Reach(_Table):
+    """A WLAN rate, and how far it carries."""
+
     reach: Annotated[float, Field(gt=0)]
     rate_bps: _Rate = Field(alias="rate")
 
 
 class Mode(_Table):
+    """A rate of a fading link, and the least SNR that it needs."""
+
     snr_db: _Snr
     rate_bps: _Rate = Field(alias="rate")
 
@@ -76,6 +80,8 @@ def _modes(modes: fading.Modes) -> tuple[Mode, ...]:
 
 
 class Assumptions(_Table):
+    """The aliases are the keys of the TOML file, and the descriptions its comments."""
+
     size_bytes: _Size = Field(5 * 10**9, alias="size", description="Stated: the content")
     stations: _Count = Field(10, description="Stated: N in Figures 4, 6 and 7")
     power: Power = Field(Power(), description="Stated: the radios' powers")
@@ -122,10 +128,13 @@ class Assumptions(_Table):
 
     def as_toml(self) -> str:
         """Text that `read_assumptions` reads back as the same values."""
-        entries = zip(type(self).model_fields.values(), self.model_dump(mode="json").items(), strict=True)
-        return "\n".join(
-            f"# {field.description}\n{key} = {_toml(value)}\n" for field, (key, value) in entries
-        )
+        fields = type(self).model_fields.values()
+        values = self.model_dump(mode="json")
+        entries = [
+            f"# {field.description}\n{key} = {_toml(value)}\n"
+            for field, (key, value) in zip(fields, values.items(), strict=True)
+        ]
+        return "\n".join(entries)
 
 
 def _toml(value: object) -> str:

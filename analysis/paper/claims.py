@@ -23,7 +23,7 @@ _TABLE3_ROWS = {
     10: (0.0, 2.28, 1.76, 1.43, 1.28, 1.29, 2.13, 1.83, 1.72, 1.48, 1.56),
 }
 PAPER_TABLE3 = {
-    Case("table3", count, alpha, "α-LSSO"): percent
+    Case("table3", row=count, x=alpha, line="α-LSSO"): percent
     for count, row in _TABLE3_ROWS.items()
     for alpha, percent in zip(ALPHAS, row, strict=True)
 }
@@ -48,29 +48,36 @@ class Claim(NamedTuple):
 
 def judge(*pairs: tuple[float, Estimate]) -> str:
     """The worst verdict among pairs of the paper's value and ours."""
+    return max((_verdict(paper, ours) for paper, ours in pairs), key=_VERDICTS.index)
 
-    def rank(paper: float, ours: Estimate) -> int:
-        miss = abs(ours.mean - paper)
-        if miss <= _LAST_DIGIT or miss <= math.sqrt(2) * ours.ci95:
-            return 0
-        return 1 if miss <= _NEAR * abs(paper) else 2
 
-    return _VERDICTS[max(itertools.starmap(rank, pairs))]
+def _verdict(paper: float, ours: Estimate) -> str:
+    miss = abs(ours.mean - paper)
+    if miss <= _LAST_DIGIT or miss <= math.sqrt(2) * ours.ci95:
+        return "agrees"
+    return "near" if miss <= _NEAR * abs(paper) else "differs"
 
 
 def _holds(true: bool) -> str:
     return "agrees" if true else "differs"
 
 
+def _in_words(section: str, claim: str, *, ours: str, holds: bool) -> Claim:
+    """A claim without a number, to which the paper simply says yes."""
+    return Claim(section, claim, paper="yes", ours=ours, verdict=_holds(holds))
+
+
 def _percent(value: Estimate, digits: int = 1) -> str:
-    return f"{value.mean:z.{digits}f}" + ("%" if math.isnan(value.ci95) else f" ± {value.ci95:.{digits}f}%")
+    if math.isnan(value.ci95):
+        return f"{value.mean:z.{digits}f}%"
+    return f"{value.mean:z.{digits}f} ± {value.ci95:.{digits}f}%"
 
 
-def _span(values: Sequence[Estimate]) -> str:
-    return f"{_percent(min(values))} to {_percent(max(values))}"
+def _span(values: Sequence[Estimate], digits: int = 1) -> str:
+    return f"{_percent(min(values), digits)} to {_percent(max(values), digits)}"
 
 
-def _lead(draws: Draws, part: str, line: str, over: str, measure: str = TIME) -> list[Estimate]:
+def _lead(draws: Draws, part: str, line: str, *, over: str, measure: str = TIME) -> list[Estimate]:
     """At each x, by how many percent `line` is below `over`."""
     return [draws.percent_below(case, case._replace(line=over), measure) for case in draws.cases(part, line)]
 
@@ -81,100 +88,125 @@ def all_claims(draws: Draws) -> list[Claim]:
 
 
 def _optimality(draws: Draws) -> Iterator[Claim]:
-    ours = {case: value for case, _, value in series.table3(draws) if case in PAPER_TABLE3}
+    ours = {point.case: point.value for point in series.table3(draws) if point.case in PAPER_TABLE3}
     if not ours:
         return
     worst = max(ours.values())
-    text = "α-LSSO is near the optimum for every α, up to N = 10"
-    yield Claim("6.1", text, "under 3%", f"at most {_percent(worst, 2)}", _holds(worst.mean < 3))
+    yield Claim(
+        "6.1",
+        "α-LSSO is near the optimum for every α, up to N = 10",
+        paper="under 3%",
+        ours=f"at most {_percent(worst, 2)}",
+        verdict=_holds(worst.mean < 3),
+    )
     worst = max(value for case, value in ours.items() if case.x == 0)
-    yield Claim("6.1", "0-LSSO is optimal", "0.0%", _percent(worst, 2), judge((0, worst)))
-    for case in (case for case in ours if case.row == 10 and case.x in (0.5, 1)):
-        text, stated = f"{case.x:g}-LSSO above the optimum, N = 10", PAPER_TABLE3[case]
-        yield Claim("6.1", text, f"{stated}%", _percent(ours[case], 2), judge((stated, ours[case])))
+    yield Claim("6.1", "0-LSSO is optimal", paper="0.0%", ours=_percent(worst, 2), verdict=judge((0, worst)))
+    for case, value in ours.items():
+        if case.row == 10 and case.x in (0.5, 1):
+            yield Claim(
+                "6.1",
+                f"{case.x:g}-LSSO above the optimum, N = 10",
+                paper=f"{PAPER_TABLE3[case]}%",
+                ours=_percent(value, 2),
+                verdict=judge((PAPER_TABLE3[case], value)),
+            )
     for alpha in ALPHAS[1:]:
         column = [case for case in ours if case.x == alpha]
-        paper, values = [PAPER_TABLE3[case] for case in column], [ours[case] for case in column]
+        stated = [PAPER_TABLE3[case] for case in column]
+        values = [ours[case] for case in column]
         yield Claim(
             "6.1",
             f"Table 3 at α = {alpha:g}, N = {column[0].row} to {column[-1].row}",
-            f"{min(paper):.2f}% to {max(paper):.2f}%",
-            f"{_percent(min(values), 2)} to {_percent(max(values), 2)}",
-            judge((min(paper), min(values)), (max(paper), max(values))),
+            paper=f"{min(stated):.2f}% to {max(stated):.2f}%",
+            ours=_span(values, 2),
+            verdict=judge((min(stated), min(values)), (max(stated), max(values))),
         )
 
 
 def _weight(draws: Draws) -> Iterator[Claim]:
     cases = draws.cases("figure4", "α-LSSO")
-    time, energy = (
-        np.array([draws.mean(case, measure).mean for case in cases]) for measure in (TIME, ENERGY)
-    )
+    time = np.array([draws.mean(case, TIME).mean for case in cases])
+    energy = np.array([draws.mean(case, ENERGY).mean for case in cases])
     if not (np.ptp(time) and np.ptp(energy)):
         return  # with these tables there is no trade-off
     # Where the two curves cross when each fills its own axis.
-    time, energy = ((curve - curve.min()) / np.ptp(curve) for curve in (time, energy))
+    time = (time - time.min()) / np.ptp(time)
+    energy = (energy - energy.min()) / np.ptp(energy)
     balance = ALPHAS[int(np.abs(time - energy).argmin())]
-    text = "Time and energy balance (their curves cross, each scaled to its range)"
-    yield Claim("6.2", text, "around α = 0.2", f"α = {balance:g}", judge((0.2, Estimate(balance, 0))))
+    yield Claim(
+        "6.2",
+        "Time and energy balance (their curves cross, each scaled to its range)",
+        paper="around α = 0.2",
+        ours=f"α = {balance:g}",
+        verdict=judge((0.2, Estimate(balance, 0))),
+    )
     early = 100 * (time[0] - time[ALPHAS.index(0.5)])
     text = "Time falls fast for small α (read as over half of its fall by α = 0.5)"
-    yield Claim("6.2", text, "yes", f"{early:.0f}% of its fall", _holds(early > 50))
+    yield _in_words("6.2", text, ours=f"{early:.0f}% of its fall", holds=early > 50)
     fit = np.corrcoef(ALPHAS, energy)[0, 1]
     text = "Energy rises almost linearly with α (read as a correlation over 0.95)"
-    yield Claim("6.2", text, "yes", f"correlation {fit:.3f}", _holds(fit > 0.95))
+    yield _in_words("6.2", text, ours=f"correlation {fit:.3f}", holds=fit > 0.95)
 
 
 def _group_size(draws: Draws) -> Iterator[Claim]:
     cases = draws.cases("figure5", "1-LSSO")
-    sizes = f"N = {cases[0].x} to {cases[-1].x}"
+    fewest, most = cases[0].x, cases[-1].x
+    sizes = f"N = {fewest} to {most}"
     for over, name, low, high in (
         ("ECS", "ECS", 51.1, 53.6),
         ("WCS_T", "WCS_T", 31.9, 50.0),
         ("RSO_T", "RSO_T", 18.7, 36.1),
         ("RSO_T, all used", "a variant of RSO_T that must use every station", 18.7, 36.1),
     ):
-        lead = _lead(draws, "figure5", "1-LSSO", over)
-        verdict = judge((low, min(lead)), (high, max(lead)))
+        lead = _lead(draws, "figure5", "1-LSSO", over=over)
         yield Claim(
-            "6.3", f"1-LSSO is faster than {name}, {sizes}", f"{low}% to {high}%", _span(lead), verdict
+            "6.3",
+            f"1-LSSO is faster than {name}, {sizes}",
+            paper=f"{low}% to {high}%",
+            ours=_span(lead),
+            verdict=judge((low, min(lead)), (high, max(lead))),
         )
     for over, name in (("RSO_T", "RSO_T"), ("RSO_T, all used", "that variant")):
-        lead = _lead(draws, "figure5", "0.5-LSSO", over)
-        yield Claim("6.3", f"0.5-LSSO is faster than {name}", "yes", _span(lead), _holds(min(lead).mean > 0))
+        lead = _lead(draws, "figure5", "0.5-LSSO", over=over)
+        yield _in_words("6.3", f"0.5-LSSO is faster than {name}", ours=_span(lead), holds=min(lead).mean > 0)
     for measure, name in ((TIME, "Time"), (ENERGY, "Energy")):
-        points = [p for p in series.figure(draws, "figure5") if p.measure == measure]
-        first, last = (
-            {p.case.line: p.value.mean for p in points if p.case.x == c.x} for c in (cases[0], cases[-1])
-        )
+        points = [point for point in series.figure(draws, "figure5") if point.measure == measure]
+        first = {point.case.line: point.value.mean for point in points if point.case.x == fewest}
+        last = {point.case.line: point.value.mean for point in points if point.case.x == most}
         rising = [line for line in first if last[line] >= first[line] and line != "RSO_T, all used"]
         ours = f"not for {', '.join(rising)}" if rising else "yes"
-        yield Claim("6.3", f"{name} falls from {sizes} for every scheduler", "yes", ours, _holds(not rising))
-    yield from _energies(draws, "6.3", "figure5", "at every N")
+        yield _in_words("6.3", f"{name} falls from {sizes} for every scheduler", ours=ours, holds=not rising)
+    yield from _energies(draws, "6.3", part="figure5", where="at every N")
 
 
-def _energies(draws: Draws, section: str, part: str, where: str) -> Iterator[Claim]:
+def _energies(draws: Draws, section: str, *, part: str, where: str) -> Iterator[Claim]:
     for rival in ("RSO_E", "WCS_E"):
-        lead = _lead(draws, part, "0-LSSO", rival, ENERGY)
+        lead = _lead(draws, part, "0-LSSO", over=rival, measure=ENERGY)
         text = f"0-LSSO saves little energy on {rival} {where} (read as under {_COMPARABLE_PERCENT}%)"
         close = all(abs(value.mean) < _COMPARABLE_PERCENT for value in lead)
-        yield Claim(section, text, "yes", _span(lead), _holds(close))
-        lead = _lead(draws, part, rival, "0.5-LSSO", ENERGY)
+        yield _in_words(section, text, ours=_span(lead), holds=close)
+        lead = _lead(draws, part, rival, over="0.5-LSSO", measure=ENERGY)
         text = f"{rival} uses less energy than 0.5-LSSO {where}"
-        yield Claim(section, text, "yes", _span(lead), _holds(min(lead).mean > 0))
+        yield _in_words(section, text, ours=_span(lead), holds=min(lead).mean > 0)
 
 
 def _technology(draws: Draws) -> Iterator[Claim]:
-    leads = {over: _lead(draws, "figure6", "1-LSSO", over) for over in ("WCS_T", "RSO_T", "0.5-LSSO")}
+    leads = {over: _lead(draws, "figure6", "1-LSSO", over=over) for over in ("WCS_T", "RSO_T", "0.5-LSSO")}
     least = min(itertools.chain(*leads.values()))
     text = "1-LSSO is the fastest of the paper's schedulers with every technology"
-    yield Claim("6.4", text, "yes", f"least lead {_percent(least)}", _holds(least.mean > 0))
+    yield _in_words("6.4", text, ours=f"least lead {_percent(least)}", holds=least.mean > 0)
     lead, best = max(zip(leads["WCS_T"], TECHNOLOGIES, strict=True))
-    text = "1-LSSO gains most on WCS_T with"
-    yield Claim("6.4", text, "LTE-11g", f"{best}, {_percent(lead)}", _holds(best == "LTE-11g"))
+    yield Claim(
+        "6.4",
+        "1-LSSO gains most on WCS_T with",
+        paper="LTE-11g",
+        ours=f"{best}, {_percent(lead)}",
+        verdict=_holds(best == "LTE-11g"),
+    )
     on_lte, on_hsdpa = leads["WCS_T"][:2], leads["WCS_T"][2:]
-    text, ours = "1-LSSO gains less on WCS_T with HSDPA than with LTE", f"{_span(on_hsdpa)} with HSDPA"
-    yield Claim("6.4", text, "yes", ours, _holds(max(on_hsdpa) < min(on_lte)))
-    yield from _energies(draws, "6.4", "figure6", "with every technology")
+    text = "1-LSSO gains less on WCS_T with HSDPA than with LTE"
+    yield _in_words("6.4", text, ours=f"{_span(on_hsdpa)} with HSDPA", holds=max(on_hsdpa) < min(on_lte))
+    yield from _energies(draws, "6.4", part="figure6", where="with every technology")
 
 
 def _content_size(draws: Draws) -> Iterator[Claim]:
@@ -183,37 +215,50 @@ def _content_size(draws: Draws) -> Iterator[Claim]:
         per_gb.setdefault((case.line, measure), []).append(value.mean / float(case.x))
     bend = 100 * max(max(values) / min(values) - 1 for values in per_gb.values())
     text = "Time and energy are proportional to the content size"
-    yield Claim("6.5", text, "yes", f"to within {bend:.4f}%", _holds(bend < 0.1))
+    yield _in_words("6.5", text, ours=f"to within {bend:.4f}%", holds=bend < 0.1)
 
 
 def _fading(draws: Draws) -> Iterator[Claim]:
-    steady, staged = draws.cases("figure8", "0.5-LSSO, NoFading"), series.figure(draws, "figure9")
-    for doppler_hz, (measure, name, bound) in itertools.product(
-        dict.fromkeys(case.row for case in steady), ((TIME, "time", 25), (ENERGY, "energy", 15))
-    ):
+    steady = draws.cases("figure8", "0.5-LSSO, NoFading")
+    staged = series.figure(draws, "figure9")
+    least_m = steady[0].x
+    dopplers_hz = dict.fromkeys(case.row for case in steady)
+    stated = ((TIME, "time", 25), (ENERGY, "energy", 15))
+    for doppler_hz, (measure, name, bound) in itertools.product(dopplers_hz, stated):
+        subject = f"Fading's share of the {name}"
         at = f"at {doppler_hz:g} Hz"
-        share, m = {}, steady[0].x
-        for case in (case for case in steady if case.row == doppler_hz):
-            share[case.x] = draws.percent_below(case, case._replace(line="0.5-LSSO, Fading"), measure)
-        text = f"Fading's share of the {name}, m = {m:g}, {at}"
-        yield Claim("6.6", text, f"within {bound}%", _percent(share[m]), _holds(abs(share[m].mean) <= bound))
-        worst = max(share, key=lambda x: abs(share[x].mean))
+        share_by_m = {
+            case.x: draws.percent_below(case, case._replace(line="0.5-LSSO, Fading"), measure)
+            for case in steady
+            if case.row == doppler_hz
+        }
         yield Claim(
             "6.6",
-            f"Fading's share of the {name} {at} is highest for",
-            "small m",
-            f"m = {worst:g}",
-            _holds(worst == m),
+            f"{subject}, m = {least_m:g}, {at}",
+            paper=f"within {bound}%",
+            ours=_percent(share_by_m[least_m]),
+            verdict=_holds(abs(share_by_m[least_m].mean) <= bound),
+        )
+        worst_m = max(share_by_m, key=lambda m: abs(share_by_m[m].mean))
+        yield Claim(
+            "6.6",
+            f"{subject} {at} is highest for",
+            paper="small m",
+            ours=f"m = {worst_m:g}",
+            verdict=_holds(worst_m == least_m),
         )
         for how in ("forecast", "foresight"):
             wanted = (doppler_hz, f"0.5-LSSO, {how}", measure)
-            points = [p for p in staged if (p.case.row, p.case.line, p.measure) == wanted]
-            means = [point.value.mean for point in points]
-            text = f"Fading's share of the {name} {at} falls with each K, planned on {how}"
-            falls = all(a > b for a, b in itertools.pairwise(means))
-            yield Claim("6.6", text, "yes", ", ".join(f"{mean:z.0f}%" for mean in means), _holds(falls))
+            means = [p.value.mean for p in staged if (p.case.row, p.case.line, p.measure) == wanted]
+            yield _in_words(
+                "6.6",
+                f"{subject} {at} falls with each K, planned on {how}",
+                ours=", ".join(f"{mean:z.0f}%" for mean in means),
+                holds=all(a > b for a, b in itertools.pairwise(means)),
+            )
 
 
 def as_markdown(claims: Sequence[Claim]) -> str:
-    rows = [[field.capitalize() for field in Claim._fields], ["---"] * len(Claim._fields), *claims]
+    header = [field.capitalize() for field in Claim._fields]
+    rows = [header, ["---"] * len(header), *claims]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)

@@ -7,7 +7,10 @@ from analysis.figures import mean_ci, ratio_ci
 from analysis.paper.experiments import Case
 from scheduler import Cost
 
-TIME, ENERGY, OBJECTIVE = "download_time_s", "energy_j", "objective"
+# The measures, which are the fields of a Cost.
+TIME = "download_time_s"
+ENERGY = "energy_j"
+OBJECTIVE = "objective"
 _COMPARED = {
     TIME: ("ECS", "WCS_T", "RSO_T, all used", "RSO_T", "0.5-LSSO", "1-LSSO", "1-exact"),
     ENERGY: ("ECS", "WCS_E", "RSO_E", "0.5-LSSO", "0-LSSO", "0-exact"),
@@ -26,6 +29,8 @@ class Point(NamedTuple):
 
 
 class Draws:
+    """The cost of every case in every draw. Two cases are compared draw by draw."""
+
     def __init__(self, draws: Sequence[Mapping[Case, Cost]]) -> None:
         self._draws = draws
         self.count = len(draws)
@@ -80,10 +85,12 @@ def _value(draws: Draws, case: Case, measure: str) -> Estimate:
     least_m = draws.cases("figure8")[0].x
     match case.part:
         case "figure6":
-            return draws.ratio(case, case._replace(line="WCS_T" if measure == TIME else "WCS_E"), measure)
+            base = "WCS_T" if measure == TIME else "WCS_E"
+            return draws.ratio(case, case._replace(line=base), measure)
         case "figure8":
             return draws.ratio(case, case._replace(x=least_m, line="0.5-LSSO, Fading"), measure)
         case "figure9":
-            steady = Case("figure8", case.row, least_m, f"{case.line.partition(',')[0]}, NoFading")
+            method, _, _ = case.line.partition(",")
+            steady = Case("figure8", row=case.row, x=least_m, line=f"{method}, NoFading")
             return draws.percent_below(steady, case, measure)
     return draws.mean(case, measure)

@@ -4,7 +4,7 @@ import itertools
 import math
 import textwrap
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -13,12 +13,26 @@ from matplotlib.transforms import offset_copy
 
 from analysis import figures
 from testbed.sweep import store, table
-from testbed.sweep.store import Saved
+from testbed.sweep.store import Design, Saved
+
+
+class _Quantity(NamedTuple):
+    measure: str  # an outcome's field, after "emulated_" or "corrected_"
+    name: str
+    unit: str
+
+
+class _Style(NamedTuple):
+    colour: str
+    marker: str
+    dashes: Any
+    hatch: str
+
 
 _QUANTITIES = {
-    "time": ("time_s", "download time", "s"),
-    "energy": ("energy_j", "mean energy", "J"),
-    "first_byte": ("first_byte_s", "time to first byte", "s"),
+    "time": _Quantity("time_s", "download time", "s"),
+    "energy": _Quantity("energy_j", "mean energy", "J"),
+    "first_byte": _Quantity("first_byte_s", "time to first byte", "s"),
 }
 _MARKERS = tuple(">" if marker == "x" else marker for marker in figures.MARKERS)  # x marks invalid runs
 _DASHES = ("-", "--", ":", "-.")
@@ -26,7 +40,8 @@ _HATCHES = ("", "////", "....", "xxxx")
 _MOST_IN_LEGEND = 32
 _MOST_TICKS = 12
 _LOG_SPAN = 30  # an x axis whose ends are further apart than this factor is logarithmic
-_Values = dict[str, str]
+_WIDTH_CHARACTERS = 110  # of tick labels that fit across the figure
+_Values = dict[str, str]  # a label for each of some axes
 
 
 def write(saved: Saved) -> None:
@@ -40,134 +55,205 @@ def draw(saved: Saved) -> Figure:
     return _Drawing(saved).figure()
 
 
-class _Drawing:
+def _combinations(design: Design, axes: list[str]) -> list[_Values]:
+    labels = [design.axes[axis] for axis in axes]
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*labels)]
+
+
+def _line_axes(design: Design) -> list[str]:
+    return [axis for axis in design.axes if axis not in (*design.plot.x, design.plot.panels)]
+
+
+class _Heights:
+    """What is drawn at each point of the grid: the runs' own figures, or their ratio to one line's."""
+
     def __init__(self, saved: Saved) -> None:
-        self._saved, self._design, self._plot = saved, saved.design, saved.design.plot
-        self._cells, self._emulated = table.cells(saved), saved.design.by == "emulation"
-        self._line_axes = [a for a in self._design.axes if a not in (*self._plot.x, self._plot.panels)]
-        self._lines, self._xs = self._combinations(self._line_axes), self._combinations(self._plot.x)
-        numbers = table.numbers(self._design.axes[self._plot.x[0]])[1] if len(self._plot.x) == 1 else {}
-        self._bars = len(numbers) < 2
-        if not self._bars:
-            self._xs.sort(key=lambda x: numbers[x[self._plot.x[0]]])
-        self._places = list(map(float, range(len(self._xs)))) if self._bars else sorted(numbers.values())
-        self._crossed = False
+        self._design = saved.design
+        self._relative_to = saved.design.plot.relative_to
+        self._cells = table.cells(saved)
+        self.have_intervals = any(len(cell.runs) > 1 for cell in self._cells.values())
 
-    def figure(self) -> Figure:
-        panels = self._combinations([self._plot.panels] if self._plot.panels else [])
-        count, many = len(self._plot.y), len(panels) > 1
-        rows, columns = (count, len(panels)) if many else (1, count)
-        fig, axes = figures.subplots(
-            rows, columns, size_in=(max(7.5, 3.2 * columns), 1.2 + 2.9 * rows),
-            squeeze=False, sharey="row" if many else False,
-        )  # fmt: skip
-        for ax, (quantity, panel) in zip(axes.flat, itertools.product(self._plot.y, panels), strict=True):
-            for index in range(len(self._lines)):
-                self._series(ax, _QUANTITIES[quantity][0], panel, index)
-            self._label(ax, quantity, panel)
-        for ax in axes.flat:  # only now, since it would freeze an axis that the panels share
-            ax.set_ylim(bottom=0)
-        fig.suptitle(f"{textwrap.fill(self._design.title, 100)}\n{table.tally(self._saved)}", fontsize=10)
-        fig.legend(handles=self._legend(), loc="outside lower center", ncols=4)
-        return fig
-
-    def _combinations(self, axes: list[str]) -> list[_Values]:
-        labels = (self._design.axes[axis] for axis in axes)
-        return [dict(zip(axes, values, strict=True)) for values in itertools.product(*labels)]
-
-    def _cell(self, values: _Values) -> table.Cell:
-        return self._cells[tuple(values[axis] for axis in self._design.axes)]
-
-    def _base(self, values: _Values, measure: str) -> dict[int, float]:
-        return self._cell(values | {self._line_axes[0]: str(self._plot.relative_to)}).samples(measure)
-
-    def _mean(self, values: _Values, measure: str) -> tuple[float, float]:
+    def mean(self, point: _Values, measure: str) -> tuple[float, float]:
+        """With the half-width of its interval; NaN where there is none."""
         if measure not in table.MEASURES:
             return math.nan, math.nan
-        if self._plot.relative_to is None:
-            return self._cell(values).mean(measure)
-        own, base = self._cell(values).samples(measure), self._base(values, measure)
+        if self._relative_to is None:
+            return self._cell(point).mean(measure)
+        own = self._cell(point).samples(measure)
+        base = self._base(point, measure)
         if not (both := [key for key in own if base.get(key)]):
             return math.nan, math.nan
-        return figures.ratio_ci((own[key] for key in both), (base[key] for key in both))
+        return figures.ratio_ci([own[key] for key in both], [base[key] for key in both])
 
-    def _invalid(self, values: _Values, measure: str) -> list[float]:
-        found = [getattr(o, measure) for _, o in self._cell(values).runs if o.status == "invalid"]
-        scale = 1.0 if self._plot.relative_to is None else fmean(self._base(values, measure).values() or [0])
-        return [value / scale for value in found if value is not None and scale]
+    def invalid(self, point: _Values, measure: str) -> list[float]:
+        """One for each invalid run, which is in no mean."""
+        scale = 1.0
+        if self._relative_to is not None:
+            scale = fmean(self._base(point, measure).values() or [0])
+        outcomes = [outcome for _, outcome in self._cell(point).runs if outcome.status == "invalid"]
+        values = [getattr(outcome, measure) for outcome in outcomes]
+        return [value / scale for value in values if value is not None and scale]
 
-    def _style(self, index: int) -> tuple[str, str, Any, str]:
-        """Colour and marker follow the first axis of the lines; dashes and hatching follow the others."""
-        others = len(self._lines) // len(self._design.axes[self._line_axes[0]]) if self._line_axes else 1
-        first, rest = divmod(index, others)
-        laps, colour = divmod(first, len(figures.PALETTE))
-        kind = (rest + laps * others) % len(_DASHES)
-        marker = _MARKERS[(colour + kind * 3) % len(_MARKERS)]
-        return figures.PALETTE[colour], marker, _DASHES[kind], _HATCHES[kind]
+    def _cell(self, point: _Values) -> table.Cell:
+        return self._cells[tuple(point[axis] for axis in self._design.axes)]
 
-    def _series(self, ax: Any, measure: str, panel: _Values, index: int) -> None:
-        colour, marker, dashes, hatch = self._style(index)
-        points = [panel | self._lines[index] | x for x in self._xs]
-        shown = f"emulated_{measure}" if self._emulated else f"corrected_{measure}"
-        means, halves = zip(*(self._mean(point, shown) for point in points), strict=True)
-        curve = [self._mean(point, f"corrected_{measure}")[0] for point in points]
-        places, width = self._places, 0.84 / len(self._lines)
-        if self._bars:
-            places = [place - 0.42 + (index + 0.5) * width for place in places]
-            ax.bar(places, means, width, color=colour, hatch=hatch, edgecolor="white", linewidth=0.5)
-            ax.errorbar(places, means, halves, fmt="none", color="#555555", linewidth=0.8)
-            if self._emulated:
-                ax.plot(places, curve, "D", color="black", markerfacecolor="white", zorder=3)
+    def _base(self, point: _Values, measure: str) -> dict[int, float]:
+        first_axis = _line_axes(self._design)[0]
+        return self._cell(point | {first_axis: str(self._relative_to)}).samples(measure)
+
+
+class _XAxis:
+    """The values along the x axis, and their places on it. Names, or a single number, get bars."""
+
+    def __init__(self, design: Design) -> None:
+        self._plot = design.plot
+        self.values = _combinations(design, design.plot.x)
+        axes = design.plot.x
+        numbers = table.numbers(design.axes[axes[0]]).by_label if len(axes) == 1 else {}
+        self.has_bars = len(numbers) < 2
+        if self.has_bars:
+            self.places = [float(place) for place in range(len(self.values))]
         else:
-            ax.plot(places, curve, color=colour, linestyle=dashes)
-            bars = ax.errorbar(places, means, halves, fmt=marker, color=colour, linewidth=0.6, capsize=0)
-            # Side by side, so that equal means and their intervals do not hide each other.
-            aside_pt = (index - (len(self._lines) - 1) / 2) * min(2.0, 14 / len(self._lines))
-            for part in bars.get_children():
-                part.set_transform(offset_copy(ax.transData, ax.figure, aside_pt, units="points"))
-        for place, point in zip(places, points, strict=True):
-            for value in self._invalid(point, shown) if self._emulated else ():
-                ax.plot(place, value, "x", color="black" if self._bars else colour, markersize=5, zorder=4)
-                self._crossed = True
+            self.values.sort(key=lambda value: numbers[value[axes[0]]])
+            self.places = sorted(numbers.values())
 
-    def _label(self, ax: Any, quantity: str, panel: _Values) -> None:
-        _, name, unit = _QUANTITIES[quantity]
-        relative = self._plot.relative_to
-        ax.set_ylabel(f"{name} ({unit})" if relative is None else f"{name}, relative to {relative}")
+    def label(self, ax: Any) -> None:
         ax.set_xlabel(" and ".join(self._plot.x))
-        ax.set_title(", ".join(f"{axis} = {label}" for axis, label in panel.items()))
-        if self._bars:
+        if self.has_bars:
             ax.grid(visible=False, axis="x")
-            ax.set_xlim(-0.55, len(self._xs) - 0.45)
-        elif self._places[-1] > _LOG_SPAN * self._places[0] > 0:
+            ax.set_xlim(-0.55, len(self.values) - 0.45)
+        elif self.places[-1] > _LOG_SPAN * self.places[0] > 0:
             ax.set_xscale("log")
             ax.minorticks_off()
-        step = 1 if self._bars else math.ceil(len(self._xs) / _MOST_TICKS)
-        labels = ["\n".join(textwrap.shorten(v, 30, placeholder="…") for v in x.values()) for x in self._xs]
-        crowded = sum(max(map(len, label.split("\n"))) + 2 for label in labels[::step]) > 110 / len(
-            self._plot.y
-        )
-        ax.set_xticks(self._places[::step], labels[::step], rotation=90 * crowded)
+        step = 1 if self.has_bars else math.ceil(len(self.values) / _MOST_TICKS)
+        ticks = [
+            "\n".join(textwrap.shorten(label, 30, placeholder="…") for label in value.values())
+            for value in self.values[::step]
+        ]
+        characters = sum(max(map(len, tick.split("\n"))) + 2 for tick in ticks)
+        crowded = characters > _WIDTH_CHARACTERS / len(self._plot.y)
+        ax.set_xticks(self.places[::step], ticks, rotation=90 if crowded else 0)
 
-    def _legend(self) -> list[Any]:
-        handles: list[Any] = []
-        for index, line in enumerate(self._lines if 1 < len(self._lines) <= _MOST_IN_LEGEND else ()):
+
+class _Drawing:
+    """The figure: a panel for each quantity and panel value, and in each a series for every line."""
+
+    def __init__(self, saved: Saved) -> None:
+        self._saved = saved
+        self._design = saved.design
+        self._emulated = saved.design.by == "emulation"
+        self._heights = _Heights(saved)
+        self._x = _XAxis(saved.design)
+        self._lines = _combinations(saved.design, _line_axes(saved.design))
+        self._has_crosses = False
+
+    def figure(self) -> Figure:
+        plot = self._design.plot
+        panels = _combinations(self._design, [plot.panels] if plot.panels else [])
+        quantities = [_QUANTITIES[name] for name in plot.y]
+        many = len(panels) > 1
+        rows = len(quantities) if many else 1
+        columns = len(panels) if many else len(quantities)
+        size_in = (max(7.5, 3.2 * columns), 1.2 + 2.9 * rows)
+        fig, axes = figures.subplots(
+            rows, columns, size_in=size_in, squeeze=False, sharey="row" if many else False
+        )
+        for ax, (quantity, panel) in zip(axes.flat, itertools.product(quantities, panels), strict=True):
+            for index in range(len(self._lines)):
+                self._series(ax, index, measure=quantity.measure, panel=panel)
+            self._label(ax, quantity, panel)
+        for ax in axes.flat:  # only at the end, since it would freeze an axis that the panels share
+            ax.set_ylim(bottom=0)
+        fig.suptitle(f"{textwrap.fill(self._design.title, 100)}\n{table.tally(self._saved)}", fontsize=10)
+        fig.legend(handles=[*self._line_keys(), *self._mark_keys()], loc="outside lower center", ncols=4)
+        return fig
+
+    def _style(self, index: int) -> _Style:
+        """Colour and marker follow the first axis of the lines; dashes and hatching follow the others."""
+        variants = len(_combinations(self._design, _line_axes(self._design)[1:]))
+        first, variant = divmod(index, variants)
+        laps, colour = divmod(first, len(figures.PALETTE))
+        kind = (variant + laps * variants) % len(_DASHES)
+        return _Style(
+            colour=figures.PALETTE[colour],
+            marker=_MARKERS[(colour + kind * 3) % len(_MARKERS)],
+            dashes=_DASHES[kind],
+            hatch=_HATCHES[kind],
+        )
+
+    def _series(self, ax: Any, index: int, *, measure: str, panel: _Values) -> None:
+        style = self._style(index)
+        points = [panel | self._lines[index] | x for x in self._x.values]
+        shown = f"emulated_{measure}" if self._emulated else f"corrected_{measure}"
+        estimates = [self._heights.mean(point, shown) for point in points]
+        means = [mean for mean, _ in estimates]
+        halves = [half for _, half in estimates]
+        modelled = [self._heights.mean(point, f"corrected_{measure}")[0] for point in points]
+        places = self._x.places
+        if self._x.has_bars:
+            width = 0.84 / len(self._lines)
+            places = [place - 0.42 + (index + 0.5) * width for place in places]
+            ax.bar(
+                places, means, width, color=style.colour, hatch=style.hatch, edgecolor="white", linewidth=0.5
+            )
+            ax.errorbar(places, means, halves, fmt="none", color="#555555", linewidth=0.8)
+            if self._emulated:
+                ax.plot(places, modelled, "D", color="black", markerfacecolor="white", zorder=3)
+        else:
+            ax.plot(places, modelled, color=style.colour, linestyle=style.dashes)
+            marks = ax.errorbar(
+                places, means, halves, fmt=style.marker, color=style.colour, linewidth=0.6, capsize=0
+            )
+            # Side by side, so that equal means and their intervals do not hide each other.
+            aside_pt = (index - (len(self._lines) - 1) / 2) * min(2.0, 14 / len(self._lines))
+            for part in marks.get_children():
+                part.set_transform(offset_copy(ax.transData, ax.figure, aside_pt, units="points"))
+        if self._emulated:
+            colour = "black" if self._x.has_bars else style.colour
+            for place, point in zip(places, points, strict=True):
+                for value in self._heights.invalid(point, shown):
+                    ax.plot(place, value, "x", color=colour, markersize=5, zorder=4)
+                    self._has_crosses = True
+
+    def _label(self, ax: Any, quantity: _Quantity, panel: _Values) -> None:
+        relative_to = self._design.plot.relative_to
+        if relative_to is None:
+            ax.set_ylabel(f"{quantity.name} ({quantity.unit})")
+        else:
+            ax.set_ylabel(f"{quantity.name}, relative to {relative_to}")
+        ax.set_title(", ".join(f"{axis} = {label}" for axis, label in panel.items()))
+        self._x.label(ax)
+
+    def _line_keys(self) -> list[Any]:
+        """The legend's entry for each line."""
+        if not 1 < len(self._lines) <= _MOST_IN_LEGEND:
+            return []
+        keys: list[Any] = []
+        for index, line in enumerate(self._lines):
             colour, marker, dashes, hatch = self._style(index)
             # A number means nothing without its axis.
-            words = (f"{a} {v}" if table.numbers([v])[1] else v for a, v in line.items())
+            words = [f"{axis} {v}" if table.numbers([v]).by_label else v for axis, v in line.items()]
             label = textwrap.fill(", ".join(words), 28)
-            handles.append(
-                Patch(facecolor=colour, hatch=hatch, edgecolor="white", label=label)
-                if self._bars
-                else Line2D([], [], color=colour, marker=marker, linestyle=dashes, label=label)
-            )
+            if self._x.has_bars:
+                keys.append(Patch(facecolor=colour, hatch=hatch, edgecolor="white", label=label))
+            else:
+                keys.append(Line2D([], [], color=colour, marker=marker, linestyle=dashes, label=label))
+        return keys
+
+    def _mark_keys(self) -> list[Line2D]:
+        """The legend's entry for each kind of mark."""
+
+        def key(label: str, **style: Any) -> Line2D:
+            return Line2D([], [], color="#555555", label=label, **style)
+
+        keys = []
         model = "model, with shared backhaul" if table.is_corrected(self._saved) else "model"
-        keys: dict[str, dict[str, Any]] = {}
         if self._emulated:
-            keys[model] = {"marker": "D", "mfc": "white", "ls": ""} if self._bars else {}
-        spread = any(len(cell.runs) > 1 for cell in self._cells.values())
-        shown = ("emulated" if self._emulated else model) + ", 95% interval" * spread
-        keys[shown] = {"marker": "s" if self._bars else "o", "ls": ""}
-        if self._crossed:
-            keys["invalid run, in no mean"] = {"marker": "x", "ls": ""}
-        return handles + [Line2D([], [], color="#555555", label=key, **how) for key, how in keys.items()]
+            keys.append(key(model, marker="D", mfc="white", ls="") if self._x.has_bars else key(model))
+        shown = "emulated" if self._emulated else model
+        if self._heights.have_intervals:
+            shown += ", 95% interval"
+        keys.append(key(shown, marker="s" if self._x.has_bars else "o", ls=""))
+        if self._has_crosses:
+            keys.append(key("invalid run, in no mean", marker="x", ls=""))
+        return keys

@@ -3,9 +3,10 @@
 import contextlib
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
+from typing import NamedTuple
 
 from analysis import figures
 from testbed.sweep import store
@@ -14,9 +15,14 @@ from topologies.errors import InputError
 from topologies.readers import units
 
 MEASURES = (
-    "emulated_time_s", "emulated_energy_j", "emulated_first_byte_s",
-    "model_time_s", "model_energy_j", "corrected_time_s", "corrected_energy_j",
-)  # fmt: skip
+    "emulated_time_s",
+    "emulated_energy_j",
+    "emulated_first_byte_s",
+    "model_time_s",
+    "model_energy_j",
+    "corrected_time_s",
+    "corrected_energy_j",
+)
 STATUSES = ("ok", "invalid", "failed", "pending")
 _UNITS: dict[str, Callable[[str], float]] = {
     "": float,
@@ -42,9 +48,10 @@ class Cell:
 
         Repeats of one seed meet the same stations; counting them apart would make intervals too narrow.
         """
-        by_seed = len({point.seed for point, _ in self.runs}) > 1 or not measure.startswith("emulated")
+        emulated = measure.startswith("emulated")
+        by_seed = not emulated or len({point.seed for point, _ in self.runs}) > 1
         # The model is taken over the same runs as the emulation, so that the two can be compared.
-        only_valid = measure.startswith("emulated") or self.count("ok")
+        only_valid = emulated or self.count("ok") > 0
         groups = defaultdict(list)
         for point, outcome in self.runs:
             value = getattr(outcome, measure)
@@ -58,41 +65,50 @@ class Cell:
 
 
 def cells(saved: Saved) -> dict[tuple[str, ...], Cell]:
+    """By the labels of the axes."""
     found: dict[tuple[str, ...], Cell] = {}
     for point, outcome in saved.rows():
-        found.setdefault(tuple(point.values.values()), Cell(point.values, [])).runs.append((point, outcome))
+        cell = found.setdefault(tuple(point.values.values()), Cell(point.values, runs=[]))
+        cell.runs.append((point, outcome))
     return found
 
 
-def numbers(labels: Sequence[str]) -> tuple[str, dict[str, float]]:
-    """The unit and the number of each label, if they all are numbers or quantities of one kind."""
-    for unit, parse in _UNITS.items():
+class Numbers(NamedTuple):
+    """An axis's labels, read as numbers."""
+
+    suffix: str  # names the base unit, such as "_bps"; empty for plain numbers
+    by_label: dict[str, float]
+
+
+def numbers(labels: Sequence[str]) -> Numbers:
+    """Empty, unless the labels all are numbers or quantities of one kind."""
+    for suffix, parse in _UNITS.items():
         with contextlib.suppress(ValueError, InputError):
-            values = {label: parse(label) for label in labels}
-            if all(map(math.isfinite, values.values())):
-                return unit, values
-    return "", {}
+            by_label = {label: parse(label) for label in labels}
+            if all(map(math.isfinite, by_label.values())):
+                return Numbers(suffix, by_label)
+    return Numbers("", {})
 
 
 def tally(saved: Saved) -> str:
     """Such as `24 runs by emulation on veth in real time: 23 ok, 1 invalid`."""
     outcomes = [outcome for _, outcome in saved.rows()]
-    counts = Counter(outcome.status for outcome in outcomes)
     backends = sorted({outcome.backend_used or "model" for outcome in outcomes} - {"model"})
     # An outcome that names no time is older than virtual time.
     times = sorted({o.time_used or "real" for o in outcomes if o.backend_used in backends})
     where = f" on {' and '.join(backends)} in {' and '.join(times)} time" if backends else ""
-    states = ", ".join(f"{number} {status}" for status, number in sorted(counts.items(), key=_in_order))
-    return f"{len(outcomes)} run{'s' * (len(outcomes) > 1)} by {saved.design.by}{where}: {states}"
+    runs = "runs" if len(outcomes) > 1 else "run"
+    return f"{len(outcomes)} {runs} by {saved.design.by}{where}: {_by_status(outcomes)}"
 
 
-def _in_order(count: tuple[str, int]) -> int:
-    return STATUSES.index(count[0])
+def _by_status(outcomes: Sequence[Outcome]) -> str:
+    counts = Counter[str](outcome.status for outcome in outcomes)
+    return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
 
 
 def summary(saved: Saved) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of the means, for reading."""
-    emulated, grid = saved.design.by == "emulation", cells(saved).values()
+    emulated = saved.design.by == "emulation"
     shown = {"emulated_time_s": "emulated time (s)"} if emulated else {}
     shown["model_time_s"] = "model time (s)"
     if is_corrected(saved):
@@ -100,14 +116,11 @@ def summary(saved: Saved) -> tuple[list[str], list[list[str]]]:
     if emulated:
         shown["emulated_energy_j"] = "emulated energy (J)"
     shown["model_energy_j"] = "model energy (J)"
-    rows = [
-        [
-            *cell.values.values(),
-            *(_written(*cell.mean(measure)) for measure in shown),
-            ", ".join(f"{cell.count(status)} {status}" for status in STATUSES if cell.count(status)),
-        ]
-        for cell in grid
-    ]
+    rows = []
+    for cell in cells(saved).values():
+        means = [_written(*cell.mean(measure)) for measure in shown]
+        counts = _by_status([outcome for _, outcome in cell.runs])
+        rows.append([*cell.values.values(), *means, counts])
     return [*saved.design.axes, *shown.values(), "runs"], rows
 
 
@@ -120,30 +133,54 @@ def _written(mean: float, half: float) -> str:
     if math.isnan(mean):
         return "-"
     decimals = 2 if mean >= 1 else 3
-    return f"{mean:.{decimals}f}" + ("" if math.isnan(half) else f" ± {half:.{decimals}f}")
+    if math.isnan(half):
+        return f"{mean:.{decimals}f}"
+    return f"{mean:.{decimals}f} ± {half:.{decimals}f}"
+
+
+class _Column(NamedTuple):
+    """One that says where in the grid a row lies."""
+
+    axis: str
+    by_label: Mapping[str, object]
 
 
 def write(saved: Saved) -> None:
-    """runs.csv and means.csv. An axis of quantities gets a second column, of numbers in the base unit."""
-    columns: dict[str, tuple[str, dict[str, object]]] = {}
-    for axis, labels in saved.design.axes.items():
-        unit, values = numbers(labels)
-        columns[axis] = axis, {label: label for label in labels}
-        if unit:
-            columns[axis + unit] = axis, dict(values)
-        elif values:  # as text, a negative number would be taken for a formula
-            columns[axis][1].update({label: value for label, value in values.items() if value < 0})
+    """runs.csv and means.csv."""
+    columns = _axis_columns(saved.design)
 
     def place(values: dict[str, str]) -> list[object]:
-        return [cell[values[axis]] for axis, cell in columns.values()]
+        return [column.by_label[values[column.axis]] for column in columns.values()]
 
+    runs = [
+        [*place(point.values), point.seed, point.repeat, *outcome.model_dump().values()]
+        for point, outcome in saved.rows()
+    ]
     with store.whole(saved.folder / store.TABLE) as draft:
-        rows = ([*place(p.values), p.seed, p.repeat, *o.model_dump().values()] for p, o in saved.rows())
-        figures.write_csv(draft, [*columns, *store.COLUMNS], rows)
+        figures.write_csv(draft, [*columns, *store.COLUMNS], runs)
+
+    header = [*columns, *STATUSES]
+    for measure in MEASURES:
+        header += [measure, f"{measure}_ci95"]
+    means = []
+    for cell in cells(saved).values():
+        row = [*place(cell.values), *map(cell.count, STATUSES)]
+        for measure in MEASURES:
+            row += cell.mean(measure)
+        means.append(row)
     with store.whole(saved.folder / store.MEANS) as draft:
-        header = [*columns, *STATUSES, *(name + part for name in MEASURES for part in ("", "_ci95"))]
-        means = (
-            [*place(cell.values), *map(cell.count, STATUSES), *(x for m in MEASURES for x in cell.mean(m))]
-            for cell in cells(saved).values()
-        )
         figures.write_csv(draft, header, means)
+
+
+def _axis_columns(design: store.Design) -> dict[str, _Column]:
+    """By name. An axis of quantities gets a second column, of numbers in the base unit."""
+    columns = {}
+    for axis, labels in design.axes.items():
+        suffix, values = numbers(labels)
+        written: dict[str, object] = {label: label for label in labels}
+        if not suffix:  # as text, a negative number would be taken for a formula
+            written |= {label: value for label, value in values.items() if value < 0}
+        columns[axis] = _Column(axis, written)
+        if suffix:
+            columns[axis + suffix] = _Column(axis, values)
+    return columns

@@ -228,7 +228,6 @@ def failures(result: Result) -> Table:
 
 
 def segments(result: Result) -> Table:
-    """The wire to a cache in the core or the cloud is counted too, though a scenario sets nothing for it."""
     settings = dict(result.scenario.network)
     rows = []
     for name, size_bytes in result.network.segment_bytes.items():

@@ -76,7 +76,8 @@ def _draw(trace: "Trace", title: str, path: Path) -> None:
 
     fig, ax = figures.subplots()
     rates_mbps = [rate_bps / 1e6 for rate_bps in trace.rates_bps]
-    ax.plot([0, *accumulate(trace.durations_s)], [rates_mbps[0], *rates_mbps], drawstyle="steps-pre", lw=0.8)
+    edges_s = [0, *accumulate(trace.durations_s)]
+    ax.plot(edges_s, [rates_mbps[0], *rates_mbps], drawstyle="steps-pre", lw=0.8)
     mean_mbps = trace.mean_bps / 1e6
     ax.axhline(mean_mbps, color="black", linestyle="--", lw=0.8, label=f"mean, {mean_mbps:.3g} Mbit/s")
     if trace.outages:

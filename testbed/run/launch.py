@@ -8,7 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -27,6 +27,7 @@ from topologies.scenario.loading import validate
 from topologies.scenario.schema import Scenario
 
 _FOLLOW_S = 0.2
+_BAD_INPUT_STATUS = 2
 
 
 class NoDownload(Exception):
@@ -62,29 +63,22 @@ def run(
     wishes = [wish for wish, on in (("keep-files", keep_files), ("pcap", pcap), ("cli", cli)) if on]
     with folders.claim(folder):
         folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap, in_guest=bool(where.guest))
-        try:
+        with _naming_a_full_disk(folder):
             (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
             command = where.command(scenario, folder, wishes)
             if cli or not quiet:
                 print(where, file=sys.stderr)
             with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
-                _attend(command) if cli else _follow(command, folder, progress)
-            if cli:  # what was done at the prompt is now part of the scenario
-                amended = Scenario.model_validate_json((folder / "scenario.json").read_bytes())
-                if amended != scenario:
-                    scenario, curves = amended, link_curves(amended)
-            record = Record(folder, scenario)
-            if cli and not record.find("finished"):
-                raise NoDownload
+                if cli:
+                    _attend(command)
+                else:
+                    _follow(command, folder, progress)
+            record = _after_prompt(folder) if cli else Record(folder, scenario)
+            if record.scenario != scenario:  # the user may have changed a link at the prompt
+                curves = link_curves(record.scenario)
             result = analyse(record, curves)
             folders.write_result(folder, result.model_dump_json(indent=1))
             write_report(folder, curves)
-        except (OSError, RunError) as error:
-            if os.strerror(errno.ENOSPC) in str(error):
-                raise RunError(
-                    f"the disk of {folder} filled up; make room, or choose another --out"
-                ) from None
-            raise
     return result
 
 
@@ -127,7 +121,19 @@ def _check_tools(*, vm: bool, pcap: bool, cli: bool) -> None:
         raise InputError("--pcap cannot find tcpdump; run `sudo apt-get install tcpdump`")
 
 
+@contextlib.contextmanager
+def _naming_a_full_disk(folder: Path) -> Iterator[None]:
+    """Whichever write met it first, here or inside the run, the user gets the same sentence."""
+    try:
+        yield
+    except (OSError, RunError) as error:
+        if os.strerror(errno.ENOSPC) in str(error):
+            raise RunError(f"the disk of {folder} filled up; make room, or choose another --out") from None
+        raise
+
+
 def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
+    """Run the testbed to its end, and show how far it is."""
     # Its words go to memory first, because a full disk is among the things that it may have to say.
     with os.fdopen(os.memfd_create("said"), "w+b") as said:
         child = subprocess.Popen(
@@ -147,14 +153,23 @@ def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
     log = folder / "logs" / "testbed.log"
     with contextlib.suppress(OSError):
         log.write_text(text, encoding="utf-8")
-    lines = text.strip().split("\n")  # libraries may still complain after our last word
-    last = next((line for line in reversed(lines) if line.startswith("error: ")), lines[-1])
-    if child.returncode and last.startswith("error: "):
-        raise (InputError if child.returncode == 2 else RunError)(last.removeprefix("error: "))
-    if child.returncode and last.startswith(("unshare: ", "setpriv: ")):
-        raise InputError(f"cannot make the run's namespaces ({last}); `cproxy doctor` names the remedy")
     if child.returncode:
-        raise RunError(f"the testbed ended with status {child.returncode} ({last}); see {log}")
+        raise _failure(child.returncode, said=text, log=log)
+
+
+def _failure(status: int, *, said: str, log: Path) -> Exception:
+    """The error to report for a testbed that ended badly."""
+    lines = said.strip().split("\n")  # libraries may still complain after our last word
+    last = next((line for line in reversed(lines) if line.startswith("error: ")), lines[-1])
+    if last.startswith("error: "):
+        return _error(status, last.removeprefix("error: "))
+    if last.startswith(("unshare: ", "setpriv: ")):
+        return InputError(f"cannot make the run's namespaces ({last}); `cproxy doctor` names the remedy")
+    return RunError(f"the testbed ended with status {status} ({last}); see {log}")
+
+
+def _error(status: int, message: str) -> Exception:
+    return InputError(message) if status == _BAD_INPUT_STATUS else RunError(message)
 
 
 def _attend(command: list[str]) -> None:
@@ -170,4 +185,13 @@ def _attend(command: list[str]) -> None:
     if status == 128 + signal.SIGINT:
         raise KeyboardInterrupt
     if status:
-        raise (InputError if status == 2 else RunError)("the run ended without a result")
+        raise _error(status, "the run ended without a result")
+
+
+def _after_prompt(folder: Path) -> Record:
+    """The run's record, with what was done at the prompt as part of its scenario."""
+    scenario = Scenario.model_validate_json((folder / "scenario.json").read_bytes())
+    record = Record(folder, scenario)
+    if not record.find("finished"):
+        raise NoDownload
+    return record

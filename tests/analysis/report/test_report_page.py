@@ -143,6 +143,18 @@ def test_runs_side_by_side_with_one_invalid_and_one_without_its_traces(runs, cpr
     assert text.count("This run is not valid") == text.count("The plan is not drawn") == 1
 
 
+def test_the_user_who_typed_sudo_gets_what_was_written_and_nothing_else(runs, cproxy, monkeypatch):
+    theirs = runs / "solo" / "report" / "notes.txt"
+    theirs.parent.mkdir()
+    theirs.touch()
+    before = set(runs.rglob("*"))
+    handed = []
+    monkeypatch.setattr("testbed.run.folder.hand_over", handed.append)
+    cproxy("report", runs / "solo")
+    assert set(handed) == set(runs.rglob("*")) - before
+    assert runs / "solo" / "report.html" in handed
+
+
 def test_means_leave_out_invalid_runs_and_other_scenarios(runs):
     for name, time_s, valid in (("a", 1.0, True), ("b", 3.0, True), ("c", 50.0, False)):
 

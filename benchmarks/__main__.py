@@ -28,10 +28,19 @@ _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 _HEAD = """\
 # Benchmarks
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about two hours; name sections to redo only
-those. Run it with nothing else going on. The first three sections need Mininet-WiFi and the guest kernel.
-Machines differ, so compare wall times within one section. A run is on `veth` in real time unless its section
-says otherwise. Energy is measured radio-on time at the paper's modelled powers.
+This page has the testbed's measured figures: how close it comes to the paper's model, how far it scales, and
+how it compares with other tools. A *target* is a goal that we set for a figure. [Terms](terms.md) explains
+the other words.
+
+- An *error* is the emulated figure divided by the model's, minus one. A negative one is below the model.
+- *Wall time* is how long you wait for the command. Machines differ, so compare wall times only within one
+  section.
+- A run is on the backend `veth` in real time, unless its section says otherwise.
+- Energy is measured radio-on time, multiplied by the paper's powers.
+
+`sudo .venv/bin/python -m benchmarks` writes this page, in about two hours. To redo only some sections, add
+their names, which stand at their ends. Run it with nothing else going on. The first three sections need
+Mininet-WiFi and the guest kernel.
 """
 
 

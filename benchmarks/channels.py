@@ -107,15 +107,17 @@ def _ghent(work: Path) -> list[str]:
         s.following["wwan"] for run in runs["stream"] for s in run.result.stations if "wwan" in s.following
     ]
     return [
-        "**The Ghent traces** of J. van der Hooft et al. ([where to get them](traces.md); "
-        f"`{_GHENT_VARIABLE}` names their folder): "
-        f"{', '.join(log.stem.removeprefix('report_') for log in logs)}. In each of {_DRAWS} seeded draws "
+        "**The Ghent traces** are LTE rates measured by J. van der Hooft et al. "
+        f"([where to get them](traces.md); `{_GHENT_VARIABLE}` names their folder). These logs were used: "
+        f"{', '.join(log.stem.removeprefix('report_') for log in logs)}. In each of {_DRAWS} seeded draws, "
         f"five stations start at random moments of different logs, and share {_GHENT_SIZE} over the default "
-        f"WLANs. In the median draw `stream` takes {median(gains):.0%} less time than one `lsso` plan "
-        f"(target 40%: {verdict(median(gains) >= 0.4)}; from {min(gains):.0%} to {max(gains):.0%}; the "
-        f"bound itself would give {most:.0%}) and is {over:.1%} over the bound (target 15%: "
-        f"{verdict(over < 0.15)}). Its median WWAN delivered {median(link.ratio for link in links):.1%} of "
-        "the trace. After an outage of half a second even `lsso` plans again, as after any failure.",
+        f"WLANs. In the median draw, `stream` takes {median(gains):.0%} less time than one `lsso` plan "
+        f"(target 40%: {verdict(median(gains) >= 0.4)}). The saving ranges from {min(gains):.0%} to "
+        f"{max(gains):.0%}, and the bound itself would save {most:.0%}. `stream` is {over:.1%} over the "
+        f"bound (target 15%: {verdict(over < 0.15)}). Its median WWAN delivered "
+        f"{median(link.ratio for link in links):.1%} of what the trace allows. K is the number of stages in "
+        "which `lsso` plans. After an outage of half a second even `lsso` plans again, as after any "
+        "failure.",
         table(_HEADER, [_row(title, each) for title, each in runs.items()]),
     ]
 
@@ -123,9 +125,11 @@ def _ghent(work: Path) -> list[str]:
 def measure(work: Path) -> str:
     return section(
         "Streaming and changing channels",
-        "With α = 1. The bound is the least time for a group that knows the future; on steady links that "
-        "is the streaming bound. Figures are medians. Cellular bytes are the kernel's counts, with headers "
-        "and signalling.",
+        "The scheduler `lsso` plans once, while `stream` shares during the download and follows the rates. "
+        "Both run with α = 1, to save time. *The bound* is the least time that a group could achieve if it "
+        "knew the future rates. On steady links, that is the [streaming "
+        "bound](scheduling.md#the-streaming-bound). Figures are medians. Cellular bytes are the kernel's "
+        "counts, with headers and control messages.",
         *_steady(work),
         *_cut(work),
         *_ghent(work),

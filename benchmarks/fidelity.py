@@ -66,9 +66,12 @@ def measure(work: Path) -> str:
     header = ("Backend, time", "Rate scale", "Valid", "Error in", "Least / quartiles / most", "Median size")
     return section(
         "Fidelity",
-        f"{_GROUPS} groups of 2 to 20 stations, drawn from the paper's LTE and 802.11n channels, with "
-        f"`lsso`. Each content is sized so that the model gives {_DURATION_S:g} s. All runs count.",
+        f"How close is the emulation to the model? This runs {_GROUPS} random groups of 2 to 20 stations "
+        "with `lsso`, at the paper's LTE and 802.11n rates. Each content is sized so that the model gives "
+        f"{_DURATION_S:g} s. All runs count, valid or not. The median size is the median of the errors "
+        "without their signs, and the target is for that figure.",
         table((*header, "Target"), rows),
-        "The mean gap in time, in milliseconds, by the report's breakdown:",
+        "Where the difference in time comes from: the mean of [each part of the "
+        "gap](reports.md#where-the-gap-to-the-model-went), in milliseconds.",
         table(("Backend, time", *means_ms), breakdowns),
     )

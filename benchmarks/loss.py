@@ -40,12 +40,14 @@ def measure(work: Path) -> str:
     ours = ("Ours", "Target", "Our bytes over the content's", "Our CPU use")
     return section(
         "Multicast under loss",
-        "One sender and nine receivers, each losing packets independently. Figures are time over the bare "
-        "link time. Ours runs from the end of the sender's download to the last verified copy. The others' "
-        "runs from the sender's start to the last write at any receiver; their flags are in "
-        "`benchmarks/_others.py`. All ten hosts share the machine's CPUs, so where time exceeds bytes, "
-        "those were the limit. The targets are set for 150 Mbit/s. A tool has failed if a copy is wrong or "
-        "missing after 60 s.",
+        "What does packet loss cost our multicast, and the multicast tools UFTP and udpcast? One station "
+        "sends to nine, each of which loses packets independently. The figures are times, divided by the "
+        "time that the content alone needs at the link's rate; so 1 is ideal. Our time runs from the end of "
+        "the sender's download to the last verified copy. The other tools' time runs from the sender's "
+        "start to the last write at any receiver; their flags are in `benchmarks/_others.py`. All ten hosts "
+        "share the machine's CPUs. Where our time is further above 1 than our bytes are, the CPUs were the "
+        "limit. The targets are set for 150 Mbit/s. A tool has failed if a copy is wrong or missing after "
+        "60 s.",
         table(
             ("Mbit/s", "MB", "Loss", *ours, "UFTP", "udpcast", "udpcast, FEC"),
             [_row(work, mbps, mb, tools, loss) for mbps, mb, tools in _CASES for loss in _TARGETS],

@@ -29,10 +29,12 @@ def measure(work: Path) -> str:
     header = [f"{figure}, {loss} loss" for loss in _LOSSES for figure in ("Time (s)", "Cellular (MB)")]
     return section(
         "Against other tools",
-        f"The default stations fetch {_SIZE_MB} MB from a warm cache, on the same emulated links; the loss "
-        "is the WLAN's. Cellular bytes are the kernel's counts for all stations. BitTorrent is favoured: "
-        "its peers all send at once, each at its full rate, which a real shared channel would not allow. "
-        "We are favoured in that our clock starts at the schedule, after about 1.5 s of formation and "
-        "probing, whose bytes are not counted either; the others' starts with their programs.",
+        "How does the whole system compare with what people would use in its place? The default stations "
+        f"fetch {_SIZE_MB} MB from a warm cache, on the same emulated links. The loss is on the WLAN. "
+        "Cellular bytes are the kernel's counts for all stations. The comparison favours BitTorrent in one "
+        "way: its peers all send at once, each at its full rate, which a real shared channel would not "
+        "allow. It favours us in another: our clock starts at the schedule, after about 1.5 s of forming "
+        "the group and probing, whose bytes are not counted either. The other tools' clock starts with "
+        "their programs.",
         table(("", *header), [(title, *row) for title, row in cells.items()]),
     )

@@ -67,9 +67,10 @@ def measure(work: Path) -> str:
         rows.append((title, events[0][0], f"{noticed_s:.2f}", f"{took_s:.2f}", f"{best_s:.2f}", verdict(met)))
     return section(
         "Recovery",
-        "The default scenario, with one failure. The best plan starts at the instant of the failure from "
-        "the bytes then held: it shares those, and splits the rest by a linear program over every order. "
-        "Ours can beat it, by sharing early what was fetched before the failure was noticed. The targets "
-        "are to notice within 1 s, and to end within 1 s + 10% of that plan.",
+        "How well does a group recover? Each row is the default scenario with one failure, and the times "
+        "after `At` count from that failure. The *best plan* is a yardstick that knows of the failure at "
+        "once. It shares the bytes that are held at that instant, and splits the rest by a linear program "
+        "over every order. The CProxy can beat it, by sharing early what was fetched before the failure was "
+        "noticed. The targets are to notice within 1 s, and to end within 1 s + 10% of the best plan.",
         table(("Failure", "At", "Noticed after (s)", "Ended after (s)", "Best plan (s)", "Targets"), rows),
     )

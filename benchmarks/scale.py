@@ -56,10 +56,11 @@ def _sizes(work: Path) -> list[str]:
         "CPU s per station and GB",
     )
     return [
-        "Equal stations, whose WWANs add up to twice the WLAN rate. That rate is the highest of "
-        f"{', '.join(map(str, _LADDER_MBPS))} Mbit/s that was valid with 100 MB, or the lowest if none was. "
-        "With 1 GB, stations verify every block and keep only their own (`store=own`); it is left out "
-        "where it would take over five minutes. Ready runs from building the network to the schedule.",
+        "How large a run can the host carry in real time? The stations are equal, and their WWAN rates add "
+        f"up to twice the WLAN rate. The WLAN rate is the highest of {', '.join(map(str, _LADDER_MBPS))} "
+        "Mbit/s that gave a valid run with 100 MB, or the lowest if none did. With 1 GB, stations verify "
+        "every block but keep only their own (`store=own`). That size is left out where it would take over "
+        "five minutes. *Ready* is the time from starting to build the network until the schedule.",
         table(header, rows),
         f"Fifty stations are ready in {ready_s:.1f} s (target 20 s: {verdict(ready_s < 20)}). From 5 to 50 "
         f"stations, the CPU time per station and byte changes by a factor of {growth:.2f} (target "
@@ -76,11 +77,12 @@ def _paper(work: Path) -> str:
     worst = max(abs(run.result.download_time_s.error or 0) for run in runs)
     full = emulate(work, "paper-5GB", scenario({"draw.stations": 10, "content.size": "5GB", "store": "own"}))
     return (
-        "**The paper's own rates** (ten stations, LTE to 300 and 802.11n to 600 Mbit/s, no `--rate-scale`, "
-        f"sized for {_DRAW_S:g} s): {valid(runs)} draws were valid (target 9: "
-        f"{verdict(sum(r.result.valid for r in runs) >= 9)}), and the worst error in time was {worst:.1%}. "
-        f"Its full 5 GB, on the first draw and verified without keeping the copies, took {full.time_s:.1f} "
-        f"s, {full.result.download_time_s.error:+.1%} against the model, and was "
+        "**The paper's own rates** are up to 300 Mbit/s for LTE, and up to 600 Mbit/s for 802.11n. Random "
+        f"groups of ten ran at those rates, without `--rate-scale`, on a content sized for {_DRAW_S:g} s. "
+        f"{valid(runs)} draws were valid (target 9: {verdict(sum(r.result.valid for r in runs) >= 9)}), and "
+        f"the worst error in time was {worst:.1%}. The first draw also ran with the paper's full 5 GB, "
+        f"verified without keeping the copies. That took {full.time_s:.1f} s, "
+        f"{full.result.download_time_s.error:+.1%} against the model, and was "
         f"{'valid' if full.result.valid else 'not valid'}."
     )
 

@@ -142,11 +142,12 @@ def _paper(work: Path) -> list[str]:
 
 def measure(work: Path) -> str:
     method = (
-        "Computation alone, with no emulation. The baseline is Algorithm 1 with a call of "
-        "`scipy.optimize.linprog` (HiGHS) for each order. Times and ratios at N = 10 are medians over "
-        f"{_GROUPS} of the paper's random groups, each at α = 0, 0.5 and 1; objectives count as the same "
-        f"within {_SAME:g}. Growth is at α = 0.5 on uniform random rates, as the slope of log time over "
-        f"log N. `cproxy paper` is timed from start to exit, on {len(os.sched_getaffinity(0))} cores."
+        "How long does it take to compute a schedule for N stations? Nothing is emulated here. The baseline "
+        "is the paper's Algorithm 1, with a call of `scipy.optimize.linprog` (HiGHS) for each order that it "
+        f"tries. Times and ratios at N = 10 are medians over {_GROUPS} of the paper's random groups, each at "
+        f"α = 0, 0.5 and 1. Two objectives count as the same within {_SAME:g}. Growth is the slope of log "
+        "time over log N, at α = 0.5 on uniform random rates. `cproxy paper` is timed from start to exit, "
+        f"on {len(os.sched_getaffinity(0))} cores."
     )
     table = ["| What | Measured | Target | |", "|---|---|---|---|"]
     return "\n".join(

@@ -67,7 +67,8 @@ def measure(work: Path) -> str:
     ]
     return section(
         "Steady links",
-        f"Each scenario runs {_REPEATS} times with `lsso`. The error is emulated over model, less one.",
+        f"How close is real time to the model, when the rates do not change? Each scenario runs {_REPEATS} "
+        "times with `lsso`.",
         table(("Scenario", "Median time (s)", "Error in time", "Error in energy", "Valid"), rows),
         table(("Target", "Measured", ""), targets),
     )

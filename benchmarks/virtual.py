@@ -50,12 +50,12 @@ def _default(work: Path) -> list[str]:
         rows.append((place, yes(all_valid), f"{worst:+.2%}", f"{walls_s[place]:.1f}", f"{ratios[place]:.2f}"))
     close = all(run.result.valid and abs(_error(run)) < 0.005 for run in runs["wifi, virtual"])
     return [
-        f"**The default scenario**, {_REPEATS} times in each place. Wall time is the median, from command to "
-        "prompt.",
+        f"**What virtual time costs.** The default scenario runs {_REPEATS} times in each way. The wall time "
+        "is the median, and the last column divides it by that of real time.",
         table(("Backend, time", "Valid", "Worst error", "Wall time (s)", "Over real time's"), rows),
-        f"The targets on `wifi` are a valid run within 0.5% of the model ({verdict(close)}), in at most 4 "
-        f"times the wall time ({verdict(ratios['wifi, virtual'] <= 4)}), and then 2 times "
-        f"({verdict(ratios['wifi, virtual'] <= 2)}).",
+        f"There are three targets on `wifi`: a valid run within 0.5% of the model ({verdict(close)}), at "
+        f"most 4 times the wall time of real time ({verdict(ratios['wifi, virtual'] <= 4)}), and at most 2 "
+        f"times ({verdict(ratios['wifi, virtual'] <= 2)}).",
     ]
 
 
@@ -77,12 +77,12 @@ def _agreement(work: Path) -> list[str]:
         spread = " / ".join(f"{time_s:.3f}" for time_s in times_s)
         rows.append((title, spread, f"{virtual.time_s:.3f}", f"{time_gap:+.2%}", f"{energy_gap:+.2%}"))
     return [
-        f"**Real and virtual time**, on `veth`. Each scenario runs {_REPEATS} times in real time, of which "
-        "the valid runs are listed, and once in virtual time. The gap is virtual over the median of real, "
-        "less one.",
+        f"**Whether real and virtual time agree**, on `veth`. Each scenario runs {_REPEATS} times in real "
+        "time, and once in virtual time. Of the real runs, only the valid ones are listed. A gap is the "
+        "virtual figure divided by the median of the real ones, minus one.",
         table(("Scenario", "Real (s)", "Virtual (s)", "Gap in time", "Gap in energy"), rows),
-        f"{sum(gap < 0.01 for gap in gaps)} of {len(gaps)} agree within 1% in both (target all: "
-        f"{verdict(max(gaps) < 0.01)}).",
+        f"{sum(gap < 0.01 for gap in gaps)} of {len(gaps)} scenarios agree within 1% in both time and energy "
+        f"(the target is that all do: {verdict(max(gaps) < 0.01)}).",
     ]
 
 
@@ -97,8 +97,8 @@ def _repeatability(work: Path) -> list[str]:
         spreads.append(max(times_s) / min(times_s) - 1)
         rows.append((backend, *(f"{run.time_s:.6f} s, {run.energy_j:.6f} J" for run in runs)))
     return [
-        "**One seed, one result.** The scenario `lossy`, twice on an idle host, and once with a busy loop "
-        "on each core.",
+        "**One seed, one result.** The scenario `lossy` runs twice on an idle host, and once while a busy "
+        "loop loads each core.",
         table(("Backend", "Idle", "Idle again", "Loaded"), rows),
         f"The times differ by {max(spreads):.4%} at most (target 0.5%: {verdict(max(spreads) < 0.005)}).",
     ]
@@ -148,7 +148,8 @@ def _growth(work: Path) -> list[str]:
     wall = max(runs[more].wall_s / runs[less].wall_s for less, more in tenfold)
     memory = max(runs[more].memory_bytes / runs[less].memory_bytes for less, more in tenfold)
     return [
-        "**Growth**, with drawn stations on `veth`. Memory is the peak of all the run's processes.",
+        "**How the cost grows**, with random stations on `veth`. Memory is the peak of all the run's "
+        "processes together.",
         table(("Stations", "MB", "Valid", "Error", "Wall time (s)", "Memory (GB)"), rows),
         f"Ten times the stations, or the bytes, take at most {wall:.1f} times the wall time and {memory:.1f} "
         f"times the memory (target 10: {verdict(max(wall, memory) <= 10)}).",

@@ -35,8 +35,9 @@ def _downloads(work: Path) -> list[str]:
         figures = (_three(result.download_time_s), _three(result.energy_j))
         rows.append((kind, yes(result.valid), *figures, f"{result.groups[0].setup.formation_s:.1f}"))
     return [
-        "The default scenario on `wifi`, in virtual time. Each figure is the paper's model / the model "
-        "corrected for the owner's relay / the emulation. No model here knows of wmediumd's airtime.",
+        "The default scenario runs on `wifi` in virtual time, with each kind of group. A cell has three "
+        "figures: the paper's model / the model corrected for [the owner's "
+        "relay](backends.md#the-owners-relay) / the emulation. Neither model knows of wmediumd's airtime.",
         table(("Group", "Valid", "Time (s)", "Energy (J)", "Formation (s)"), rows),
     ]
 
@@ -57,10 +58,11 @@ def _formations() -> list[str]:
     cells = [f"{figure(times_s):.1f}" if times_s else "-" for figure in (min, median, max)]
     met = len(times_s) == _FORMATIONS and median(times_s) < _MEDIAN_FORMATION_S
     return [
-        f"Three stations form a Wi-Fi Direct group {_FORMATIONS} times in virtual time, with the agents' own "
-        "code on fresh radios. The time runs from before wpa_supplicant starts until the last one has its "
-        "address. A group counts as formed if each station then hears the others' multicast. The target is "
-        f"that it always forms, in a median under {_MEDIAN_FORMATION_S:.0f} s.",
+        f"How reliably does Wi-Fi Direct form a group? Three stations try it {_FORMATIONS} times in virtual "
+        "time, with the agents' own code on fresh radios. The time runs from before wpa_supplicant starts "
+        "until the last station has its address. A group counts as formed if each station then hears the "
+        f"others' multicast. The target is that it always forms, in a median under {_MEDIAN_FORMATION_S:.0f} "
+        "s.",
         table(
             ("Formed", "Fastest (s)", "Median (s)", "Slowest (s)", "Target"),
             [(f"{len(times_s)} of {_FORMATIONS}", *cells, verdict(met))],

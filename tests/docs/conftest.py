@@ -1,4 +1,4 @@
-"""Does a lab as a student would: the commands come from its page, and the prompt is on a real terminal."""
+"""Follows a page as a student would: the commands come from it, and the prompt is on a real terminal."""
 
 import json
 import os
@@ -10,6 +10,8 @@ from pathlib import Path
 import pexpect
 import pytest
 
+from testbed.guests.uml import Uml
+
 LABS = Path(__file__).parents[2] / "docs" / "labs"
 PROMPT = "mininet> "
 
@@ -18,9 +20,14 @@ class Terminal(pexpect.spawn):
     def __init__(self, command, folder):
         environment = {**os.environ, "TERM": "dumb"}
         super().__init__(
-            "bash", ["-c", f"exec {command}"], cwd=folder, env=environment, encoding="utf-8", timeout=120,
+            "bash",
+            ["-c", f"exec {command}"],
+            cwd=folder,
+            env=environment,
+            encoding="utf-8",
+            timeout=120,
             dimensions=(50, 200),
-        )  # fmt: skip
+        )
         self.expect_exact(PROMPT)
 
     def type(self, line):
@@ -39,7 +46,9 @@ class Desk:
     """A folder that looks like a checkout."""
 
     def __init__(self, folder):
-        self.folder, self.said, self._terminals = folder, [], []
+        self.folder = folder
+        self.said = []  # each command, and what it printed
+        self._terminals = []
         (folder / ".venv").symlink_to(sys.prefix)
 
     def follow(self, page, flags=None):
@@ -58,8 +67,12 @@ class Desk:
             return ""
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", self._as_root(line)],
-            cwd=self.folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False,
-        )  # fmt: skip
+            cwd=self.folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
         assert done.returncode == status and "Traceback" not in done.stderr, done.stdout + done.stderr
         return done.stderr if status else done.stdout
 
@@ -97,3 +110,9 @@ def desk(tmp_path):
     desk = Desk(tmp_path)
     yield desk
     desk.close()
+
+
+@pytest.fixture(scope="session")
+def virtual_time():
+    if reason := Uml("virtual").why_not():
+        pytest.skip(reason)

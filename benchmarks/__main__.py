@@ -25,6 +25,8 @@ _SECTIONS = (
     "scheduling",
 )
 _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+# From a heading to the line that names its section.
+_SECTION = re.compile(r"^## .*?^\*Section `(?P<name>\w+)`.*?\n", re.MULTILINE | re.DOTALL)
 _HEAD = """\
 # Benchmarks
 
@@ -53,7 +55,8 @@ def main() -> None:
     if unknown := set(options.sections) - set(_SECTIONS):
         parser.error(f"there is no section {unknown.pop()}; choose from {', '.join(_SECTIONS)}")
     for name in options.sections or _SECTIONS:
-        work, began_s = options.work.absolute() / name, time.monotonic()
+        work = options.work.absolute() / name
+        began_s = time.monotonic()
         if not options.resume:
             shutil.rmtree(work, ignore_errors=True)
         folder.make(work)
@@ -65,13 +68,10 @@ def main() -> None:
 
 def _replace(name: str, text: str) -> None:
     page = _PAGE.read_text(encoding="utf-8") if _PAGE.exists() else ""
-    sections = {
-        found[1]: found[0] for found in re.finditer(r"^## .*?^\*Section `(\w+)`.*?\n", page, re.M | re.S)
-    }
+    sections = {found["name"]: found[0] for found in _SECTION.finditer(page)}
     sections[name] = text
-    _PAGE.write_text(
-        "\n".join([_HEAD, *(sections[key] for key in _SECTIONS if key in sections)]), encoding="utf-8"
-    )
+    in_order = [sections[key] for key in _SECTIONS if key in sections]
+    _PAGE.write_text("\n".join([_HEAD, *in_order]), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -44,36 +44,47 @@ class Run:
         """By the kernel's counters, so with headers, signalling and downloads that were called off."""
         return sum(station.wwan_interface_bytes for station in self.result.stations) / 1e6
 
+    @property
+    def time_error(self) -> float:
+        return self.result.download_time_s.error or 0.0
+
+    @property
+    def station_memory_mb(self) -> float:
+        """The peak of the station that needed most."""
+        return max(station.peak_memory_bytes or 0 for station in self.result.stations) / 1e6
+
 
 def scenario(settings: Mapping[str, object] = {}, rates_mbps: Sequence[tuple[float, float]] = ()) -> Scenario:
     """The default scenario on veth in real time, with other settings and these (WWAN, WLAN) rates."""
-    stations = [
-        {"name": f"sta{index + 1}", "wwan": f"{wwan:.3f}Mbit/s", "wlan": f"{wlan:.3f}Mbit/s"}
-        for index, (wwan, wlan) in enumerate(rates_mbps)
-    ]
-    return load_scenario(
-        None, {"backend": "veth", "time": "real", **({"stations": stations} if stations else {}), **settings}
-    )
+    overrides: dict[str, object] = {"backend": "veth", "time": "real"}
+    if rates_mbps:
+        overrides["stations"] = [
+            {"name": f"sta{number}", "wwan": f"{wwan:.3f}Mbit/s", "wlan": f"{wlan:.3f}Mbit/s"}
+            for number, (wwan, wlan) in enumerate(rates_mbps, start=1)
+        ]
+    return load_scenario(None, {**overrides, **settings})
 
 
 def emulate(work: Path, name: str, chosen: Scenario) -> Run:
     """It raises unless every surviving station got the exact content."""
-    file, out, costs = work / f"{name}.json", work / name, work / f"{name}.costs"
+    out = work / name
+    costs = work / f"{name}.costs"  # written last, so that --resume knows the run is whole
     if not costs.exists():
+        file = work / f"{name}.json"
         file.write_text(chosen.model_dump_json(), encoding="utf-8")
-        costs.write_text(
-            json.dumps(_costs([sys.executable, "-m", "testbed", "run", str(file), "--out", str(out)]))
-        )
-    run = Run(out, load_result(out), *json.loads(costs.read_text()))
-    print(
-        name, f"{run.time_s:.2f} s", run.result.download_time_s.model, *run.result.warnings, file=sys.stderr
-    )
+        command = [sys.executable, "-m", "testbed", "run", str(file), "--out", str(out)]
+        costs.write_text(json.dumps(_costs(command)))
+    wall_s, memory_bytes = json.loads(costs.read_text())
+    result = load_result(out)
+    run = Run(out, result, wall_s=wall_s, memory_bytes=memory_bytes)
+    print(name, f"{run.time_s:.2f} s", result.download_time_s.model, *result.warnings, file=sys.stderr)
     return run
 
 
 def _costs(command: list[str]) -> tuple[float, int]:
     """A command's wall time and memory."""
-    began_s, held_bytes = time.monotonic(), [_held_bytes()]
+    began_s = time.monotonic()
+    held_bytes = [_held_bytes()]
     with tempfile.TemporaryFile("w+") as said:
         child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=said)
         while child.poll() is None:

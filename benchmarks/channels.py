@@ -22,9 +22,13 @@ _POLICIES: dict[str, dict[str, object]] = {
 _HEADER = ("Scheduler", "Time (s)", "Over the bound", "Energy (J)", "Cellular (MB)", "Valid")
 
 
-def _over_bound(run: Run) -> float:
+def _bound_s(run: Run) -> float:
     chosen = run.result.scenario
-    return run.time_s / model.plan_first_group(chosen, link_curves(chosen)).hindsight_bound_s() - 1
+    return model.plan_first_group(chosen, link_curves(chosen)).hindsight_bound_s()
+
+
+def _over_bound(run: Run) -> float:
+    return run.time_s / _bound_s(run) - 1
 
 
 def _row(title: str, runs: Sequence[Run]) -> tuple[str, ...]:
@@ -43,12 +47,13 @@ def _pair(work: Path, name: str, settings: dict[str, object]) -> tuple[list[Run]
         chosen = scenario({**settings, "scheduler": scheduler})
         return [emulate(work, f"{name}-{scheduler}-{number}", chosen) for number in range(times)]
 
-    return repeat("lsso", 1), repeat("stream", 3)
+    return repeat("lsso", times=1), repeat("stream", times=3)
 
 
 def _steady(work: Path) -> list[str]:
     lsso, stream = _pair(work, "steady", {})
-    over, gain = median(map(_over_bound, stream)), 1 - median(run.time_s for run in stream) / lsso[0].time_s
+    over = median(map(_over_bound, stream))
+    gain = 1 - median(run.time_s for run in stream) / lsso[0].time_s
     return [
         f"**Steady links:** the default scenario. `stream` is {over:.1%} over the bound (target 4%: "
         f"{verdict(over < 0.04)}) and takes {gain:.0%} less time than `lsso` (target 20%: "
@@ -94,17 +99,12 @@ def _ghent(work: Path) -> list[str]:
         ]
         for index, (title, policy) in enumerate(_POLICIES.items())
     }
-    gains = [
-        1 - stream.time_s / lsso.time_s for stream, lsso in zip(runs["stream"], runs["lsso"], strict=True)
-    ]
-    most = median(
-        1 - s.time_s / (1 + _over_bound(s)) / one.time_s
-        for s, one in zip(runs["stream"], runs["lsso"], strict=True)
-    )
+    pairs = list(zip(runs["stream"], runs["lsso"], strict=True))
+    gains = [1 - stream.time_s / lsso.time_s for stream, lsso in pairs]
+    most = median(1 - _bound_s(stream) / lsso.time_s for stream, lsso in pairs)
     over = median(map(_over_bound, runs["stream"]))
-    links = [
-        s.following["wwan"] for run in runs["stream"] for s in run.result.stations if "wwan" in s.following
-    ]
+    stations = [station for run in runs["stream"] for station in run.result.stations]
+    links = [station.following["wwan"] for station in stations if "wwan" in station.following]
     return [
         "**The Ghent traces** are LTE rates measured by J. van der Hooft et al. "
         f"([where to get them](traces.md); `{_GHENT_VARIABLE}` names their folder). These logs were used: "

@@ -2,6 +2,7 @@
 
 import os
 import random
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import fmean, median, quantiles
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 from analysis import model
 from analysis.report import gap
+from analysis.results.schema import Figure
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
 
 _GROUPS = 30
@@ -22,11 +24,15 @@ class _Series(NamedTuple):
     rate_scale: float
     median_target: float
 
+    @property
+    def title(self) -> str:
+        return f"{self.backend}, {self.time}"
+
 
 _SERIES = (
-    _Series("wifi", "virtual", 1, 0.003),
-    _Series("veth", "virtual", 1, 0.003),
-    _Series("veth", "real", 0.25, 0.015),
+    _Series(backend="wifi", time="virtual", rate_scale=1, median_target=0.003),
+    _Series(backend="veth", time="virtual", rate_scale=1, median_target=0.003),
+    _Series(backend="veth", time="real", rate_scale=0.25, median_target=0.015),
 )
 
 
@@ -50,19 +56,32 @@ def _runs(work: Path, series: _Series) -> list[Run]:
         return list(pool.map(lambda seed: _run(work, series, seed), range(1, _GROUPS + 1)))
 
 
+def _row(series: _Series, runs: Sequence[Run], quantity: str, figures: Sequence[Figure]) -> list[str]:
+    errors = [figure.error for figure in figures if figure.error is not None]
+    assert len(errors) == len(runs)  # all runs count
+    spread = [min(errors), *quantiles(errors, n=4), max(errors)]
+    size = median(map(abs, errors))
+    return [
+        series.title,
+        f"{series.rate_scale:g}",
+        valid(runs),
+        quantity,
+        " / ".join(f"{error:+.2%}" for error in spread),
+        f"{size:.2%}",
+        f"{series.median_target:.1%}: {verdict(size < series.median_target)}",
+    ]
+
+
 def measure(work: Path) -> str:
-    rows, breakdowns = [], []
+    rows = []
+    breakdowns = []
     for series in _SERIES:
-        runs, title = _runs(work, series), f"{series.backend}, {series.time}"
-        for name, figure in (("time", "download_time_s"), ("energy", "energy_j")):
-            errors = [getattr(run.result, figure).error for run in runs]
-            spread = " / ".join(f"{e:+.2%}" for e in (min(errors), *quantiles(errors, n=4), max(errors)))
-            size = median(map(abs, errors))
-            target = f"{series.median_target:.1%}: {verdict(size < series.median_target)}"
-            rows.append((title, f"{series.rate_scale:g}", valid(runs), name, spread, f"{size:.2%}", target))
+        runs = _runs(work, series)
+        rows.append(_row(series, runs, "time", [run.result.download_time_s for run in runs]))
+        rows.append(_row(series, runs, "energy", [run.result.energy_j for run in runs]))
         gaps = [gap.breakdown(run.record, run.result) for run in runs]
         means_ms = {part: 1000 * fmean(each.get(part, 0) for each in gaps) for part in gaps[0]}
-        breakdowns.append((title, *(f"{mean_ms:+.1f}" for mean_ms in means_ms.values())))
+        breakdowns.append((series.title, *(f"{mean_ms:+.1f}" for mean_ms in means_ms.values())))
     header = ("Backend, time", "Rate scale", "Valid", "Error in", "Least / quartiles / most", "Median size")
     return section(
         "Fidelity",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks import _others
 from benchmarks._runs import emulate, scenario, section, table, verdict
@@ -9,8 +10,19 @@ from topologies.scenario.schema import Scenario
 
 _TARGETS = {0: 1.03, 1: 1.06, 5: 1.15, 20: 1.45}  # by loss in per cent
 _TOOLS = ("uftp", "udpcast", "udpcast-fec")
-# (Mbit/s, MB, other tools). The slow link shows the protocol where the host's CPU is no limit.
-_CASES = ((150, 30, _TOOLS), (150, 300, _TOOLS[:2]), (50, 15, ()))
+
+
+class _Case(NamedTuple):
+    wlan_mbps: int
+    size_mb: int
+    tools: Sequence[str]  # the others that are tried
+
+
+_CASES = (
+    _Case(wlan_mbps=150, size_mb=30, tools=_TOOLS),
+    _Case(wlan_mbps=150, size_mb=300, tools=("uftp", "udpcast")),
+    _Case(wlan_mbps=50, size_mb=15, tools=()),  # it shows the protocol where the host's CPU is no limit
+)
 
 
 def one_sender(size_mb: int, loss: int, wlan_mbps: int = 150) -> Scenario:
@@ -22,18 +34,28 @@ def one_sender(size_mb: int, loss: int, wlan_mbps: int = 150) -> Scenario:
     return scenario(settings, [(900, wlan_mbps)] + [(10, wlan_mbps)] * 9)
 
 
-def _row(work: Path, wlan_mbps: int, size_mb: int, tools: Sequence[str], loss: int) -> list[object]:
-    chosen, name, bare_s = one_sender(size_mb, loss, wlan_mbps), f"{size_mb}-{loss}", 8 * size_mb / wlan_mbps
+def _row(work: Path, case: _Case, loss: int) -> list[object]:
+    chosen = one_sender(size_mb=case.size_mb, loss=loss, wlan_mbps=case.wlan_mbps)
+    name = f"{case.size_mb}-{loss}"
+    bare_s = 8 * case.size_mb / case.wlan_mbps
     run = emulate(work, name, chosen)
-    ours = (run.result.clock_s + run.time_s - run.record.spans("sta1", "wwan_rx")[-1].end_s) / bare_s
+    fetched_s = run.record.spans("sta1", "wwan_rx")[-1].end_s
+    ours = (run.result.clock_s + run.time_s - fetched_s) / bare_s
     sent = 1 + run.result.stations[0].repair_bytes / run.result.content.bytes
-    outcomes = [_others.run(work, f"{name}-{tool}", chosen, tool) for tool in tools]
+    others = dict.fromkeys(_TOOLS, "not run")
+    for tool in case.tools:
+        outcome = _others.run(work, f"{name}-{tool}", chosen, tool)
+        others[tool] = f"{outcome.sending_s / bare_s:.2f}" if outcome.exact else "failed"
     return [
-        wlan_mbps, size_mb, f"{loss}%", f"{ours:.3f}", f"{_TARGETS[loss]}: {verdict(ours <= _TARGETS[loss])}",
-        f"{sent:.3f}", f"{run.result.environment['cpu_busy']:.0%}",
-        *(f"{outcome.sending_s / bare_s:.2f}" if outcome.exact else "failed" for outcome in outcomes),
-        *["not run"] * (len(_TOOLS) - len(tools)),
-    ]  # fmt: skip
+        case.wlan_mbps,
+        case.size_mb,
+        f"{loss}%",
+        f"{ours:.3f}",
+        f"{_TARGETS[loss]}: {verdict(ours <= _TARGETS[loss])}",
+        f"{sent:.3f}",
+        f"{run.result.environment['cpu_busy']:.0%}",
+        *others.values(),
+    ]
 
 
 def measure(work: Path) -> str:
@@ -50,6 +72,6 @@ def measure(work: Path) -> str:
         "60 s.",
         table(
             ("Mbit/s", "MB", "Loss", *ours, "UFTP", "udpcast", "udpcast, FEC"),
-            [_row(work, mbps, mb, tools, loss) for mbps, mb, tools in _CASES for loss in _TARGETS],
+            [_row(work, case, loss) for case in _CASES for loss in _TARGETS],
         ),
     )

@@ -21,37 +21,53 @@ _CASES = {
 
 def _best_s(run: Run) -> float:
     """From the failure on: what is held goes first, then the best of all plans of one chunk each."""
-    record, result = run.record, run.result
+    result = run.result
     at_s = result.clock_s + result.failures[0].at_s
+    record = run.record
     fates = {failure.station: failure.action for failure in result.failures}
-    rates = {s.name: (s.wwan_bps or 0, s.wlan_bps or 0) for s in result.scenario.stations}
+    wwan_bps = {station.name: station.wwan_bps or 0 for station in result.scenario.stations}
+    wlan_bps = {station.name: station.wlan_bps or 0 for station in result.scenario.stations}
+    names = list(wwan_bps)
 
-    def bits(name: str, radio: str) -> float:
-        spans = [span for span in record.spans(name, radio) if span.start_s < at_s]
-        return sum(8 * s.size_bytes * min((at_s - s.start_s) / max(s.duration_s, 1e-9), 1) for s in spans)
+    def bits_by_then(name: str, radio: str) -> float:
+        bits = 0.0
+        for span in record.spans(name, radio):
+            if span.start_s < at_s:
+                part = min((at_s - span.start_s) / max(span.duration_s, 1e-9), 1)
+                bits += 8 * span.size_bytes * part
+        return bits
 
-    unshared = {name: bits(name, "wwan_rx") - bits(name, "wlan_tx") for name in rates}
-    lacking = 8 * result.content.bytes - sum(bits(name, "wlan_tx") for name in rates)
-    team = [name for name in rates if fates.get(name) in (None, "wwan-down")]
-    alone = [name for name in rates if fates.get(name) == "wlan-down" or team == [name]]
-    ends_s = [(lacking - unshared[name]) / rates[name][0] for name in alone]
+    shared_bits = {name: bits_by_then(name, "wlan_tx") for name in names}
+    held_bits = {name: bits_by_then(name, "wwan_rx") - shared_bits[name] for name in names}
+    lacking_bits = 8 * result.content.bytes - sum(shared_bits.values())
+    team = [name for name in names if fates.get(name) in (None, "wwan-down")]
+    alone = [name for name in names if fates.get(name) == "wlan-down" or team == [name]]
+    ends_s = [(lacking_bits - held_bits[name]) / wwan_bps[name] for name in alone]
     if len(team) > 1:
-        held_s = sum(unshared[name] / rates[name][1] for name in team)
-        missing = max(lacking - sum(unshared[name] for name in team), 0)
-        orders = itertools.permutations(rates[name] for name in team if name not in fates)
-        ends_s.append(min(_plan_s(np.array(order), missing, held_s) for order in orders))
+        held_s = sum(held_bits[name] / wlan_bps[name] for name in team)
+        missing_bits = max(lacking_bits - sum(held_bits[name] for name in team), 0)
+        fetchers = [(wwan_bps[name], wlan_bps[name]) for name in team if name not in fates]
+        orders = itertools.permutations(fetchers)
+        ends_s.append(min(_plan_s(np.array(order), bits=missing_bits, held_s=held_s) for order in orders))
     return max(ends_s)
 
 
-def _plan_s(rates_bps: np.ndarray, bits: float, held_s: float) -> float:
-    """The paper's LP for one order, in shares, with the air taken for `held_s` more."""
-    count, (down_s, air_s) = len(rates_bps), (bits / rates_bps).T
-    busy = np.vstack([np.diag(down_s) + np.triu(np.tile(air_s, (count, 1))), air_s])
+def _plan_s(rates_bps: np.ndarray, *, bits: float, held_s: float) -> float:
+    """The paper's LP for one order, with the air taken for `held_s` more.
+
+    `rates_bps` has a row of WWAN and WLAN rate for each station. The variables are the shares, and the time.
+    """
+    count = len(rates_bps)
+    down_s, air_s = (bits / rates_bps).T
+    # Row i: station i downloads, and then it and all after it multicast. The last row is the air alone.
+    busy_s = np.vstack([np.diag(down_s) + np.triu(np.tile(air_s, (count, 1))), air_s])
     answer = linprog(
-        [0] * count + [1],
-        A_ub=np.column_stack([busy, -np.ones(count + 1)]), b_ub=[0.0] * count + [-held_s],
-        A_eq=[[1] * count + [0]], b_eq=[1],
-    )  # fmt: skip
+        c=[0] * count + [1],
+        A_ub=np.column_stack([busy_s, -np.ones(count + 1)]),
+        b_ub=[0.0] * count + [-held_s],
+        A_eq=[[1] * count + [0]],
+        b_eq=[1],
+    )
     assert answer.fun is not None
     return float(answer.fun)
 
@@ -62,9 +78,11 @@ def measure(work: Path) -> str:
         listed = [{"at": at, "action": action, "station": station} for at, action, station in events]
         run = emulate(work, str(index), scenario({"events": listed, "stations.sta3.intent": 15}))
         noticed_s = max(failure.noticed_after_s or float("inf") for failure in run.result.failures)
-        took_s, best_s = run.time_s - run.result.failures[0].at_s, _best_s(run)
+        took_s = run.time_s - run.result.failures[0].at_s
+        best_s = _best_s(run)
         met = noticed_s < 1 and took_s < 1 + 1.1 * best_s
-        rows.append((title, events[0][0], f"{noticed_s:.2f}", f"{took_s:.2f}", f"{best_s:.2f}", verdict(met)))
+        at = listed[0]["at"]
+        rows.append((title, at, f"{noticed_s:.2f}", f"{took_s:.2f}", f"{best_s:.2f}", verdict(met)))
     return section(
         "Recovery",
         "How well does a group recover? Each row is the default scenario with one failure, and the times "

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from analysis import model
-from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
+from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict, yes
 
 _COUNTS = (5, 10, 20, 50)
 _LADDER_MBPS = (900, 600, 450, 300, 200, 150, 100, 50, 25)
@@ -12,7 +12,7 @@ _DRAWS = 10
 _DRAW_S = 5.0
 
 
-def _group(work: Path, count: int, size: str, wlan_mbps: int) -> Run:
+def _group(work: Path, *, count: int, size: str, wlan_mbps: int) -> Run:
     settings = {"content.size": size, "scheduler": "exact", "store": "own" if size == "1GB" else "all"}
     chosen = scenario(settings, [(2 * wlan_mbps / count, wlan_mbps)] * count)
     return emulate(work, f"{count}-{size}-{wlan_mbps}", chosen)
@@ -27,23 +27,39 @@ def _ready_s(run: Run) -> float:
     return float(run.result.clock_s - run.record.first("began")["t_s"])
 
 
+def _row(run: Run, *, wlan_mbps: int) -> list[object]:
+    count = len(run.result.stations)
+    size_gb = run.result.content.bytes / 1e9
+    return [
+        count,
+        f"{size_gb:g}",
+        wlan_mbps,
+        yes(run.result.valid),
+        f"{_ready_s(run):.1f}",
+        f"{run.time_s:.1f}",
+        f"{run.time_error:+.1%}",
+        f"{run.station_memory_mb:.0f}",
+        f"{_cpu_s(run) / count / size_gb:.1f}",
+    ]
+
+
 def _sizes(work: Path) -> list[str]:
-    rows, costs, rung, ready_s = [], [], 0, 0.0
+    rows = []
+    cpu_each_s = []
+    ladder_mbps = list(_LADDER_MBPS)  # a rate that was too high for one group is not tried on a larger one
     for count in _COUNTS:
-        while not (small := _group(work, count, "100MB", _LADDER_MBPS[rung])).result.valid:
-            if rung == len(_LADDER_MBPS) - 1:
-                break
-            rung += 1
-        large = [_group(work, count, "1GB", _LADDER_MBPS[rung])] if 10 * small.time_s < _LONGEST_S else []
-        costs.append(_cpu_s(small) / count)
-        for run in (small, *large):
-            size_gb = run.result.content.bytes / 1e9
-            memory_mb = max(station.peak_memory_bytes or 0 for station in run.result.stations) / 1e6
-            rates = (count, f"{size_gb:g}", _LADDER_MBPS[rung], "yes" if run.result.valid else "no")
-            times = (f"{_ready_s(run):.1f}", f"{run.time_s:.1f}", f"{run.result.download_time_s.error:+.1%}")
-            rows.append((*rates, *times, f"{memory_mb:.0f}", f"{_cpu_s(run) / count / size_gb:.1f}"))
-        ready_s = _ready_s(small)
-    growth = costs[-1] / costs[0]
+        small = _group(work, count=count, size="100MB", wlan_mbps=ladder_mbps[0])
+        while not small.result.valid and len(ladder_mbps) > 1:
+            del ladder_mbps[0]
+            small = _group(work, count=count, size="100MB", wlan_mbps=ladder_mbps[0])
+        wlan_mbps = ladder_mbps[0]
+        rows.append(_row(small, wlan_mbps=wlan_mbps))
+        if 10 * small.time_s < _LONGEST_S:
+            large = _group(work, count=count, size="1GB", wlan_mbps=wlan_mbps)
+            rows.append(_row(large, wlan_mbps=wlan_mbps))
+        cpu_each_s.append(_cpu_s(small) / count)
+    ready_s = _ready_s(small)  # of the largest group
+    growth = cpu_each_s[-1] / cpu_each_s[0]
     header = (
         "Stations",
         "GB",
@@ -74,7 +90,7 @@ def _paper(work: Path) -> str:
         settings = {"draw.stations": 10, "seed": seed, "content.size": "100MB"}
         size_mb = round(100 * _DRAW_S / model.model_only(scenario(settings)).download_time_s)
         runs.append(emulate(work, f"paper-{seed}", scenario({**settings, "content.size": f"{size_mb}MB"})))
-    worst = max(abs(run.result.download_time_s.error or 0) for run in runs)
+    worst = max(abs(run.time_error) for run in runs)
     full = emulate(work, "paper-5GB", scenario({"draw.stations": 10, "content.size": "5GB", "store": "own"}))
     return (
         "**The paper's own rates** are up to 300 Mbit/s for LTE, and up to 600 Mbit/s for 802.11n. Random "

@@ -32,7 +32,8 @@ def solve_order(order: Sequence[Station], size_bytes: int, alpha: float) -> Cost
     count = len(order)
     down, air = 1 / np.array([(s.wwan_bps, s.wlan_bps) for s in order]).T
     joules = (1.8 * down + (0.925 + (count - 1) * 0.425) * air) / count
-    worst_s, worst_j = max(down + air), max(joules)
+    worst_s = max(down + air)
+    worst_j = max(joules)
     # Row i: station i downloads, and then it and all after it multicast.
     busy = (np.diag(down) + np.triu(np.tile(air, (count, 1)))) / worst_s
     answer = linprog(
@@ -45,8 +46,13 @@ def solve_order(order: Sequence[Station], size_bytes: int, alpha: float) -> Cost
     )
     if answer.x is None or answer.fun is None:
         raise RuntimeError(f"HiGHS found no solution: {answer.message}")
-    shares, bits = answer.x[:count], 8 * size_bytes
-    return Cost(float(bits * worst_s * max(busy @ shares)), float(bits * joules @ shares), float(answer.fun))
+    shares = answer.x[:count]
+    bits = 8 * size_bytes
+    return Cost(
+        download_time_s=float(bits * worst_s * max(busy @ shares)),
+        energy_j=float(bits * joules @ shares),
+        objective=float(answer.fun),
+    )
 
 
 def lsso_with_linprog(
@@ -79,19 +85,21 @@ def _verdict(met: bool) -> str:
 
 def _against_linprog() -> list[str]:
     times_s: dict[str, list[float]] = {"baseline": [], "lsso": [], "exact": []}
-    same, cases = 0, list(itertools.product(range(1, _GROUPS + 1), _ALPHAS))
-    solve_order(draw_group(2, 0), _SIZE_BYTES, 1.0)  # the first call loads HiGHS
+    cases = list(itertools.product(range(1, _GROUPS + 1), _ALPHAS))
+    same = 0
+    solve_order(draw_group(2, seed=0), _SIZE_BYTES, alpha=1.0)  # the first call loads HiGHS
     for seed, alpha in cases:
         group = draw_group(10, seed)
         start = time.perf_counter()
-        order, cost = lsso_with_linprog(group, _SIZE_BYTES, alpha, seed)
+        order, cost = lsso_with_linprog(group, _SIZE_BYTES, alpha=alpha, seed=seed)
         times_s["baseline"].append(time.perf_counter() - start)
         for name, repeats in (("lsso", 20), ("exact", 200)):
             call = functools.partial(schedule, group, _SIZE_BYTES, name, alpha=alpha, seed=seed)
             times_s[name].append(_seconds(call, repeats))
         chunks = schedule(group, _SIZE_BYTES, "lsso", alpha=alpha, seed=seed)
         close = math.isclose(evaluate(group, chunks, alpha=alpha).objective, cost.objective, rel_tol=_SAME)
-        same += close and order == [chunk.station for chunk in chunks]
+        if close and order == [chunk.station for chunk in chunks]:
+            same += 1
     baseline_s = median(times_s["baseline"])
     rows = [f"| Baseline, N = 10 | {1e3 * baseline_s:.0f} ms | | |"]
     for name, target in (("lsso", 30), ("exact", 1000)):
@@ -108,7 +116,9 @@ def _against_linprog() -> list[str]:
 
 
 def _growth() -> list[str]:
-    rng, rows, times_s = random.Random(1), [], []
+    rng = random.Random(1)
+    rows = []
+    times_s = []
     for count in _COUNTS:
         # Not the paper's tables: their few distinct rates would make the sort easy.
         group = [Station(f"sta{n}", rng.uniform(8e6, 3e8), rng.uniform(6e7, 6e8)) for n in range(count)]

@@ -27,29 +27,33 @@ def scenarios() -> dict[str, Scenario]:
     }
 
 
+def _energy_error(run: Run) -> float:
+    return run.result.energy_j.error or 0.0
+
+
+def _row(title: str, repeats: list[Run]) -> list[str]:
+    return [
+        title,
+        f"{median(run.time_s for run in repeats):.2f}",
+        _span([run.time_error for run in repeats]),
+        _span([_energy_error(run) for run in repeats]),
+        valid(repeats),
+    ]
+
+
 def measure(work: Path) -> str:
     runs: dict[str, list[Run]] = {
         title: [emulate(work, f"{index}-{repeat}", chosen) for repeat in range(_REPEATS)]
         for index, (title, chosen) in enumerate(scenarios().items())
     }
-    rows, worst_time, worst_energy = [], 0.0, 0.0
-    for title, repeats in runs.items():
-        times = [run.result.download_time_s.error or 0 for run in repeats]
-        energies = [run.result.energy_j.error or 0 for run in repeats]
-        worst_time, worst_energy = max(worst_time, *map(abs, times)), max(worst_energy, *map(abs, energies))
-        rows.append(
-            (
-                title,
-                f"{median(run.time_s for run in repeats):.2f}",
-                _span(times),
-                _span(energies),
-                valid(repeats),
-            )
-        )
+    rows = [_row(title, repeats) for title, repeats in runs.items()]
+    all_runs = [run for repeats in runs.values() for run in repeats]
+    worst_time = max(abs(run.time_error) for run in all_runs)
+    worst_energy = max(abs(_energy_error(run)) for run in all_runs)
     default, *_, fast = runs.values()
     wall_s = max(run.wall_s for run in default)
     large = emulate(work, "large", scenario({"content.size": "1GB"}, [(300, 600)] * 3))
-    memory_mb = max(station.peak_memory_bytes or 0 for station in large.result.stations) / 1e6
+    memory_mb = large.station_memory_mb
     targets = [
         ("Time within 3% of the model", f"{worst_time:.1%} at worst", verdict(worst_time < 0.03)),
         ("Energy within 5% of the model", f"{worst_energy:.1%} at worst", verdict(worst_energy < 0.05)),

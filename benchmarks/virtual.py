@@ -32,10 +32,6 @@ def _virtual(chosen: Scenario, backend: str) -> Scenario:
     return chosen.model_copy(update={"backend": backend, "time": "virtual"})
 
 
-def _error(run: Run) -> float:
-    return run.result.download_time_s.error or 0.0
-
-
 def _default(work: Path) -> list[str]:
     places = {"veth, real": scenario()} | {f"{b}, virtual": _virtual(scenario(), b) for b in _BACKENDS}
     runs: dict[str, list[Run]] = {place: [] for place in places}
@@ -46,9 +42,10 @@ def _default(work: Path) -> list[str]:
     ratios = {place: wall_s / walls_s["veth, real"] for place, wall_s in walls_s.items()}
     rows = []
     for place, repeats in runs.items():
-        all_valid, worst = all(run.result.valid for run in repeats), max(map(_error, repeats), key=abs)
+        all_valid = all(run.result.valid for run in repeats)
+        worst = max((run.time_error for run in repeats), key=abs)
         rows.append((place, yes(all_valid), f"{worst:+.2%}", f"{walls_s[place]:.1f}", f"{ratios[place]:.2f}"))
-    close = all(run.result.valid and abs(_error(run)) < 0.005 for run in runs["wifi, virtual"])
+    close = all(run.result.valid and abs(run.time_error) < 0.005 for run in runs["wifi, virtual"])
     return [
         f"**What virtual time costs.** The default scenario runs {_REPEATS} times in each way. The wall time "
         "is the median, and the last column divides it by that of real time.",
@@ -63,7 +60,8 @@ def _agreement(work: Path) -> list[str]:
     scenarios = steady_scenarios() | {"default, `stream`": scenario({"scheduler": "stream"})}
     for name in ("lossy", "traces", "fading", "failures", "two-groups"):
         scenarios[f"`{name}`"] = load_scenario(name, {"backend": "veth", "time": "real"})
-    rows, gaps = [], []
+    rows = []
+    gaps = []
     for index, (title, chosen) in enumerate(scenarios.items()):
         tries = [emulate(work, f"agree-{index}-real-{repeat}", chosen) for repeat in range(_REPEATS)]
         virtual = emulate(work, f"agree-{index}-virtual", _virtual(chosen, "veth"))
@@ -87,7 +85,8 @@ def _agreement(work: Path) -> list[str]:
 
 
 def _repeatability(work: Path) -> list[str]:
-    rows, spreads = [], []
+    rows = []
+    spreads = []
     for backend in _BACKENDS:
         chosen = _virtual(load_scenario("lossy"), backend)
         runs = [emulate(work, f"again-{backend}-{repeat}", chosen) for repeat in range(2)]
@@ -114,7 +113,7 @@ def _loaded_host() -> Iterator[None]:
         yield
 
 
-def _drawn(work: Path, backend: str, count: int, size_mb: int) -> Run:
+def _drawn(work: Path, backend: str, *, count: int, size_mb: int) -> Run:
     chosen = scenario({"draw.stations": count, "content.size": f"{size_mb}MB"})
     return emulate(work, f"drawn-{backend}-{count}-{size_mb}", _virtual(chosen, backend))
 
@@ -122,9 +121,9 @@ def _drawn(work: Path, backend: str, count: int, size_mb: int) -> Run:
 def _large_groups(work: Path) -> list[str]:
     rows = []
     for backend, count in (("veth", 64), ("wifi", 30)):
-        run = _drawn(work, backend, count, 100)
-        met = run.result.valid and abs(_error(run)) < 0.01
-        figures = (f"{run.time_s:.2f}", f"{_error(run):+.2%}", f"{run.wall_s:.0f}")
+        run = _drawn(work, backend, count=count, size_mb=100)
+        met = run.result.valid and abs(run.time_error) < 0.01
+        figures = (f"{run.time_s:.2f}", f"{run.time_error:+.2%}", f"{run.wall_s:.0f}")
         rows.append((backend, count, yes(run.result.valid), *figures, verdict(met)))
     return [
         "**Large groups**, drawn at the paper's rates, share 100 MB. The target is a valid run within 1%.",
@@ -133,16 +132,21 @@ def _large_groups(work: Path) -> list[str]:
 
 
 def _growth(work: Path) -> list[str]:
-    runs = {(count, size): _drawn(work, "veth", count, size) for count in (5, 50) for size in (20, 200)}
+    runs = {
+        (count, size_mb): _drawn(work, "veth", count=count, size_mb=size_mb)
+        for count in (5, 50)
+        for size_mb in (20, 200)
+    }
     rows = [
         (
-            *key,
+            count,
+            size_mb,
             yes(run.result.valid),
-            f"{_error(run):+.2%}",
+            f"{run.time_error:+.2%}",
             f"{run.wall_s:.0f}",
             f"{run.memory_bytes / 1e9:.2f}",
         )
-        for key, run in runs.items()
+        for (count, size_mb), run in runs.items()
     ]
     tenfold = [((5, 20), (50, 20)), ((5, 200), (50, 200)), ((5, 20), (5, 200)), ((50, 20), (50, 200))]
     wall = max(runs[more].wall_s / runs[less].wall_s for less, more in tenfold)

@@ -29,9 +29,8 @@ def measure(work: Path) -> str:
 def _downloads(work: Path) -> list[str]:
     rows = []
     for index, (kind, settings) in enumerate(_KINDS.items()):
-        result = emulate(
-            work, str(index), scenario({"backend": "wifi", "time": "virtual", **settings})
-        ).result
+        chosen = scenario({"backend": "wifi", "time": "virtual", **settings})
+        result = emulate(work, str(index), chosen).result
         figures = (_three(result.download_time_s), _three(result.energy_j))
         rows.append((kind, yes(result.valid), *figures, f"{result.groups[0].setup.formation_s:.1f}"))
     return [

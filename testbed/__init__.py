@@ -1,9 +1,11 @@
 """Making runs happen. Start at commands/run.py, which leads to run/launch.py.
 
+From cli.py down to host/, each imports only from those below it.
+
 cli.py, commands/       the `cproxy` command, and a file for each of its subcommands
 api.py                  the same from Python
-run/                    one emulated run
 sweep/                  many runs, on one machine or a cluster
+run/                    one emulated run
 guests/                 the kernels in which a run keeps virtual time, or does without root
 host/                   the user's machine: what it can do, and installing on it
 report.py, results.py   the public names of three modules in analysis/

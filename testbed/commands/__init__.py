@@ -2,5 +2,5 @@
 
 cli.py finds them: the function `command` of build_kernel.py is `cproxy build-kernel`. Its parameters are
 the flags, and its docstring is the help. Heavy imports wait until the command runs, so that the help is
-quick. _options.py has the flags that several commands share.
+quick. _options.py and _plot.py have the flags that several commands share.
 """

@@ -14,9 +14,9 @@ import typer
 import scheduler as scheduling
 from scheduler import Chunk, Corner, Cost, Power, Station
 from testbed.commands import _options as options
+from testbed.commands import _plot
 from topologies.errors import InputError
 
-_PLOT_FORMATS = ("png", "pdf", "svg")
 _MOST_BYTES = 10**15
 
 
@@ -57,8 +57,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print a schedule with its modelled time and energy. Needs no root."""
-    if plot and plot.suffix[1:] not in _PLOT_FORMATS:
-        raise InputError(f"--plot {plot}: end the name in .png, .pdf or .svg")
+    _plot.check_name(plot)
     size_bytes = None if size is None else _size_bytes(size)
     with contextlib.redirect_stdout(sys.stderr):  # what a user's scheduler prints is not the result
         job = _load(file, stations, options.given(scheduler=scheduler, alpha=alpha, seed=seed))
@@ -235,8 +234,4 @@ def _draw(job: _Job, answer: _Answer, path: Path) -> None:
     ax.margins(0.12)
     ax.set(xlabel="Download time (s)", ylabel="Energy per station (J)", title="Time-energy front (model)")
     ax.legend()
-    try:
-        figures.save(fig, path.with_suffix(""), [path.suffix[1:]])
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another --plot") from None
-    print(f"wrote {path}", file=sys.stderr)
+    _plot.save(fig, path)

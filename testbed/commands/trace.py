@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from topologies.errors import InputError
+from testbed.commands import _options as options
+from testbed.commands import _plot
 
 if TYPE_CHECKING:
     from topologies.readers.traces import Trace
 
-_PLOT_FORMATS = ("png", "pdf", "svg")
 _OUTAGES_LISTED = 10
 
 
@@ -28,13 +28,12 @@ def command(
         str | None, typer.Option(help="The column of a table's rates: its name, or its number from 1.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the trace into this .png, .pdf or .svg.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Show a throughput trace's format, duration, mean and outages."""
     from topologies.readers.traces import read_trace
 
-    if plot and plot.suffix[1:] not in _PLOT_FORMATS:
-        raise InputError(f"--plot {plot}: end the name in .png, .pdf or .svg")
+    _plot.check_name(plot)
     trace = read_trace(file, unit=unit, column=column)
     print(_json(trace) if as_json else _text(trace))
     for note in trace.notes:
@@ -85,8 +84,4 @@ def _draw(trace: "Trace", title: str, path: Path) -> None:
         ax.broken_barh(trace.outages, (0, 1), lw=0, label="outage", **whole_height)
     ax.set(title=title, xlabel="Time (s)", ylabel="Rate (Mbit/s)", xlim=(0, trace.duration_s), ylim=(0, None))
     fig.legend(loc="outside lower center", ncols=2)
-    try:
-        figures.save(fig, path.with_suffix(""), [path.suffix[1:]])
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another --plot") from None
-    print(f"wrote {path}", file=sys.stderr)
+    _plot.save(fig, path)

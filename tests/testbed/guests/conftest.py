@@ -3,7 +3,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
@@ -53,32 +52,3 @@ def student(uml):
         if subprocess.run(student.python("-c", "import testbed"), cwd=home, check=False).returncode:
             pytest.skip("other users cannot read this checkout")
         yield student
-
-
-@pytest.fixture
-def until():
-    def until(find, limit_s=120):
-        deadline_s = time.monotonic() + limit_s
-        while not (found := find()):
-            assert time.monotonic() < deadline_s
-            time.sleep(0.05)
-        return found
-
-    return until
-
-
-@pytest.fixture
-def descendants():
-    """The living processes whose environment holds a mark, which all that a command starts inherit."""
-
-    def marked(mark):
-        pids = []
-        for process in Path("/proc").glob("[0-9]*"):
-            try:
-                if mark.encode() in (process / "environ").read_bytes():
-                    pids.append(int(process.name))
-            except OSError:
-                continue
-        return pids
-
-    return marked

@@ -8,6 +8,7 @@ import uuid
 from pathlib import Path
 
 import pytest
+from watching import descendants, until
 
 from testbed.guests import boot
 from testbed.guests.guest import Job
@@ -57,7 +58,7 @@ def test_it_has_no_network_and_writes_only_where_it_may(visit):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_a_signal_ends_the_guest(guest, number, status, until, descendants):
+def test_a_signal_ends_the_guest(guest, number, status):
     mark = uuid.uuid4().hex
     command = guest.command(Job(["sh", "-c", "while :; do sleep 0.001; done"]))
     with subprocess.Popen(command, env={**os.environ, "MARK": mark}) as runner:

@@ -10,6 +10,7 @@ import uuid
 
 import pexpect
 import pytest
+from watching import descendants, until
 
 from testbed import api
 
@@ -50,7 +51,7 @@ def test_a_sweep_uses_every_core_and_one_seed_gives_one_result(student):
         assert float(late["started_s"]) < float(early["started_s"]) + float(early["took_s"])
 
 
-def test_a_dask_worker_needs_no_root(student, until):
+def test_a_dask_worker_needs_no_root(student):
     pytest.importorskip("distributed")
     (student.home / "study.toml").write_text('scenario = "lab"\n[set]\ncontent.size = "1MB"\n')
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -71,7 +72,7 @@ def test_a_dask_worker_needs_no_root(student, until):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_signal_leaves_no_process_and_no_file(student, number, until, descendants):
+def test_a_signal_leaves_no_process_and_no_file(student, number):
     mark, events = uuid.uuid4().hex, student.home / "out" / "events" / "testbed.jsonl"
     command = student.python("-m", "testbed", "run", "lab", "--out", "out")
     with subprocess.Popen(command, cwd=student.home, env={**os.environ, "MARK": mark}) as run:

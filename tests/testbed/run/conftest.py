@@ -23,9 +23,13 @@ class Run:
             flags = ("scenario.toml", *flags)
         self.process = subprocess.Popen(
             [*command, "--backend", "veth", "--out", "out", *map(str, flags)],
-            cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
             **options,
-        )  # fmt: skip
+        )
 
     def ends(self, status=0):
         self.stdout, self.stderr = self.process.communicate(timeout=150)

@@ -1,6 +1,5 @@
 """A run leaves the host as it found it, however it ends, and says why when it cannot go on."""
 
-import contextlib
 import os
 import signal
 import subprocess
@@ -9,19 +8,11 @@ import time
 from pathlib import Path
 
 import pytest
+from watching import descendants, until
 
 from testbed.host.namespaces import ISOLATED
 
 pytestmark = pytest.mark.emulation
-
-
-def marked(mark):
-    """The processes that inherited this mark in their environment."""
-    found = []
-    for path in Path("/proc").glob("[0-9]*/environ"):
-        with contextlib.suppress(OSError):
-            found += [path] * (mark.encode() in path.read_bytes())
-    return found
 
 
 def host_state():
@@ -40,19 +31,18 @@ def test_a_signal_in_any_phase_leaves_nothing(start, scenario, tmp_path, number)
         if written.exists():
             written.unlink()
         run = start(
-            scenario(size="40MB"), env={**os.environ, "MARK": mark},
+            scenario(size="40MB"),
+            env={**os.environ, "MARK": mark},
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )  # fmt: skip
+        )
         while not written.exists() and run.process.poll() is None:
             time.sleep(0.02)
         run.reaches(phase)
-        assert len(marked(mark)) > 2
+        assert len(descendants(mark)) > 2
         run.process.send_signal(number)
         run.ends(-9 if number == signal.SIGKILL else 128 + number)
-        deadline = time.monotonic() + 20
-        while marked(mark) and time.monotonic() < deadline:
-            time.sleep(0.05)
-        assert not marked(mark) and not (run.out / "result.json").exists()
+        until(lambda: not descendants(mark), limit_s=20)
+        assert not (run.out / "result.json").exists()
     assert host_state() == before
     assert len(start(scenario(size="100kB")).ends().exact) == 3
 

@@ -10,6 +10,7 @@ import sys
 import time
 
 import pytest
+from watching import until
 
 from analysis.results.schema import load_result
 from testbed.sweep import cluster, conduct
@@ -32,14 +33,6 @@ def start(tmp_path):
             return process
 
         yield started
-
-
-def until(find, limit_s=200):
-    end_s = time.monotonic() + limit_s
-    while not (found := find()):
-        assert time.monotonic() < end_s
-        time.sleep(0.05)
-    return found
 
 
 def rows_of(folder):

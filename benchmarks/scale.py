@@ -27,8 +27,7 @@ def _ready_s(run: Run) -> float:
     return float(run.result.clock_s - run.record.first("began")["t_s"])
 
 
-def _row(run: Run, *, wlan_mbps: int) -> list[object]:
-    count = len(run.result.stations)
+def _row(run: Run, *, count: int, wlan_mbps: int) -> list[object]:
     size_gb = run.result.content.bytes / 1e9
     return [
         count,
@@ -53,10 +52,10 @@ def _sizes(work: Path) -> list[str]:
             del ladder_mbps[0]
             small = _group(work, count=count, size="100MB", wlan_mbps=ladder_mbps[0])
         wlan_mbps = ladder_mbps[0]
-        rows.append(_row(small, wlan_mbps=wlan_mbps))
+        rows.append(_row(small, count=count, wlan_mbps=wlan_mbps))
         if 10 * small.time_s < _LONGEST_S:
             large = _group(work, count=count, size="1GB", wlan_mbps=wlan_mbps)
-            rows.append(_row(large, wlan_mbps=wlan_mbps))
+            rows.append(_row(large, count=count, wlan_mbps=wlan_mbps))
         cpu_each_s.append(_cpu_s(small) / count)
     ready_s = _ready_s(small)  # of the largest group
     growth = cpu_each_s[-1] / cpu_each_s[0]

@@ -34,6 +34,7 @@ def guest(request):
     guest = request.param("virtual")
     if reason := guest.why_not():
         pytest.skip(reason)
+    guest.kernel_folder()  # or the first test would hear of QEMU's kernel being fetched
     return guest
 
 

@@ -25,13 +25,24 @@ _SECTIONS = (
     "scheduling",
 )
 _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+# From a heading to the line that names its section.
+_SECTION = re.compile(r"^## .*?^\*Section `(?P<name>\w+)`.*?\n", re.MULTILINE | re.DOTALL)
 _HEAD = """\
 # Benchmarks
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about two hours; name sections to redo only
-those. Run it with nothing else going on. The first three sections need Mininet-WiFi and the guest kernel.
-Machines differ, so compare wall times within one section. A run is on `veth` in real time unless its section
-says otherwise. Energy is measured radio-on time at the paper's modelled powers.
+This page has the testbed's measured figures: how close it comes to the paper's model, how far it scales, and
+how it compares with other tools. A *target* is a goal that we set for a figure. [Terms](terms.md) explains
+the other words.
+
+- An *error* is the emulated figure divided by the model's, minus one. A negative one is below the model.
+- *Wall time* is how long you wait for the command. Machines differ, so compare wall times only within one
+  section.
+- A run is on the backend `veth` in real time, unless its section says otherwise.
+- Energy is measured radio-on time, multiplied by the paper's powers.
+
+`sudo .venv/bin/python -m benchmarks` writes this page, in about two hours. To redo only some sections, add
+their names, which stand at their ends. Run it with nothing else going on. The first three sections need
+Mininet-WiFi and the guest kernel.
 """
 
 
@@ -44,7 +55,8 @@ def main() -> None:
     if unknown := set(options.sections) - set(_SECTIONS):
         parser.error(f"there is no section {unknown.pop()}; choose from {', '.join(_SECTIONS)}")
     for name in options.sections or _SECTIONS:
-        work, began_s = options.work.absolute() / name, time.monotonic()
+        work = options.work.absolute() / name
+        began_s = time.monotonic()
         if not options.resume:
             shutil.rmtree(work, ignore_errors=True)
         folder.make(work)
@@ -56,13 +68,10 @@ def main() -> None:
 
 def _replace(name: str, text: str) -> None:
     page = _PAGE.read_text(encoding="utf-8") if _PAGE.exists() else ""
-    sections = {
-        found[1]: found[0] for found in re.finditer(r"^## .*?^\*Section `(\w+)`.*?\n", page, re.M | re.S)
-    }
+    sections = {found["name"]: found[0] for found in _SECTION.finditer(page)}
     sections[name] = text
-    _PAGE.write_text(
-        "\n".join([_HEAD, *(sections[key] for key in _SECTIONS if key in sections)]), encoding="utf-8"
-    )
+    in_order = [sections[key] for key in _SECTIONS if key in sections]
+    _PAGE.write_text("\n".join([_HEAD, *in_order]), encoding="utf-8")
 
 
 if __name__ == "__main__":

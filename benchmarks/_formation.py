@@ -18,6 +18,7 @@ from typing import Any
 
 from node_apps.station.formation import radio
 from node_apps.station.formation.steps import Applicant, FormationError, run
+from testbed.host.namespaces import OWN_NETWORK
 
 _GROUP = ("239.1.1.1", 5000)
 _CALLS = 5
@@ -38,7 +39,7 @@ def command(rounds: list[list[dict[str, Any]]]) -> list[str]:
 
 
 def _round(stations: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    isolated = ["unshare", "--net", sys.executable, "-m"]
+    isolated = [*OWN_NETWORK, sys.executable, "-m"]
     processes = [
         subprocess.Popen(
             [*isolated, "benchmarks._formation", "station", str(index), json.dumps(station)],

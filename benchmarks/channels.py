@@ -9,6 +9,7 @@ from statistics import median
 from analysis import model
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
 from topologies.readers.traces import read_trace
+from topologies.scenario.curves import link_curves
 
 _GHENT_VARIABLE = "CPROXY_GHENT"
 _DRAWS = 10
@@ -21,11 +22,13 @@ _POLICIES: dict[str, dict[str, object]] = {
 _HEADER = ("Scheduler", "Time (s)", "Over the bound", "Energy (J)", "Cellular (MB)", "Valid")
 
 
-def _over_bound(run: Run) -> float:
+def _bound_s(run: Run) -> float:
     chosen = run.result.scenario
-    return (
-        run.time_s / model.hindsight_bound_s(chosen, model.first_group(chosen), run.result.content.bytes) - 1
-    )
+    return model.plan_first_group(chosen, link_curves(chosen)).hindsight_bound_s()
+
+
+def _over_bound(run: Run) -> float:
+    return run.time_s / _bound_s(run) - 1
 
 
 def _row(title: str, runs: Sequence[Run]) -> tuple[str, ...]:
@@ -44,12 +47,13 @@ def _pair(work: Path, name: str, settings: dict[str, object]) -> tuple[list[Run]
         chosen = scenario({**settings, "scheduler": scheduler})
         return [emulate(work, f"{name}-{scheduler}-{number}", chosen) for number in range(times)]
 
-    return repeat("lsso", 1), repeat("stream", 3)
+    return repeat("lsso", times=1), repeat("stream", times=3)
 
 
 def _steady(work: Path) -> list[str]:
     lsso, stream = _pair(work, "steady", {})
-    over, gain = median(map(_over_bound, stream)), 1 - median(run.time_s for run in stream) / lsso[0].time_s
+    over = median(map(_over_bound, stream))
+    gain = 1 - median(run.time_s for run in stream) / lsso[0].time_s
     return [
         f"**Steady links:** the default scenario. `stream` is {over:.1%} over the bound (target 4%: "
         f"{verdict(over < 0.04)}) and takes {gain:.0%} less time than `lsso` (target 20%: "
@@ -95,27 +99,24 @@ def _ghent(work: Path) -> list[str]:
         ]
         for index, (title, policy) in enumerate(_POLICIES.items())
     }
-    gains = [
-        1 - stream.time_s / lsso.time_s for stream, lsso in zip(runs["stream"], runs["lsso"], strict=True)
-    ]
-    most = median(
-        1 - s.time_s / (1 + _over_bound(s)) / one.time_s
-        for s, one in zip(runs["stream"], runs["lsso"], strict=True)
-    )
+    pairs = list(zip(runs["stream"], runs["lsso"], strict=True))
+    gains = [1 - stream.time_s / lsso.time_s for stream, lsso in pairs]
+    most = median(1 - _bound_s(stream) / lsso.time_s for stream, lsso in pairs)
     over = median(map(_over_bound, runs["stream"]))
-    links = [
-        s.following["wwan"] for run in runs["stream"] for s in run.result.stations if "wwan" in s.following
-    ]
+    stations = [station for run in runs["stream"] for station in run.result.stations]
+    links = [station.following["wwan"] for station in stations if "wwan" in station.following]
     return [
-        "**The Ghent traces** of J. van der Hooft et al. ([where to get them](traces.md); "
-        f"`{_GHENT_VARIABLE}` names their folder): "
-        f"{', '.join(log.stem.removeprefix('report_') for log in logs)}. In each of {_DRAWS} seeded draws "
+        "**The Ghent traces** are LTE rates measured by J. van der Hooft et al. "
+        f"([where to get them](traces.md); `{_GHENT_VARIABLE}` names their folder). These logs were used: "
+        f"{', '.join(log.stem.removeprefix('report_') for log in logs)}. In each of {_DRAWS} seeded draws, "
         f"five stations start at random moments of different logs, and share {_GHENT_SIZE} over the default "
-        f"WLANs. In the median draw `stream` takes {median(gains):.0%} less time than one `lsso` plan "
-        f"(target 40%: {verdict(median(gains) >= 0.4)}; from {min(gains):.0%} to {max(gains):.0%}; the "
-        f"bound itself would give {most:.0%}) and is {over:.1%} over the bound (target 15%: "
-        f"{verdict(over < 0.15)}). Its median WWAN delivered {median(link.ratio for link in links):.1%} of "
-        "the trace. After an outage of half a second even `lsso` plans again, as after any failure.",
+        f"WLANs. In the median draw, `stream` takes {median(gains):.0%} less time than one `lsso` plan "
+        f"(target 40%: {verdict(median(gains) >= 0.4)}). The saving ranges from {min(gains):.0%} to "
+        f"{max(gains):.0%}, and the bound itself would save {most:.0%}. `stream` is {over:.1%} over the "
+        f"bound (target 15%: {verdict(over < 0.15)}). Its median WWAN delivered "
+        f"{median(link.ratio for link in links):.1%} of what the trace allows. K is the number of stages in "
+        "which `lsso` plans. After an outage of half a second even `lsso` plans again, as after any "
+        "failure.",
         table(_HEADER, [_row(title, each) for title, each in runs.items()]),
     ]
 
@@ -123,9 +124,11 @@ def _ghent(work: Path) -> list[str]:
 def measure(work: Path) -> str:
     return section(
         "Streaming and changing channels",
-        "With α = 1. The bound is the least time for a group that knows the future; on steady links that "
-        "is the streaming bound. Figures are medians. Cellular bytes are the kernel's counts, with headers "
-        "and signalling.",
+        "The scheduler `lsso` plans once, while `stream` shares during the download and follows the rates. "
+        "Both run with α = 1, to save time. *The bound* is the least time that a group could achieve if it "
+        "knew the future rates. On steady links, that is the [streaming "
+        "bound](scheduling.md#the-streaming-bound). Figures are medians. Cellular bytes are the kernel's "
+        "counts, with headers and control messages.",
         *_steady(work),
         *_cut(work),
         *_ghent(work),

@@ -32,7 +32,8 @@ def solve_order(order: Sequence[Station], size_bytes: int, alpha: float) -> Cost
     count = len(order)
     down, air = 1 / np.array([(s.wwan_bps, s.wlan_bps) for s in order]).T
     joules = (1.8 * down + (0.925 + (count - 1) * 0.425) * air) / count
-    worst_s, worst_j = max(down + air), max(joules)
+    worst_s = max(down + air)
+    worst_j = max(joules)
     # Row i: station i downloads, and then it and all after it multicast.
     busy = (np.diag(down) + np.triu(np.tile(air, (count, 1)))) / worst_s
     answer = linprog(
@@ -45,8 +46,13 @@ def solve_order(order: Sequence[Station], size_bytes: int, alpha: float) -> Cost
     )
     if answer.x is None or answer.fun is None:
         raise RuntimeError(f"HiGHS found no solution: {answer.message}")
-    shares, bits = answer.x[:count], 8 * size_bytes
-    return Cost(float(bits * worst_s * max(busy @ shares)), float(bits * joules @ shares), float(answer.fun))
+    shares = answer.x[:count]
+    bits = 8 * size_bytes
+    return Cost(
+        download_time_s=float(bits * worst_s * max(busy @ shares)),
+        energy_j=float(bits * joules @ shares),
+        objective=float(answer.fun),
+    )
 
 
 def lsso_with_linprog(
@@ -79,19 +85,21 @@ def _verdict(met: bool) -> str:
 
 def _against_linprog() -> list[str]:
     times_s: dict[str, list[float]] = {"baseline": [], "lsso": [], "exact": []}
-    same, cases = 0, list(itertools.product(range(1, _GROUPS + 1), _ALPHAS))
-    solve_order(draw_group(2, 0), _SIZE_BYTES, 1.0)  # the first call loads HiGHS
+    cases = list(itertools.product(range(1, _GROUPS + 1), _ALPHAS))
+    same = 0
+    solve_order(draw_group(2, seed=0), _SIZE_BYTES, alpha=1.0)  # the first call loads HiGHS
     for seed, alpha in cases:
         group = draw_group(10, seed)
         start = time.perf_counter()
-        order, cost = lsso_with_linprog(group, _SIZE_BYTES, alpha, seed)
+        order, cost = lsso_with_linprog(group, _SIZE_BYTES, alpha=alpha, seed=seed)
         times_s["baseline"].append(time.perf_counter() - start)
         for name, repeats in (("lsso", 20), ("exact", 200)):
             call = functools.partial(schedule, group, _SIZE_BYTES, name, alpha=alpha, seed=seed)
             times_s[name].append(_seconds(call, repeats))
         chunks = schedule(group, _SIZE_BYTES, "lsso", alpha=alpha, seed=seed)
         close = math.isclose(evaluate(group, chunks, alpha=alpha).objective, cost.objective, rel_tol=_SAME)
-        same += close and order == [chunk.station for chunk in chunks]
+        if close and order == [chunk.station for chunk in chunks]:
+            same += 1
     baseline_s = median(times_s["baseline"])
     rows = [f"| Baseline, N = 10 | {1e3 * baseline_s:.0f} ms | | |"]
     for name, target in (("lsso", 30), ("exact", 1000)):
@@ -108,7 +116,9 @@ def _against_linprog() -> list[str]:
 
 
 def _growth() -> list[str]:
-    rng, rows, times_s = random.Random(1), [], []
+    rng = random.Random(1)
+    rows = []
+    times_s = []
     for count in _COUNTS:
         # Not the paper's tables: their few distinct rates would make the sort easy.
         group = [Station(f"sta{n}", rng.uniform(8e6, 3e8), rng.uniform(6e7, 6e8)) for n in range(count)]
@@ -142,11 +152,12 @@ def _paper(work: Path) -> list[str]:
 
 def measure(work: Path) -> str:
     method = (
-        "Computation alone, with no emulation. The baseline is Algorithm 1 with a call of "
-        "`scipy.optimize.linprog` (HiGHS) for each order. Times and ratios at N = 10 are medians over "
-        f"{_GROUPS} of the paper's random groups, each at α = 0, 0.5 and 1; objectives count as the same "
-        f"within {_SAME:g}. Growth is at α = 0.5 on uniform random rates, as the slope of log time over "
-        f"log N. `cproxy paper` is timed from start to exit, on {len(os.sched_getaffinity(0))} cores."
+        "How long does it take to compute a schedule for N stations? Nothing is emulated here. The baseline "
+        "is the paper's Algorithm 1, with a call of `scipy.optimize.linprog` (HiGHS) for each order that it "
+        f"tries. Times and ratios at N = 10 are medians over {_GROUPS} of the paper's random groups, each at "
+        f"α = 0, 0.5 and 1. Two objectives count as the same within {_SAME:g}. Growth is the slope of log "
+        "time over log N, at α = 0.5 on uniform random rates. `cproxy paper` is timed from start to exit, "
+        f"on {len(os.sched_getaffinity(0))} cores."
     )
     table = ["| What | Measured | Target | |", "|---|---|---|---|"]
     return "\n".join(

@@ -1,14 +1,12 @@
-"""Pictures, tables and a page, all from a run's saved files.
+"""Pictures, tables and a page, all from a run's saved files. docs/reports.md says how to read them.
 
-`saved` loads a run and `gap` explains its distance from the model. `timeline`, `charts` and `diagrams`
-draw, `tables` lists, and `page` puts them together. docs/reports.md says how to read them.
+page.py, page.html   put a page together from the parts below; start here
+web.py, base.html    what that page shares with a sweep's
+saved.py             loads a run
+gap.py               explains its distance from the model
+timeline.py          figures over time
+charts.py            bar charts
+topology.py          the network's picture
+steps.py             the paper's eight steps, and their sequence chart
+tables.py            the tables, for the page and for CSV
 """
-
-from pathlib import Path
-
-
-def write_run(folder: Path) -> None:
-    """Write timeline.png, report.html and report/*.csv. Every run waits for this, so it makes no PDFs."""
-    from analysis.report import page, saved  # Matplotlib is slow to import, and `gap` needs none
-
-    page.write([saved.Run(folder)], folder / "report.html", pdf=False, timeline=folder / "timeline.png")

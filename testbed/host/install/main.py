@@ -1,0 +1,134 @@
+"""The flags of run_topology.py, and its steps in their order."""
+
+import itertools
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Sequence
+
+from testbed.host import programs
+from testbed.host.install import apt, checkout, checks, venv
+from testbed.host.install.plan import Plan, make_plan
+from topologies.errors import InputError
+
+_USAGE = """\
+usage: sudo python3 run_topology.py [--install] [--install-ryu] [ARGS of cproxy run]
+       sudo python3 run_topology.py [--install] --test [ARGS of pytest]
+
+  --install      first install what is missing: Debian packages and .venv;
+                 with --time virtual or --test, build the guest kernel too
+  --install-ryu  the same, and Ryu 4.34 too (Python 3.11 only)
+  --test         lint, check types and run the tests
+"""
+_OUR_FLAGS = ("--install", "--install-ryu", "--test")
+
+
+class _Request:
+    """What the command line asks for."""
+
+    def __init__(self, argv: Sequence[str]) -> None:
+        self.argv = argv
+        self.passed_on = [arg for arg in argv if arg not in _OUR_FLAGS]  # to `cproxy run`, or to pytest
+        self.ryu = "--install-ryu" in argv
+        self.install = self.ryu or "--install" in argv
+        self.test = "--test" in argv
+        self.help = "--help" in argv
+        self.vm = "--vm" in argv
+        self.extras = ["test", "cluster"] if self.test else []
+
+    @property
+    def virtual(self) -> bool:
+        """Whether it names virtual time, in the guest that we build."""
+        args = self.passed_on
+        named = "--time=virtual" in args or ("--time", "virtual") in itertools.pairwise(args)
+        return named and not self.vm
+
+    @property
+    def builds_kernel(self) -> bool:
+        return self.install and (self.test or self.virtual) and os.uname().machine == "x86_64"
+
+    def needed_programs(self) -> dict[str, str]:
+        needed = dict(programs.FOR_EVERY_RUN)
+        if self.install or self.test:
+            needed |= programs.FOR_LOOKING_INSIDE
+        if self.test or self.vm or (self.install and self.virtual):
+            needed |= programs.FOR_GUESTS | programs.FOR_WIFI
+        if self.test or self.vm:
+            needed |= programs.FOR_VM
+        if self.builds_kernel:
+            needed |= programs.FOR_BUILDING_THE_KERNEL
+        if self.test:
+            needed |= programs.FOR_TESTS
+        return needed
+
+
+def main(argv: Sequence[str]) -> int:
+    try:
+        return _carry_out(_Request(argv))
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _carry_out(request: _Request) -> int:
+    programs.complete_path()
+    if "SUDO_UID" in os.environ:
+        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+    plan = make_plan(request.needed_programs(), request.extras, ryu=request.ryu)
+    if request.install and _can_give_sudo_a_python():
+        plan.packages.append("python-is-python3")
+    # -P: a scheduler.py in the working folder must not hide our package of that name.
+    cproxy = [str(checkout.PYTHON), "-P", "-m", "testbed"]
+
+    if request.help:
+        print(_USAGE, flush=True)
+        if plan.requirements:  # the rest of the help would come from .venv
+            return 0
+    else:
+        if not plan.empty:
+            _require_consent(plan, request)
+            with checkout.handed_to_user():
+                _install(plan, request.extras)
+        if request.builds_kernel:
+            checkout.run(*cproxy, "build-kernel")
+    if request.test:
+        with checkout.handed_to_user():
+            return checks.run(request.passed_on)
+    os.execv(checkout.PYTHON, [*cproxy, "run", *request.passed_on])
+
+
+def _can_give_sudo_a_python() -> bool:
+    """The manual says `sudo python`, and Debian has only `python3` unless a package adds the name."""
+    if shutil.which("python", path=os.pathsep.join(programs.SYSTEM_PATH)):
+        return False
+    return os.geteuid() == 0 and shutil.which("apt-get") is not None
+
+
+def _require_consent(plan: Plan, request: _Request) -> None:
+    if not (request.install or _agrees_when_asked(plan)):
+        remedy = shlex.join(["sudo", "python3", sys.argv[0], "--install", *request.argv])
+        raise InputError(f"the testbed needs {plan}; run: {remedy}")
+
+
+def _agrees_when_asked(plan: Plan) -> bool:
+    on_a_terminal = sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()
+    lacks_root = plan.packages and os.geteuid() != 0
+    if not on_a_terminal or lacks_root:
+        return False
+    print(f"The testbed needs {plan}. Install now? [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def _install(plan: Plan, extras: Sequence[str]) -> None:
+    if plan.new_venv_from:
+        venv.require_replaceable()
+    print(f"Installing {plan}.", file=sys.stderr)
+    if plan.packages:
+        apt.install(plan.packages)
+    if plan.new_venv_from:
+        venv.create(plan.new_venv_from)
+    if plan.requirements:
+        venv.install(plan.requirements, extras)

@@ -71,8 +71,9 @@ def _wcs_e(problem: Problem, seed: int) -> tuple[Chunk, ...]:
 
 
 _PLANNERS = {"lsso": _lsso, "exact": _exact, "ecs": _ecs, "wcs-t": _wcs_t, "wcs-e": _wcs_e, "rso": _rso}
-_ORDERLESS = {"stream": "streaming_bound", "solo": "solo_cost"}
-SCHEDULERS = (*_PLANNERS, *_ORDERLESS)
+# These have no sharing order. Each is a file in controller/policies, and decides while the download runs.
+POLICIES = ("stream", "solo")
+SCHEDULERS = (*_PLANNERS, *POLICIES)
 
 
 def check_scheduler(name: str) -> None:
@@ -107,8 +108,9 @@ def schedule(
         return _custom.run(scheduler, getattr(scheduler, "__name__", repr(scheduler)), problem, options)
     if scheduler in _PLANNERS:
         return _PLANNERS[scheduler](problem, seed)
-    if scheduler in _ORDERLESS:
-        raise SchedulerError(f"{scheduler} has no sharing order; call {_ORDERLESS[scheduler]}() for it")
+    if scheduler in POLICIES:
+        model = "solo_cost" if scheduler == "solo" else "streaming_bound"
+        raise SchedulerError(f"{scheduler} has no sharing order; call {model}() for it")
     check_scheduler(scheduler)
     return _custom.run(_custom.load(scheduler), scheduler, problem, options)
 

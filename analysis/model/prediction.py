@@ -88,7 +88,7 @@ class GroupModel:
         power = power_of(self.scenario)
         if not self._shares:
             return timing.download_alone(self.links, self.size_bytes, power, download=download)
-        if self.scenario.scheduler == "stream":
+        if self.scenario.streams:
             return timing.stream(
                 self.links,
                 self.size_bytes,
@@ -110,7 +110,7 @@ def plan_first_group(scenario: Scenario, curves: Mapping[str, Links]) -> GroupMo
     links = {name: curves[name] for name in first_group(scenario)}
     size_bytes = scenario.content.length_bytes
     plans = []
-    if scenario.scheduler not in ("stream", "solo"):
+    if scenario.scheduler not in scheduler.POLICIES:
         sizes_bytes = stage_sizes_bytes(size_bytes, scenario.stages)
         plans = [_plan_stage(scenario, links, stage_bytes) for stage_bytes in sizes_bytes if stage_bytes]
     return GroupModel(scenario, links, size_bytes, plans)
@@ -118,7 +118,7 @@ def plan_first_group(scenario: Scenario, curves: Mapping[str, Links]) -> GroupMo
 
 def first_group(scenario: Scenario) -> list[str]:
     """The stations that ask for the main content and do not join late."""
-    late = {event.station for event in scenario.events if event.action == "join"}
+    late = scenario.latecomers
     return [s.name for s in scenario.stations if s.content == MAIN_CONTENT and s.name not in late]
 
 

@@ -99,7 +99,7 @@ class _CriticalPath:
 
     def __init__(self, evidence: Evidence, result: Result, group: Group) -> None:
         self._curves = evidence.curves
-        self._streams = result.scheduler == "stream"
+        self._streams = result.scenario.streams
         self._stations = {station.name: station for station in result.stations_of(group)}
         self._fetched = {name: evidence.shifted_spans(name, "wwan_rx") for name in group.stations}
         self._sent = {name: evidence.shifted_spans(name, "wlan_tx") for name in group.stations}

@@ -91,7 +91,7 @@ class Checks:
 
     def _slow_hand_overs(self) -> Iterator[str]:
         """In a plain plan each sender has one turn, due when it has its chunk and the air is free."""
-        if self._scenario.scheduler == "stream" or self._loses_more_than(0):
+        if self._scenario.streams or self._loses_more_than(0):
             return
         for group in self._groups:
             if len(group.plans) > 1:

@@ -112,7 +112,7 @@ def forecast(evidence: Evidence, group: Group, plan: Plan) -> Outcome:
         downloads += [(chunk, transfer_s(chunk, "wwan", start_s)) for chunk in stage.chunks]
         for chunk, download_s in downloads:
             ends_s.append(start_s + download_s)
-            if scenario.scheduler != "stream":
+            if not scenario.streams:
                 air_free_s = max(air_free_s, start_s + download_s)  # eq. (1)
             air_s = transfer_s(chunk, "wlan", air_free_s)
             air_free_s += air_s

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from analysis.results.record import Record
 from analysis.results.schema import Group, Station
+from scheduler import POLICIES
 
 
 def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]) -> Iterator[str]:
@@ -19,7 +20,7 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
         yield f"{gap['file']} {gap['gap']}"
     if again := sum(plan.is_unforeseen for plan in groups[0].plans):
         yield f"the model is that of the first plan, but the CProxy made {again} more as links changed"
-    if scenario.stages > 1 and scenario.scheduler in ("stream", "solo"):
+    if scenario.stages > 1 and scenario.scheduler in POLICIES:
         yield f"the scheduler {scenario.scheduler} has no stages, so that setting changes nothing"
     if not scenario.wmediumd and any(station.position_m for station in scenario.stations):
         yield "positions change nothing without the backend wifi and wmediumd = true"

@@ -51,7 +51,7 @@ def command(
 
     The mark is the part of the way from equal chunks (0) to the optimum (100) that it goes.
     """
-    if function in ("stream", "solo"):
+    if function in scheduler.POLICIES:
         raise SchedulerError(f"{function} has no sharing order to mark; give FILE.py:FUNCTION")
     with _contained(timeout):
         scheduler.check_scheduler(function)

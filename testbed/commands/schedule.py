@@ -132,11 +132,11 @@ def _from_scenario(source: str, overrides: dict[str, Any]) -> _Job:
 
 def _solve(job: _Job) -> _Answer:
     weights: dict[str, Any] = {"alpha": job.alpha, "power": job.power}
-    if job.scheduler == "stream":
-        chunks, cost = scheduling.streaming_bound(job.stations, job.size_bytes, **weights)
-    elif job.scheduler == "solo":
+    if job.scheduler == "solo":
         chunks = tuple(Chunk(station.name, job.size_bytes) for station in job.stations)
         cost = scheduling.solo_cost(job.stations, job.size_bytes, **weights)
+    elif job.scheduler in scheduling.POLICIES:
+        chunks, cost = scheduling.streaming_bound(job.stations, job.size_bytes, **weights)
     else:
         chunks = scheduling.schedule(job.stations, job.size_bytes, job.scheduler, seed=job.seed, **weights)
         cost = scheduling.evaluate(job.stations, chunks, **weights)
@@ -186,7 +186,7 @@ def _text(job: _Job, answer: _Answer) -> str:
 def _chunk_lines(job: _Job, chunks: Sequence[Chunk]) -> list[str]:
     by_name = {station.name: station for station in job.stations}
     width = max(len("station"), *map(len, by_name))
-    has_order = job.scheduler not in ("stream", "solo")
+    has_order = job.scheduler not in scheduling.POLICIES
     lines = [f"order  {'station':{width}}  WWAN Mbit/s  WLAN Mbit/s  {'bytes':>15}   share"]
     for turn, chunk in enumerate(chunks, start=1):
         station = by_name[chunk.station]

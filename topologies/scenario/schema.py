@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from scheduler import POLICIES
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS
 from topologies.readers.units import Duration, Fraction, Rate, Size, format_rate, format_size
 
@@ -211,6 +212,11 @@ class Scenario(_Table):
     def all_contents(self) -> dict[str, Content]:
         """Every content by name, the main one first."""
         return {MAIN_CONTENT: self.content, **self.contents}
+
+    @property
+    def streams(self) -> bool:
+        """Whether the stations share while they download. The model is then the streaming bound."""
+        return self.scheduler in POLICIES and self.scheduler != "solo"
 
     @property
     def latecomers(self) -> set[str]:

@@ -5,7 +5,8 @@ addresses.py   the names and addresses of its hosts
 scenario/      a run as data: its keys, and how it is loaded
 readers/       files and quantities, as people write and save them
 links/         a link's rate over time
-traces/        the made-up traces of the bundled scenarios
+errors.py      the errors that users read; findings.py has a line of `cproxy doctor`
 
-Each imports only those below it. channels.py and station_table.py are released import paths.
+Each imports only those below it. traces/ holds the made-up traces of the bundled scenarios, and channels.py
+and station_table.py are released import paths.
 """

@@ -8,5 +8,6 @@ timeline.py          figures over time
 charts.py            bar charts
 topology.py          the network's picture
 steps.py             the paper's eight steps, and their sequence chart
+_canvas.py           figures with a row for each station
 tables.py            the tables, for the page and for CSV
 """

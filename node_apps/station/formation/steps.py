@@ -2,8 +2,8 @@
 
 import subprocess
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 CHANNEL = 6  # a social channel, and clear of the base station's
 FREQUENCY_MHZ = 2407 + 5 * CHANNEL
@@ -12,8 +12,7 @@ COMMAND_LIMIT_S = 30.0
 OnStep = Callable[[str], None]  # is told the name of each step as it begins
 
 
-@dataclass(frozen=True, kw_only=True)
-class Applicant:
+class Applicant(NamedTuple):
     """A station that wants its `interface` in the group of that `ssid`."""
 
     interface: str
@@ -29,8 +28,7 @@ class Applicant:
         return self.member >= self.members
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(NamedTuple):
     """What the link layer settled. None is left to the stations' own messages."""
 
     address: str | None = None  # it is on the interface already

@@ -91,7 +91,8 @@ class Station:
                     self._discover(self.formation.receive(sender, content, self._hears, now_s))
                 return
             self._heard_s[sender] = max(arrived_s, self._heard_s.get(sender, 0))
-            self._hears |= Members.of(sender)
+            if sender not in self._hears:
+                self._hears |= Members.of(sender)
             if isinstance(content, list):
                 self._receiver.on_symbols(sender, content, arrived_s)
                 self._note_completion(now_s)

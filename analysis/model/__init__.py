@@ -10,7 +10,6 @@ from analysis.model.prediction import (
     first_group,
     model_only,
     plan_first_group,
-    power_of,
     relayed_links,
     stage_sizes_bytes,
 )
@@ -25,7 +24,6 @@ __all__ = [
     "follow_plans",
     "model_only",
     "plan_first_group",
-    "power_of",
     "relayed_links",
     "setup_stations",
     "stage_sizes_bytes",

@@ -32,7 +32,7 @@ class GroupModel:
 
     def alone(self) -> Prediction:
         """The same stations, if each downloaded everything."""
-        power = power_of(self.scenario)
+        power = self.scenario.power.for_scheduler()
         download = timing.unhindered(self.links)
         return timing.download_alone(self.links, self.size_bytes, power, download=download)
 
@@ -85,7 +85,7 @@ class GroupModel:
         return self.scenario.scheduler != "solo" and len(self.links) > 1
 
     def _predict(self, download: Download, least_stream_s: float = 0.0) -> Prediction:
-        power = power_of(self.scenario)
+        power = self.scenario.power.for_scheduler()
         if not self._shares:
             return timing.download_alone(self.links, self.size_bytes, power, download=download)
         if self.scenario.streams:
@@ -134,10 +134,6 @@ def relayed_links(links: Mapping[str, Links], owner: str, until_s: float) -> dic
     return {name: Links(wwan, wlan.capped(relay, until_s)) for name, (wwan, wlan) in links.items()}
 
 
-def power_of(scenario: Scenario) -> scheduler.Power:
-    return scheduler.Power(**scenario.power.model_dump())
-
-
 def _plan_stage(scenario: Scenario, links: Mapping[str, Links], size_bytes: int) -> Plan:
     try:
         chunks = scheduler.schedule(
@@ -146,7 +142,7 @@ def _plan_stage(scenario: Scenario, links: Mapping[str, Links], size_bytes: int)
             scenario.scheduler,
             alpha=scenario.alpha,
             seed=scenario.seed,
-            power=power_of(scenario),
+            power=scenario.power.for_scheduler(),
         )
     except scheduler.SchedulerError as error:
         raise InputError(str(error)) from error

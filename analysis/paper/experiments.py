@@ -63,7 +63,7 @@ def one_draw(given: Assumptions, seed: int) -> dict[Case, Cost]:
 
 def _steady(given: Assumptions, seed: int) -> Iterator[tuple[Case, Cost]]:
     """Table 3, and Figures 4 to 7."""
-    power = scheduler.Power(**given.power.model_dump())
+    power = given.power.for_scheduler()
 
     @functools.cache
     def group(count: int, technology: str) -> list[Station]:

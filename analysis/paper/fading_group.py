@@ -34,7 +34,7 @@ class FadingGroup:
     def __init__(self, given: Assumptions, *, m: float, doppler_hz: float, seed: int) -> None:
         self._size_bytes = given.size_bytes
         self._seed = seed
-        self._power = scheduler.Power(**given.power.model_dump())
+        self._power = given.power.for_scheduler()
         snrs_db = zip(given.wwan_snr_db, given.wlan_snr_db, strict=True)
         self._chains = {
             f"sta{number}": _Chains(

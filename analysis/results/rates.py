@@ -136,6 +136,5 @@ class RateCheck:
         fastest_wlan_bps = max(links.wlan.setup_bps for links in all_links)
         if self._air and air.is_too_much(wwans_bps + fastest_wlan_bps):
             return []
-        network = scenario.network
-        wired_bps = min(segment.rate_bps for segment in (network.edge, network.backhaul, network.transit))
+        wired_bps = min(segment.rate_bps for segment in scenario.network.segments.values())
         return ["wlan"] if wwans_bps > wired_bps else RADIOS

@@ -53,7 +53,7 @@ class Record:
     def __init__(self, folder: Path, scenario: Scenario) -> None:
         self.scenario = scenario
         self.events = EventReader(folder / "events").read_new()
-        names = {host: name for name, host in addresses.host_names(scenario).items()}
+        names = addresses.station_names(scenario)
         self._by_name: dict[str, list[Event]] = defaultdict(list)
         self._spans: dict[tuple[str, str], list[Span]] = defaultdict(list)
         for event in self.events:

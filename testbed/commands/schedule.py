@@ -126,7 +126,7 @@ def _from_scenario(source: str, overrides: dict[str, Any]) -> _Job:
         scheduler=scenario.scheduler,
         alpha=scenario.alpha,
         seed=scenario.seed,
-        power=model.power_of(scenario),
+        power=scenario.power.for_scheduler(),
     )
 
 

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from pathlib import Path
 
 from controller.settings import Settings
-from scheduler import Power
 from testbed.guests import GUEST, buffer
 from testbed.run import contents
 from testbed.run.journal import Journal
@@ -97,7 +96,7 @@ def _cproxy_settings(scenario: Scenario) -> Settings:
         alpha=scenario.alpha,
         seed=scenario.seed,
         stages=scenario.stages,
-        power=Power(**scenario.power.model_dump()),
+        power=scenario.power.for_scheduler(),
         cserver=addresses.CSERVER,
         cache=addresses.CACHES.get(scenario.placement, ""),
         prefetch=scenario.cache == "prefetch",

@@ -38,7 +38,7 @@ class RunProgress(Progress):
             disable=quiet or not console.is_terminal,
         )
         self._reader = EventReader(folder / "events")
-        self._names = {host: name for name, host in addresses.host_names(scenario).items()}
+        self._names = addresses.station_names(scenario)
         self._bars: dict[str, TaskID] = {}
         for station in scenario.stations:
             size_bytes = scenario.all_contents[station.content].length_bytes

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from scheduler import POLICIES
+import scheduler
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS
 from topologies.readers.units import Duration, Fraction, Rate, Size, format_rate, format_size
 
@@ -177,6 +177,9 @@ class Power(_Table):
     wlan_tx_w: Annotated[float, Field(ge=0)] = 0.925
     wlan_rx_w: Annotated[float, Field(ge=0)] = 0.425
 
+    def for_scheduler(self) -> scheduler.Power:
+        return scheduler.Power(**self.model_dump())
+
 
 class Fading(_Table):
     """Nakagami-m fading, for the links that give a mean SNR in place of a rate."""
@@ -216,7 +219,7 @@ class Scenario(_Table):
     @property
     def streams(self) -> bool:
         """Whether the stations share while they download. The model is then the streaming bound."""
-        return self.scheduler in POLICIES and self.scheduler != "solo"
+        return self.scheduler in scheduler.POLICIES and self.scheduler != "solo"
 
     @property
     def latecomers(self) -> set[str]:

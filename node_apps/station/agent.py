@@ -23,6 +23,7 @@ from protocol.messages import CPROXY_PORT, Refusal, Request, Welcome
 
 _ASK_AGAIN_S = 0.2
 _SET_UP_LIMIT_S = 120.0
+_MANIFEST_TRIES = 50
 
 
 class SetUpError(Exception):
@@ -51,8 +52,8 @@ def ask_cproxy(link: socket.socket, request: Request) -> Welcome:
 
 
 def fetch_manifest(server: tuple[str, int], path: str) -> Manifest:
-    deadline_s, problem = time.monotonic() + _SET_UP_LIMIT_S, ""
-    while time.monotonic() < deadline_s:
+    """It waits as long as TCP does, since a long or crowded path is no fault."""
+    for _ in range(_MANIFEST_TRIES):
         try:
             return Manifest.parse(_download(server, f"{path}.manifest"))
         except (OSError, ValueError) as error:
@@ -63,11 +64,18 @@ def fetch_manifest(server: tuple[str, int], path: str) -> Manifest:
 
 def _download(server: tuple[str, int], path: str) -> bytes:
     reader, body = http_client.ResponseReader(), b""
-    with socket.create_connection(server, timeout=10) as sock:
+    with socket.create_connection(server) as sock:
         sock.sendall(http_client.get(server[0], path, close=True))
         while data := sock.recv(65536):
             body += b"".join(part for part in reader.feed(data) if isinstance(part, bytes))
     return body
+
+
+def await_start(log: Log) -> None:
+    """The testbed starts all agents at one moment, so that loading Python is not timed as downloading."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGUSR1})
+    log(time.monotonic(), "loaded")
+    signal.sigwait({signal.SIGUSR1})
 
 
 def serve(options: argparse.Namespace, log: Log) -> None:
@@ -77,10 +85,13 @@ def serve(options: argparse.Namespace, log: Log) -> None:
     link.connect((options.cproxy, CPROXY_PORT))
     log(time.monotonic(), "request", uri=options.uri)
     welcome = ask_cproxy(link, Request(station=options.name, uri=options.uri))
-    log(time.monotonic(), "welcome", ssid=welcome.ssid, member=welcome.member)
+    welcomed_s = time.monotonic()
+    log(welcomed_s, "welcome", ssid=welcome.ssid, member=welcome.member)
     manifest = fetch_manifest(server, path)
+    fetched_s = time.monotonic()
+    log(fetched_s, "setup_radio", radio="wwan_rx", start_s=round(welcomed_s, 6), bytes=len(manifest.dump()))
 
-    log(time.monotonic(), "joining", ssid=welcome.ssid)
+    log(fetched_s, "joining", ssid=welcome.ssid)
     applicant = Applicant(
         interface=options.interface,
         ssid=welcome.ssid,
@@ -95,7 +106,8 @@ def serve(options: argparse.Namespace, log: Log) -> None:
 
     store = Store(manifest, os.open(options.file, os.O_RDWR), keep_shared=options.store == "all")
     formation = Formation(welcome, intent=options.intent, owner=joined.owner, log=log)
-    station = Station(welcome, formation, store, Fetcher(host, path, store, log), log)
+    fetcher = Fetcher(host, path, store, log, manifest_s=fetched_s - welcomed_s)
+    station = Station(welcome, formation, store, fetcher, log)
     loop = Loop(station, welcome, link=link, server=server, interface=options.interface)
     signal.signal(signal.SIGTERM, lambda *_: loop.stop())
     loop.run(needs_address=joined.address is None)
@@ -111,6 +123,7 @@ def main() -> None:
     parser.add_argument("--intent", type=int, required=True)
     options = parser.parse_args()
     log = EventFile(options.events)
+    await_start(log)
     try:
         serve(options, log)
     except (SetUpError, FetchError, FormationError, OSError) as error:

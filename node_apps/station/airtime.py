@@ -9,7 +9,9 @@ _LONGEST_S = 0.25  # a killed station loses no more than this of its record
 
 
 class Airtime:
-    def __init__(self, radio: str, log: Log) -> None:
+    def __init__(self, radio: str, log: Log, *, setup: bool = False) -> None:
+        """What is only `setup`, such as the probe, is kept apart, because the paper does not count it."""
+        self._event = "setup_radio" if setup else "radio"
         self._radio = radio
         self._log = log
         self._start_s = self._end_s = 0.0
@@ -20,6 +22,8 @@ class Airtime:
         if start_s > self._end_s + _JOIN_S:
             self.flush()
             self._start_s = start_s
+        elif end_s - self._end_s > _LONGEST_S:
+            self.flush()  # a long wait gets an event of its own, or earlier bytes would seem spread over it
         self._end_s = max(self._end_s, end_s)
         for name, amount in amounts.items():
             self._amounts[name] += amount
@@ -28,8 +32,7 @@ class Airtime:
 
     def flush(self) -> None:
         if self._amounts:
-            self._log(
-                self._end_s, "radio", radio=self._radio, start_s=round(self._start_s, 6), **self._amounts
-            )
+            start_s = round(self._start_s, 6)
+            self._log(self._end_s, self._event, radio=self._radio, start_s=start_s, **self._amounts)
             self._amounts.clear()
         self._start_s = self._end_s

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 from node_apps.station.fetcher import Fetcher
 
-_DIAL_S = 1.5
 _READ_BYTES = 1 << 19
 _READ_EVERY_S = 0.05  # however little has come, so that a slow link is seen to move
 
@@ -30,8 +29,8 @@ class Connection:
         self._connected = False
 
     def service(self, now_s: float) -> None:
-        if self._sock and not self._connected and now_s - self._dialled_s > _DIAL_S:
-            self._fetcher.redial(now_s)
+        if self._sock and not self._connected and now_s - self._dialled_s > self._fetcher.patience_s:
+            self._fetcher.time_out(now_s)
         if self._sock and self._connected and now_s - self._read_s > _READ_EVERY_S:
             self._on_ready()
         if self._sock and self._number != self._fetcher.connection:

@@ -15,7 +15,7 @@ from protocol.sets import NO_BLOCKS, Blocks
 PROBE_PATH = "/probe"
 _PROBE_READ_BYTES = 65_536
 _PIPELINE = 8
-_STALL_S = 2.0  # then a new connection beats waiting for TCP's backed-off retransmission
+_LEAST_PATIENCE_S = 2.0
 _RETRY_S = 0.05
 _MAX_FAULTS = 8
 
@@ -25,11 +25,16 @@ class FetchError(Exception):
 
 
 class Fetcher:
-    def __init__(self, host: str, path: str, store: Store, log: Log) -> None:
+    def __init__(self, host: str, path: str, store: Store, log: Log, *, manifest_s: float = 0.0) -> None:
+        """`manifest_s` is how long the manifest took, which shows how long and how slow the path is."""
         self.connection = 0  # when this number changes, the adapter hangs up and dials again
         self.dial_at_s = 0.0
+        # After so long a silence, a new connection beats waiting for TCP's backed-off retransmission.
+        self.patience_s = max(_LEAST_PATIENCE_S, 2 * manifest_s)
         self._host, self._path, self._store, self._log = host, path, store, log
         self._airtime = Airtime("wwan_rx", log)
+        self._probe_airtime = Airtime("wwan_rx", log, setup=True)
+        self._metered_s = 0.0  # the radio's time is on record up to here
         self._wanted = NO_BLOCKS
         self._probing = self._probe_asked = False
         self._asked = NO_BLOCKS
@@ -55,11 +60,17 @@ class Fetcher:
         return max(min(self._stop - self._position, block_bytes - self._position % block_bytes), 1)
 
     def want(self, blocks: Blocks, now_s: float, *, probe: bool = False) -> None:
+        if not (self._wanted or self._probing):
+            self._metered_s = now_s  # the radio was off until now
+        elif self._wanted and not blocks:
+            self._meter(now_s, 0)  # it waited until now, in vain
         self._wanted = blocks
         if probe != self._probing:
             self._probing = probe
             self.redial(now_s)
         self._drop_unwanted(now_s)
+        if not blocks:
+            self._airtime.flush()
 
     def requests(self, now_s: float) -> bytes:
         """What to write to the connection now."""
@@ -82,6 +93,8 @@ class Fetcher:
         return text
 
     def feed(self, data: bytes, now_s: float) -> None:
+        if self._probing:
+            self._meter(now_s, len(data))
         if self._probing or not self._asked:
             return
         if self._awaits_first_byte:
@@ -95,14 +108,19 @@ class Fetcher:
                 body_bytes += self._on_body(memoryview(part), now_s)
             if connection != self.connection:
                 break
-        self._airtime.add(self._active_s, now_s, bytes=body_bytes)
+        self._meter(now_s, body_bytes)
         self._active_s = now_s
         if not self._asked:
             self._airtime.flush()
 
     def tick(self, now_s: float) -> None:
-        if self._asked and now_s - self._active_s > _STALL_S:
-            self.redial(now_s)
+        if self._asked and now_s - self._active_s > self.patience_s:
+            self.time_out(now_s)
+
+    def time_out(self, now_s: float) -> None:
+        """The path may be slow and not broken. Waiting twice as long each time gets through any path."""
+        self.patience_s *= 2
+        self.redial(now_s)
 
     def redial(self, now_s: float, *, after_error: bool = False) -> None:
         self.connection += 1
@@ -112,6 +130,13 @@ class Fetcher:
         self._position = self._stop = 0
         self._ranges.clear()
         self._airtime.flush()
+        self._probe_airtime.flush()
+
+    def _meter(self, now_s: float, size_bytes: int) -> None:
+        """The radio is on from a request until its last byte, through every silence and new connection."""
+        airtime = self._probe_airtime if self._probing else self._airtime
+        airtime.add(self._metered_s, now_s, bytes=size_bytes)
+        self._metered_s = now_s
 
     def _on_head(self, head: Head, now_s: float) -> None:
         if self._position < self._stop:

@@ -10,6 +10,10 @@ from protocol.packets import Symbol
 
 _MAX_PARTIAL_BYTES = 24_000_000  # bounds memory whatever the content's size
 _MAX_NEEDS = 100  # keeps an answer within one packet
+# A burst is on the air until the next one arrives. But a gap this much longer than the last is a silence.
+_SILENCE_GAPS = 4
+_SHORTEST_SILENCE_S = 0.05
+_LONGEST_BURST_S = 0.6  # one symbol on the slowest link
 
 
 class Receiver:
@@ -19,6 +23,7 @@ class Receiver:
         self._max_partial = _MAX_PARTIAL_BYTES // store.layout.block_bytes
         self.airtime = Airtime("wlan_rx", log)
         self._last_burst: tuple[int, float] | None = None  # its sender, and when it arrived
+        self._longest_gaps_s: dict[int, float] = {}  # by sender, the longest that is not yet a silence
 
     def on_symbols(self, sender: int, symbols: list[Symbol], now_s: float) -> None:
         self._meter(sender, now_s, len(symbols))
@@ -49,7 +54,13 @@ class Receiver:
         return Answer(turn=poll.turn, number=poll.number, heard_at_s=round(now_s, 6), needs=tuple(needs))
 
     def _meter(self, sender: int, now_s: float, symbols: int) -> None:
-        since_s = self._last_burst[1] if self._last_burst and self._last_burst[0] == sender else now_s
+        since_s = now_s
+        if self._last_burst and self._last_burst[0] == sender:
+            gap_s = now_s - self._last_burst[1]
+            longest_s = self._longest_gaps_s.get(sender, _LONGEST_BURST_S)
+            if gap_s <= longest_s:
+                since_s -= gap_s
+            self._longest_gaps_s[sender] = max(_SILENCE_GAPS * min(gap_s, longest_s), _SHORTEST_SILENCE_S)
         self.airtime.add(since_s, now_s, bytes=symbols * SYMBOL_BYTES)
 
     def _assemble(self, block: int, held: dict[int, bytes], now_s: float) -> None:

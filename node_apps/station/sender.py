@@ -34,6 +34,7 @@ class _Round:
 
     started_s: float = 0.0
     ended_s: float = 0.0
+    polled_s: float = 0.0
     answered_s: float = math.inf
     symbols: int = 0
     repair_symbols: int = 0
@@ -50,7 +51,7 @@ class Sender:
         self.turn = turn
         self.wake_s = now_s  # when `next_item` may have something, if no answer comes first
         self._store, self._rate, self._log = store, rate, log
-        self._airtime = Airtime("wlan_tx", log)
+        self._airtime = Airtime("wlan_tx", log, setup=not turn.blocks)
         self._coder = RepairSymbols(store)
         self._started_s = self._answered_s = self._drained_s = now_s
         self._probing = not turn.blocks
@@ -63,7 +64,7 @@ class Sender:
         self._confirmed = 0  # rounds before this one are known to have left the queue
         self._satisfied = NOBODY
         self._answered_mid_turn = self._lossy = False
-        self._repoll_s = _REPOLL_S
+        self._repoll_s = self._lag_s = _REPOLL_S  # the lag is how long a poll by itself waits for its answer
 
     def cancel(self) -> None:
         """Begin no more blocks, but see through those that were begun."""
@@ -86,13 +87,15 @@ class Sender:
         if answer.turn != self.turn.number or answer.number >= len(self._rounds):
             return
         polled = self._rounds[answer.number]
-        self._answered_s, self._repoll_s = now_s, _REPOLL_S
+        if not polled.symbols:  # polling faster than a slow link can answer would choke it for good
+            self._lag_s = max(now_s - polled.polled_s, _REPOLL_S)
+        self._answered_s, self._repoll_s = now_s, self._lag_s
         polled.answered_s = min(polled.answered_s, now_s)
         self._confirm(answer.number + 1, now_s)
         self._time(member, answer)
         if answer.number == len(self._rounds) - 1 and not self._round.symbols:
             self._drained_s = now_s
-            self.wake_s = now_s + _REPOLL_S
+            self.wake_s = now_s + self._lag_s
         self._answered_mid_turn |= polled.queue_full
         self._lossy |= bool(answer.needs)
         if polled.covers_all and not answer.needs:
@@ -180,8 +183,9 @@ class Sender:
 
     def _poll(self, listeners: Members, now_s: float) -> Poll:
         if not self._round.symbols:
-            self._repoll_s = min(2 * self._repoll_s, 16 * _REPOLL_S)
+            self._repoll_s = min(2 * self._repoll_s, max(16 * _REPOLL_S, self._lag_s))
         self.wake_s = max(self._drained_s, now_s) + self._repoll_s
+        self._round.polled_s = now_s
         self._round.covers_all = not self._more_source()
         self._round.queue_full = self._more_source() and bool(self._round.symbols)
         # Every answer reaches every radio, so N answers cost N squared. In mid-turn a few are enough, since
@@ -198,7 +202,7 @@ class Sender:
         self._confirmed = max(self._confirmed, rounds)
 
     def _meter(self, sent: _Round, end_s: float) -> None:
-        if sent.symbols and self.turn.blocks:
+        if sent.symbols:
             repair_bytes = sent.repair_symbols * SYMBOL_BYTES
             self._airtime.add(sent.started_s, end_s, bytes=sent.content_bytes, repair_bytes=repair_bytes)
 

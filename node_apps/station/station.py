@@ -65,7 +65,7 @@ class Station:
         if orders.member != self._me:
             self._multicast(packets.INBOX_PORT + orders.member % messages.MAX_MEMBERS, orders)
             return
-        if self._wwan_quiet(now_s, messages.SILENT_BEATS) and self.fetcher.busy:
+        if self._direct_orders_s and self._wwan_quiet(now_s, messages.SILENT_BEATS):
             self.fetcher.redial(now_s)  # the link is back, and TCP may have backed off for long
         self._direct_orders_s = now_s
         self._follow(orders, now_s)

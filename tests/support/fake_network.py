@@ -28,6 +28,7 @@ from protocol.messages import Request, Welcome
 CSERVER = "10.0.0.1"
 _PACKET_BYTES = packets.SYMBOL_PACKET_BYTES
 _SEND_QUEUE_S = 0.03
+_MOST_FILLER_BYTES = 100_000  # of a piece of the probe, which nobody looks at; the switch counts it all
 _GET = re.compile(rb"GET (\S+) .*?(?:Range: bytes=(\d+)-(\d+)\r\n)?\r\n(?=GET|$)", re.S)
 
 
@@ -41,6 +42,7 @@ class Links:
     wwan_loss: float = 0.0  # of datagrams; TCP mends its own
     wwan_delay_s: float = 0.001
     wwan_queue_s: float = 0.0  # more for datagrams on their way down, behind the data
+    path_delay_s: float = 0.0  # more for HTTP, one way, behind the base station
     wlan_delay_s: float = 0.0002
     jitter_s: float = 0.0  # added at random to each datagram, which reorders them
     duplication: float = 0.0
@@ -169,6 +171,7 @@ class Node:
         self._timer_s = math.inf
         self._air_free_s = self._blocked_s = 0.0
         self._connection = -1
+        self._dialled_s = 0.0
         self._responses = deque()  # [head, position, stop] of each; a probe has no stop
         self._flowing = False
         self._sent_packets = self._received_bytes = 0
@@ -310,9 +313,14 @@ class Node:
             self._responses = deque()
             if now_s < fetcher.dial_at_s or not self.wwan_up:
                 return
-            self._connection = fetcher.connection
-        if requests := fetcher.requests(now_s):
-            self.network.after(2 * self.links.wwan_delay_s, self._answer, self._responses, requests)
+            self._connection, self._dialled_s = fetcher.connection, now_s
+        links = self.links
+        if now_s - self._dialled_s < 2 * links.path_delay_s:  # the handshake
+            if now_s - self._dialled_s > fetcher.patience_s:
+                fetcher.time_out(now_s)
+        elif requests := fetcher.requests(now_s):
+            round_trip_s = 2 * (links.wwan_delay_s + links.path_delay_s)
+            self.network.after(round_trip_s, self._answer, self._responses, requests)
 
     def _answer(self, responses, requests):
         size_bytes = len(self.network.contents[self.content])
@@ -338,7 +346,7 @@ class Node:
         head, position, stop = response = self._responses[0]
         size_bytes = max(500, int(self.links.wwan_bps / 8 * network.step_s))
         if stop is None:
-            data = head + bytes(size_bytes)
+            data = head + bytes(min(size_bytes, _MOST_FILLER_BYTES))
         else:
             size_bytes = min(size_bytes, stop - position)
             data = head + self._spoil(network.contents[self.content][position : position + size_bytes], 0)

@@ -7,8 +7,8 @@ from typing import Any
 
 from protocol.events import Event
 from testbed.run.experiment import Experiment
-from testbed.run.readiness import POLL_S, fill_limit_s
-from testbed.run.watchdog import Watchdog, time_limit_s
+from testbed.run.readiness import POLL_S
+from testbed.run.watchdog import Watchdog, set_up_limit_s, time_limit_s
 from topologies import addresses
 from topologies.backends.rates import StationLink
 from topologies.errors import RunError
@@ -16,7 +16,6 @@ from topologies.links.curve import MIN_RATE_BPS, RADIOS, Radio, RateCurve
 from topologies.scenario import schema
 from topologies.scenario.schema import MAIN_CONTENT
 
-_FORMATION_LIMIT_S = 60.0
 _COUNT_S = 0.05
 _LONGEST_PAUSE_S = 0.1
 _RADIOS_S = 1.0
@@ -41,9 +40,12 @@ class Download:
         self._ssids: set[str] = set()  # of the main content
         self._counts: deque[dict[str, Any]] = deque(maxlen=8)  # the kernel's, since the probe began
         self._radios_s = 0.0
-        for station in scenario.stations:
-            if station.name not in scenario.latecomers:
-                experiment.programs.start_station(station.name)
+        self._loading: set[str] = set()  # the hosts of the agents that start together
+        self._loaded: list[str] = []
+        for host, name in addresses.station_names(scenario).items():
+            if name not in scenario.latecomers:
+                self._loading.add(host)
+                experiment.programs.start_station(name)
 
     def run(self) -> None:
         while self.step():
@@ -92,6 +94,12 @@ class Download:
         experiment = self._experiment
         self._watchdog.note(event)
         match event["event"]:
+            case "loaded":
+                self._loading.discard(event["source"])
+                self._loaded.append(event["source"])
+                if not self._loading:
+                    experiment.release(self._loaded)
+                    self._loaded = []
             case "member" if event["uri"] == addresses.content_uri(experiment.scenario, MAIN_CONTENT):
                 self._ssids.add(event["ssid"])
             case "probe" if event["ssid"] in self._ssids:
@@ -106,7 +114,7 @@ class Download:
         # The last count before the schedule leaves out the probe and none of the download.
         if self._counts and now_s - self._counts[-1]["at_s"] > _COUNT_S:
             self._counts.append(experiment.counters())
-        if now_s - self._began_s > _FORMATION_LIMIT_S + fill_limit_s(experiment.scenario):
+        if now_s - self._began_s > set_up_limit_s(experiment.scenario):
             joined = {event["source"] for event in experiment.journal.named("joined")}
             names = addresses.station_names(experiment.scenario)
             absent = ", ".join(name for host, name in names.items() if host not in joined) or "none"

@@ -4,7 +4,7 @@ import os
 import signal
 import socket
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from protocol.messages import CPROXY_PORT, Message, MoveCache, Radios
 from testbed.guests import GUEST
 from testbed.run import contents, readiness
 from testbed.run.journal import Journal
+from testbed.run.load import LoadMeter
 from testbed.run.processes import Processes
 from testbed.run.programs import Programs
 from testbed.run.readiness import HTTP_PORT, POLL_S, START_LIMIT_S
@@ -44,6 +45,8 @@ class Experiment:
         self.programs = Programs(
             scenario, network, processes=self.processes, journal=self.journal, folder=folder
         )
+        self._punctual = GUEST == "uml" and scenario.time == "virtual"  # computing takes no time
+        self._load = LoadMeter(self.journal.log)
         self._operator = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 
     def poll(self) -> list[Event]:
@@ -56,8 +59,7 @@ class Experiment:
         scenario, network = self.scenario, self.network
         self.journal.log("began")
         network.build()
-        punctual = GUEST == "uml" and scenario.time == "virtual"
-        self._rates = Rates(network, scenario, self.curves, punctual=punctual)
+        self._rates = Rates(network, scenario, self.curves, punctual=self._punctual)
         network.faults.add_losses(scenario)
         if when_built:
             when_built()
@@ -78,6 +80,13 @@ class Experiment:
                 self._warm_cache()
         self._log_round_trips()
         self.journal.log("ready", guest=GUEST, kernel=os.uname().release, **network.facts)
+
+    def release(self, agents: Iterable[str]) -> None:
+        """Let the agents on these hosts, which have loaded, ask for their content."""
+        if not self._punctual:
+            self._load.watch_all()
+        for host in agents:
+            self.processes.signal(host, signal.SIGUSR1)
 
     def apply(self, action: Action, name: str = "") -> None:
         """Fail or mend a real link or process. The CProxy is not told."""
@@ -118,6 +127,7 @@ class Experiment:
     def finish(self, *, keep_files: bool) -> None:
         """Stop everything, and hash what the stations hold."""
         self.journal.log("counters_after", **self.counters())
+        self._load.stop()
         self.journal.log("flows", rows=ovs.flows(self.network.bs.name))
         copies = self.programs.copies
         nodes = {name: self.network.stations[name].node.name for name in copies}

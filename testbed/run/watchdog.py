@@ -10,6 +10,10 @@ from topologies.links.curve import Radio, RateCurve
 from topologies.scenario.schema import Scenario
 
 _STALL_LIMIT_S = 30.0
+_FORMATION_LIMIT_S = 60.0
+_PROBE_TURN_LIMIT_S = 8.0  # for one station to time a WLAN that hardly works
+_ROUND_TRIPS = 30  # far more than a connection needs, to be made and to speed up
+_QUEUED_BYTES = 300_000  # what a download that was called off can leave on a link
 _HOPELESS_LIMIT_S = 2.0  # for turns that were under way when a station's last way closed
 _MENDS = {"wwan-up": "wwan-down", "wlan-up": "wlan-down", "resume": "pause"}
 
@@ -19,6 +23,7 @@ class Watchdog:
         self.active_s = now_s  # the last sign of progress
         self._names = addresses.station_names(scenario)
         self._contents = {station.name: station.content for station in scenario.stations}
+        self._stall_limit_s = _STALL_LIMIT_S + _slack_s(scenario)
         self._collaborate = scenario.scheduler != "solo"
         self._faults: dict[str, set[str]] = {name: set() for name in self._contents}  # as actions
         self._complete: set[str] = set()
@@ -47,7 +52,7 @@ class Watchdog:
                 faults.discard(_MENDS.get(event["action"], ""))
 
     def has_stalled(self, now_s: float) -> bool:
-        return now_s - self.active_s > (_STALL_LIMIT_S if self.able else _HOPELESS_LIMIT_S)
+        return now_s - self.active_s > (self._stall_limit_s if self.able else _HOPELESS_LIMIT_S)
 
     def _has_a_way(self, name: str) -> bool:
         """Over its own WWAN, or over the WLAN from a neighbour that the CProxy can reach."""
@@ -59,10 +64,26 @@ class Watchdog:
         return not self._faults[name] & {"kill", "pause", f"{radio}-down"}
 
 
+def set_up_limit_s(scenario: Scenario) -> float:
+    """Time enough from the requests to the first schedule."""
+    probes_s = len(scenario.stations) * _PROBE_TURN_LIMIT_S
+    return _FORMATION_LIMIT_S + fill_limit_s(scenario) + probes_s + 4 * _slack_s(scenario)
+
+
 def time_limit_s(scenario: Scenario, curves: Iterable[RateCurve]) -> float:
     """Time enough, after the last event, for everything to cross the slowest link several times."""
     last_s = max((event.at_s for event in scenario.events), default=0.0)
     bits = 8 * 4 * max(content.length_bytes for content in scenario.all_contents.values())
     ends_s = (curve.finish_s(last_s, bits) for curve in curves)
     shared_s = len(scenario.stations) * fill_limit_s(scenario)
-    return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s
+    stages_s = scenario.stages * _slack_s(scenario)
+    return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s + stages_s
+
+
+def _slack_s(scenario: Scenario) -> float:
+    """How long a transfer may rightly take to get going, if the path is long or its links are clogged."""
+    network, stations = scenario.network, scenario.stations
+    round_trip_s = network.round_trip_s + 2 * network.controller_delay_s
+    rates_bps = [segment.rate_bps / len(stations) for segment in network.segments.values()]
+    rates_bps += [station.wwan_bps * scenario.rate_scale for station in stations if station.wwan_bps]
+    return _ROUND_TRIPS * round_trip_s + 8 * _QUEUED_BYTES / min(rates_bps)

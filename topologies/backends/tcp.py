@@ -10,21 +10,29 @@ from topologies.scenario.schema import Scenario
 
 PAYLOAD_BYTES = 1448
 
-_BATCH_S = 0.001
+_SMOOTH_BATCH_S = 0.001
+_LONGEST_BATCH_S = 0.015
+_MOST_BATCH_PACKETS = 64
 _USUAL_WINDOW_BYTES = 131_072
 _MAX_WINDOW_BYTES = 1 << 26
 
 
 def tune(network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *, punctual: bool) -> None:
     """`wwan_bps` has each station's rate, by its address."""
-    # The shapers share a segment packet by packet, so a batch may hold no more than a moment of it.
     narrowest_bps = min(segment.rate_bps for segment in scenario.network.segments.values())
+    set_later_bps = [
+        event.rate_bps * scenario.rate_scale
+        for event in scenario.events
+        if event.action == "wwan-rate" and event.rate_bps
+    ]
     serves = "cserver" if scenario.placement == "none" else scenario.placement
     for name in ("cserver", *addresses.CACHES):
-        # Over a path that takes no time TCP sends 64 kB at once, and the CProxy's probe would be lumpy.
-        lumpy = punctual and name == serves
-        batch_bps = min(narrowest_bps, *wwan_bps.values()) if lumpy else narrowest_bps
-        batch_packets = min(max(round(batch_bps / 8 * _BATCH_S / PAYLOAD_BYTES), 2), 64)
+        slowest_bps = min(narrowest_bps, *wwan_bps.values(), *set_later_bps) if name == serves else narrowest_bps
+        # The shapers share a segment packet by packet, so a batch should hold no more than a moment of it.
+        # And over a path that takes no time TCP sends 64 kB at once, which would make the probe lumpy.
+        smooth_packets = max(_packets(slowest_bps if punctual else narrowest_bps, _SMOOTH_BATCH_S), 2)
+        # A shaper lets a batch through and only then waits, so a download's last batch takes no time.
+        batch_packets = min(smooth_packets, _packets(slowest_bps, _LONGEST_BATCH_S), _MOST_BATCH_PACKETS)
         server, interface = network.net[name], f"{name}-eth0"
         run(server, "ip", "link", "set", interface, "gso_max_segs", str(batch_packets))
         # The host's default may be BBR, which misses the rates.
@@ -36,3 +44,7 @@ def tune(network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *,
         window_bytes = min(round(wwan_bps[host.address] / 8 * window_s), _MAX_WINDOW_BYTES)
         if window_bytes > _USUAL_WINDOW_BYTES:
             hosts.tune(host.node, {"ipv4/tcp_rmem": f"4096 {window_bytes} {_MAX_WINDOW_BYTES}"})
+
+
+def _packets(rate_bps: float, duration_s: float) -> int:
+    return max(round(rate_bps / 8 * duration_s / PAYLOAD_BYTES), 1)

@@ -13,6 +13,7 @@ RADIOS: tuple[Radio, ...] = ("wwan", "wlan")
 
 MIN_RATE_BPS = 20e3  # a shaper cannot hold a lower rate, so that counts as an outage
 MAX_RATE_BPS = 10e9
+PACKET_BYTES = 1456  # the most content that one packet carries
 
 
 @dataclass(frozen=True)

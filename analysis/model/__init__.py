@@ -2,6 +2,7 @@
 
 prediction.py   one group's model, and its corrections; start here
 timing.py       when each radio is busy, and what that costs: eqs. (1) to (6)
+wires.py        the wired network's rates and delays
 fluid.py        flows that compete for a wire or for the air
 """
 

@@ -2,11 +2,11 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import scheduler
-from analysis.model import fluid, timing
+from analysis.model import fluid, timing, wires
 from analysis.model.timing import Download, Plan, Prediction
 from topologies.errors import InputError
 from topologies.links.curve import Links
@@ -24,6 +24,7 @@ class GroupModel:
     links: Mapping[str, Links]  # of the group's stations only
     size_bytes: int
     plans: Sequence[Plan] = ()
+    loners: Collection[str] = ()  # they download everything themselves, whatever the others do
 
     @functools.cached_property
     def one_hop(self) -> Prediction:
@@ -36,15 +37,28 @@ class GroupModel:
         download = timing.unhindered(self.links)
         return timing.download_alone(self.links, self.size_bytes, power, download=download)
 
+    def alone_from_request(self) -> Prediction:
+        """The same from the moment that they ask, over the scenario's wires, without waiting for a prefetch."""
+        cache = "warm" if self.scenario.cache == "warm" else "cold"
+        scenario = self.scenario.model_copy(update={"scheduler": "solo", "cache": cache})
+        download = _through_wires(scenario, self.links)
+
+        def with_delays(start_s: float, bits: Mapping[str, float]) -> dict[str, float]:
+            return {
+                name: end_s + wires.start_up_s(scenario, 8 * self.size_bytes / end_s, self.size_bytes)
+                for name, end_s in download(start_s, bits).items()
+            }
+
+        power = scenario.power.for_scheduler()
+        return timing.download_alone(self.links, self.size_bytes, power, download=with_delays)
+
     def shared_backhaul(self) -> Prediction | None:
         """With the narrowest wired segment shared max-min fairly; None if it holds nobody back.
 
         Only this group's downloads count against the segment.
         """
-        shared_bps, each_bps = _wired_limits_bps(self.scenario)
-        download = functools.partial(
-            fluid.download_fairly, self.links, shared_bps=shared_bps, each_bps=each_bps
-        )
+        shared_bps, _ = wires.limits_bps(self.scenario)
+        download = _through_wires(self.scenario, self.links)
         free = self.one_hop
         # A stream shifts work to whoever is free, so it keeps a bottleneck full to the end.
         held = self._predict(download, least_stream_s=8 * self.size_bytes / shared_bps)
@@ -57,7 +71,7 @@ class GroupModel:
 
         A client then multicasts no faster than the owner, and the owner pays for sending it.
         """
-        if self.scenario.group != "p2p" or not self._shares or owner is None or owner not in self.links:
+        if self.scenario.group != "p2p" or owner is None or owner not in self._team:
             return None
         one_hop_s = self.one_hop.download_time_s
         if one_hop_s == math.inf:
@@ -81,23 +95,24 @@ class GroupModel:
         return fluid.stream(self.links, 8 * self.size_bytes).end_s
 
     @property
-    def _shares(self) -> bool:
-        return self.scenario.scheduler != "solo" and len(self.links) > 1
+    def _team(self) -> dict[str, Links]:
+        """Those who share with each other."""
+        team = {name: links for name, links in self.links.items() if name not in self.loners}
+        return team if self.scenario.scheduler != "solo" and len(team) > 1 else {}
 
     def _predict(self, download: Download, least_stream_s: float = 0.0) -> Prediction:
-        power = self.scenario.power.for_scheduler()
-        if not self._shares:
-            return timing.download_alone(self.links, self.size_bytes, power, download=download)
-        if self.scenario.streams:
-            return timing.stream(
-                self.links,
-                self.size_bytes,
-                power,
-                alpha=self.scenario.alpha,
-                download=download,
-                least_s=least_stream_s,
+        power, team = self.scenario.power.for_scheduler(), self._team
+        parts = []
+        if loners := {name: links for name, links in self.links.items() if name not in team}:
+            parts.append(timing.download_alone(loners, self.size_bytes, power, download=download))
+        if team and self.scenario.streams:
+            alpha = self.scenario.alpha
+            parts.append(
+                timing.stream(team, self.size_bytes, power, alpha=alpha, download=download, least_s=least_stream_s)
             )
-        return timing.follow_plans(self.links, self.plans, power, download=download)
+        elif team:
+            parts.append(timing.follow_plans(team, self.plans, power, download=download))
+        return timing.side_by_side(parts)
 
 
 def model_only(scenario: Scenario) -> Prediction:
@@ -149,21 +164,6 @@ def _plan_stage(scenario: Scenario, links: Mapping[str, Links], size_bytes: int)
     return [(chunk.station, chunk.size_bytes) for chunk in chunks]
 
 
-def _wired_limits_bps(scenario: Scenario) -> tuple[float, float]:
-    """The most that the wires give all of a group's downloads together, and the most that they give one."""
-    network = scenario.network
-    if scenario.placement == "edge":
-        crossed_bps = network.edge.rate_bps
-        behind_cache_bps = min(network.backhaul.rate_bps, network.transit.rate_bps)
-    elif scenario.placement == "core":
-        crossed_bps = network.backhaul.rate_bps
-        behind_cache_bps = network.transit.rate_bps
-    else:
-        crossed_bps = min(network.backhaul.rate_bps, network.transit.rate_bps)
-        behind_cache_bps = math.inf
-    # A cold cache fetches each byte once. That limits each of several downloads of the same bytes, but the
-    # sum of downloads of different bytes.
-    fill_bps = behind_cache_bps if scenario.cache == "cold" else math.inf
-    if scenario.scheduler == "solo":
-        return crossed_bps, fill_bps
-    return min(crossed_bps, fill_bps), fill_bps
+def _through_wires(scenario: Scenario, links: Mapping[str, Links]) -> Download:
+    shared_bps, each_bps = wires.limits_bps(scenario)
+    return functools.partial(fluid.download_fairly, links, shared_bps=shared_bps, each_bps=each_bps)

@@ -135,6 +135,17 @@ def stream(
     return _priced(downloads + multicasts, power, end_s=end_s, airtime_s=airtime_s)
 
 
+def side_by_side(parts: Sequence[Prediction]) -> Prediction:
+    """The whole group's, from those of parts of it that do not share with each other."""
+    stations = {name: energy for part in parts for name, energy in part.stations.items()}
+    return Prediction(
+        download_time_s=max(part.download_time_s for part in parts),
+        energy_j=_mean_j(stations),
+        stations=stations,
+        intervals=tuple(interval for part in parts for interval in part.intervals),
+    )
+
+
 def _priced(
     intervals: Sequence[Interval], power: scheduler.Power, *, end_s: float, airtime_s: Mapping[str, float]
 ) -> Prediction:
@@ -151,5 +162,9 @@ def _priced(
         )
         for name, own_s in airtime_s.items()
     }
-    mean_j = math.fsum(energy.total_j for energy in stations.values()) / len(stations)
+    mean_j = _mean_j(stations)
     return Prediction(download_time_s=end_s, energy_j=mean_j, stations=stations, intervals=tuple(intervals))
+
+
+def _mean_j(stations: Mapping[str, StationEnergy]) -> float:
+    return math.fsum(energy.total_j for energy in stations.values()) / len(stations)

@@ -8,6 +8,7 @@ from analysis import model
 from analysis.results import energy, schema
 from analysis.results.evidence import Evidence
 from analysis.results.record import Record
+from analysis.results.setup import SetUp
 from protocol.events import Event
 from topologies import addresses
 from topologies.links.curve import Links
@@ -40,7 +41,7 @@ def model_of(
         scale = (size_bytes - planned_bytes) / sum(size for _, size in stages[-1])
         stages.append([(name, round(size * scale)) for name, size in stages[-1]])
     links = {name: curves[name] for name in plans[0].links}
-    return model.GroupModel(scenario, links, size_bytes, stages)
+    return model.GroupModel(scenario, links, size_bytes, stages, [chunk.station for chunk in plans[0].alone])
 
 
 def relayed_bytes(record: Record, station: str) -> int:
@@ -72,6 +73,7 @@ class GroupDownload:
         self._start_s: float = record.first("plan", ssid=ssid)["t_s"]
         ends_s = [event["t_s"] for event in self._of_members(record.find("complete"))]
         self._end_s: float | None = max(ends_s, default=None)
+        self._setup = SetUp(evidence, ssid, self.stations)
         self.energies = {name: self._energy(name) for name in self.stations}
 
     def describe(self) -> schema.Group:
@@ -93,8 +95,9 @@ class GroupDownload:
             start_s=self._start_s - self._evidence.clock_s,
             download_time_s=schema.Figure(emulated=emulated_s, **times_s),
             energy_j=schema.Figure(emulated=emulated_j, **energies_j),
+            from_request=self._from_request(emulated_j),
             plans=self._plans,
-            setup=self._setup(),
+            setup=self._setup.describe(),
         )
 
     def model_energy_j(self, station: str) -> float | None:
@@ -134,18 +137,16 @@ class GroupDownload:
             links=event["links"],
         )
 
-    def _setup(self) -> schema.SetUp:
-        record = self._record
-        uri = record.first("member", ssid=self.ssid)["uri"]
-        asked = record.first("prefetch", uri=uri)
-        fetched = record.first("prefetched", uri=uri)
-        formed_s = record.first("formed", ssid=self.ssid)["t_s"]
-        joining_s = [e["t_s"] for e in record.find("joining", ssid=self.ssid) if e["t_s"] < formed_s]
-        return schema.SetUp(
-            network_s=record.first("ready")["t_s"] - record.first("began")["t_s"],
-            formation_s=formed_s - min(joining_s),
-            prefetch_s=fetched["t_s"] - asked["t_s"] if fetched else None,
-            probe_s=self._start_s - record.first("probe", ssid=self.ssid)["t_s"],
+    def _from_request(self, download_j: float) -> schema.FromRequest:
+        setup, alone = self._setup, self._model.alone_from_request()
+        fetched = [span for name in self.stations for span in self._record.spans(name, "wwan_rx")]
+        return schema.FromRequest(
+            time_s=None if self._end_s is None else self._end_s - setup.asked_s,
+            energy_j=download_j + fmean(map(setup.energy_j, self.stations)),
+            wwan_bytes=sum(span.size_bytes for span in fetched) + sum(map(setup.wwan_bytes, self.stations)),
+            alone_time_s=_finite(alone.download_time_s),
+            alone_energy_j=_finite(alone.energy_j),
+            alone_wwan_bytes=self.content.bytes * len(self.stations),
         )
 
 

@@ -55,19 +55,19 @@ class Record:
         self.events = EventReader(folder / "events").read_new()
         names = addresses.station_names(scenario)
         self._by_name: dict[str, list[Event]] = defaultdict(list)
-        self._spans: dict[tuple[str, str], list[Span]] = defaultdict(list)
+        self._spans: dict[tuple[str, str, str], list[Span]] = defaultdict(list)
         for event in self.events:
             if event["source"] in names:
                 event["station"] = names[event["source"]]
             self._by_name[event["event"]].append(event)
-        for event in self._by_name["radio"]:
+        for event in self._by_name["radio"] + self._by_name["setup_radio"]:
             span = Span(
                 start_s=event["start_s"],
                 end_s=event["t_s"],
                 size_bytes=event["bytes"],
                 repair_bytes=event.get("repair_bytes", 0),
             )
-            self._spans[event["station"], event["radio"]].append(span)
+            self._spans[event["event"], event["station"], event["radio"]].append(span)
 
     def find(self, name: str, /, **fields: Any) -> list[Event]:
         """The events of that name which have these values, in order of time."""
@@ -83,7 +83,11 @@ class Record:
 
     def spans(self, station: str, radio: str) -> list[Span]:
         """When `wwan_rx`, `wlan_tx` or `wlan_rx` was busy."""
-        return self._spans[station, radio]
+        return self._spans["radio", station, radio]
+
+    def setup_spans(self, station: str, radio: str) -> list[Span]:
+        """The same for the manifest and the probe, which the paper does not count."""
+        return self._spans["setup_radio", station, radio]
 
     def growth(self, *keys: str) -> int:
         """How much a counter of the kernel grew in the download, such as `growth("segments", "backhaul")`."""

@@ -34,6 +34,18 @@ class Figure(_Part):
         return self.emulated / self.model - 1 if self.emulated is not None and self.model else None
 
 
+class FromRequest(_Part):
+    """What the users see: from the first station's request to the last verified copy."""
+
+    time_s: float | None  # None: no station got the content
+    energy_j: float  # the mean
+    wwan_bytes: int  # the sum
+    # The model of everyone downloading everything from that same moment, over the same wires.
+    alone_time_s: float | None
+    alone_energy_j: float | None
+    alone_wwan_bytes: int
+
+
 class Chunk(_Part):
     station: str
     bytes: int
@@ -68,6 +80,7 @@ class Group(_Part):
     start_s: float
     download_time_s: Figure
     energy_j: Figure
+    from_request: FromRequest | None = None  # None: saved by a release that did not measure it
     plans: list[Plan]
     setup: SetUp
 
@@ -153,6 +166,7 @@ class Result(_Part):
     content: Content
     download_time_s: Figure
     energy_j: Figure
+    from_request: FromRequest | None = None
     schedule: list[Chunk]
     stations: list[Station]
     groups: list[Group]  # the first is the main content's, which the figures above repeat

@@ -1,0 +1,51 @@
+"""What the wired network does to a download, which the paper's model leaves out: its rates and its delays."""
+
+import math
+
+from topologies.links.curve import PACKET_BYTES
+from topologies.scenario.schema import Scenario
+
+FIRST_WINDOW_BYTES = 10 * PACKET_BYTES  # what TCP sends before it waits to hear (RFC 6928)
+
+
+def limits_bps(scenario: Scenario) -> tuple[float, float]:
+    """The most that the wires give all of a group's downloads together, and the most that they give one."""
+    network = scenario.network
+    if scenario.placement == "edge":
+        crossed_bps = network.edge.rate_bps
+        behind_cache_bps = min(network.backhaul.rate_bps, network.transit.rate_bps)
+    elif scenario.placement == "core":
+        crossed_bps = network.backhaul.rate_bps
+        behind_cache_bps = network.transit.rate_bps
+    else:
+        crossed_bps = min(network.backhaul.rate_bps, network.transit.rate_bps)
+        behind_cache_bps = math.inf
+    # A cold cache fetches each byte once. That limits each of several downloads of the same bytes, but the
+    # sum of downloads of different bytes.
+    fill_bps = behind_cache_bps if scenario.cache == "cold" else math.inf
+    if scenario.scheduler == "solo":
+        return crossed_bps, fill_bps
+    return min(crossed_bps, fill_bps), fill_bps
+
+
+def round_trip_s(scenario: Scenario) -> float:
+    """From a station to where the content is: a full cache, or else the CServer."""
+    network = scenario.network
+    detour_s = network.edge.delay_s if scenario.placement == "edge" else 0.0
+    if scenario.placement == "edge" and scenario.cache != "cold":
+        return 2 * detour_s
+    if scenario.placement == "core" and scenario.cache != "cold":
+        return 2 * network.backhaul.delay_s
+    return 2 * (2 * detour_s + network.backhaul.delay_s + network.transit.delay_s)
+
+
+def start_up_s(scenario: Scenario, rate_bps: float, size_bytes: int) -> float:
+    """What a download loses to the handshake, the request, and a window that doubles each round trip."""
+    trip_s = round_trip_s(scenario)
+    lost_s = 2 * trip_s
+    window_bytes = FIRST_WINDOW_BYTES
+    while window_bytes < min(size_bytes, rate_bps / 8 * trip_s):
+        lost_s += trip_s - 8 * window_bytes / rate_bps
+        size_bytes -= window_bytes
+        window_bytes *= 2
+    return lost_s

@@ -1,0 +1,56 @@
+"""What comes between a group's first request and its first schedule: how long it took, and what it cost."""
+
+from collections.abc import Sequence
+
+from analysis.results import energy, schema
+from analysis.results.evidence import Evidence
+from analysis.results.record import busy_s
+
+
+class SetUp:
+    def __init__(self, evidence: Evidence, ssid: str, stations: Sequence[str]) -> None:
+        record = evidence.record
+        self._evidence = evidence
+        self._record = record
+        self._ssid = ssid
+        self._stations = stations
+        # Both are on the run's clock.
+        self.asked_s: float = min(record.first("request", station=name)["t_s"] for name in stations)
+        self._planned_s: float = record.first("plan", ssid=ssid)["t_s"]
+        readings = [event for event in record.find("counters") if event["t_s"] <= self._planned_s]
+        self._switched_bytes: dict[str, int] = readings[-1]["wwan_bytes"] if readings else {}
+
+    def describe(self) -> schema.SetUp:
+        record = self._record
+        uri = record.first("member", ssid=self._ssid)["uri"]
+        asked = record.first("prefetch", uri=uri)
+        fetched = record.first("prefetched", uri=uri)
+        formed_s = record.first("formed", ssid=self._ssid)["t_s"]
+        joining_s = [e["t_s"] for e in record.find("joining", ssid=self._ssid) if e["t_s"] < formed_s]
+        return schema.SetUp(
+            network_s=record.first("ready")["t_s"] - record.first("began")["t_s"],
+            formation_s=formed_s - min(joining_s),
+            prefetch_s=fetched["t_s"] - asked["t_s"] if fetched else None,
+            probe_s=self._planned_s - record.first("probe", ssid=self._ssid)["t_s"],
+        )
+
+    def wwan_bytes(self, station: str) -> int:
+        """The manifest and the probe. The switch also counts what was under way when the station hung up."""
+        return max(self._read_bytes(station), self._switched_bytes.get(station, 0))
+
+    def energy_j(self, station: str) -> float:
+        record = self._record
+        unread_bits = 8 * (self.wwan_bytes(station) - self._read_bytes(station))
+        unread_s = unread_bits / self._evidence.curves[station].wwan.setup_bps
+        sent_s = {name: busy_s(record.setup_spans(name, "wlan_tx")) for name in self._stations}
+        # No program reads the WLAN's probe, but the radio of every member that is there receives it.
+        was_there = record.first("request", station=station)["t_s"] < self._planned_s
+        on_s = {
+            "wwan_rx": busy_s(record.setup_spans(station, "wwan_rx")) + unread_s,
+            "wlan_tx": sent_s[station],
+            "wlan_rx": sum(sent_s.values()) - sent_s[station] if was_there else 0.0,
+        }
+        return sum(energy.paper_j(record.scenario.power, on_s).values())
+
+    def _read_bytes(self, station: str) -> int:
+        return sum(span.size_bytes for span in self._record.setup_spans(station, "wwan_rx"))

@@ -12,6 +12,13 @@ from analysis.paper.series import Draws
 from scheduler import Cost
 
 ASSUMPTIONS_FILE = "assumptions-used.toml"
+_EXHIBITS = ("table3", *(f"figure{number}" for number in range(4, 10)))
+FILES = (  # all that `write` makes
+    "draws.csv",
+    "claims.csv",
+    "claims.md",
+    *(f"{stem}.{suffix}" for stem in _EXHIBITS for suffix in ("png", "pdf", "csv")),
+)
 
 
 def write(

@@ -2,11 +2,15 @@
 
 import base64
 import io
+from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
 from topologies.readers.units import format_size
+
+_SIGNATURE = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # in the head of base.html
+_HEAD_BYTES = 1000
 
 
 def render(package: str, **values: object) -> str:
@@ -21,6 +25,11 @@ def render(package: str, **values: object) -> str:
     )
     templates.filters["size"] = lambda size_bytes: format_size(size_bytes, 4)
     return templates.get_template("page.html").render(values)
+
+
+def is_our_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _SIGNATURE in file.read(_HEAD_BYTES)
 
 
 def data_address(media_type: str, data: bytes) -> str:

@@ -32,18 +32,26 @@ def command(
 
     from analysis.paper import evaluation, experiments
     from analysis.paper.assumptions import Assumptions, read_assumptions
+    from testbed.run import confine, folder
 
     given = read_assumptions(assumptions) if assumptions else Assumptions()
     seeds = range(seed, seed + runs)
-    _check_writable(out)
+    folder.make(out)
+    with folder.writing_to(out):  # fail at once, and not after the draws
+        tempfile.TemporaryFile(dir=out).close()
+    record = out / evaluation.ASSUMPTIONS_FILE
+    # A record that was read is not written again, or a user's comments in it would be lost.
+    read_from_record = assumptions and record.exists() and record.samefile(assumptions)
+    names = evaluation.FILES if read_from_record else (*evaluation.FILES, record.name)
+    confine.refuse_links(out, names)
     draws = _on_every_core(functools.partial(experiments.one_draw, given), seeds)
     costs = list(track(draws, "Draws", total=runs, console=Console(stderr=True)))
-    record = out / evaluation.ASSUMPTIONS_FILE
+    confine.refuse_links(out, names)  # the draws may have taken minutes
     try:
-        claims = evaluation.write(given, seeds, costs, folder=out)
-        read_from_record = assumptions and record.exists() and record.samefile(assumptions)
-        if not read_from_record:  # or a user's comments in it would be lost
-            record.write_text(given.as_toml(), encoding="utf-8")
+        with folder.handed_over(out, names):
+            claims = evaluation.write(given, seeds, costs, folder=out)
+            if not read_from_record:
+                record.write_text(given.as_toml(), encoding="utf-8")
     except OSError as error:
         file = error.filename or out
         raise InputError(f"cannot write {file}: {error.strerror}; choose another --out") from None
@@ -53,15 +61,6 @@ def command(
         table.add_row(*claim)
     Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 170).print(table)
     print(f"wrote table3, figure4 to figure9 and claims.md in {out}", file=sys.stderr)
-
-
-def _check_writable(out: Path) -> None:
-    """Fail at once, and not after the draws."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
 
 
 def _on_every_core(draw: Callable[[int], _Draw], seeds: range) -> Iterator[_Draw]:

@@ -1,11 +1,12 @@
 """`cproxy run`: one emulated download, beside its model."""
 
+import contextlib
 from typing import Annotated
 
 import typer
 
 from testbed.commands import _options as options
-from topologies.errors import InputError, RunError
+from topologies.errors import RunError
 
 
 @options.with_run_flags()
@@ -28,13 +29,13 @@ def command(
     out = flags.out or folder.default()
     try:
         result = launch.run(chosen, out, vm=flags.vm, keep_files=keep_files, pcap=pcap, cli=cli, quiet=False)
-    except InputError:
-        if not flags.out and not any(out.iterdir()):  # a refused run leaves no folder of ours
-            out.rmdir()
-        raise
     except launch.NoDownload:
         print(f"No download was started, so there is no result; the logs are in {out}")
         return
+    finally:
+        if not flags.out:  # a run that never began leaves no empty folder of ours
+            with contextlib.suppress(OSError):
+                out.rmdir()
     summary.show(result)
     print(f"\nSaved in {out}")
     if result.unfinished:

@@ -3,7 +3,7 @@
 Outside the run's namespaces:
     launch.py       checks, starts, follows, and writes the result
     place.py        chooses the backend, the kind of time and the guest
-    folder.py       the output folder
+    folder.py       the output folder; confine.py keeps every command's writing inside it
     progress.py     what the user sees meanwhile
 Inside them:
     inside.py       their first process; when it ends, everything does

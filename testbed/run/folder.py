@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from testbed.host.locks import try_lock
-from testbed.run import capture
+from testbed.run import capture, confine
 from topologies.errors import InputError
 from topologies.readers.units import format_size
 from topologies.scenario.schema import Scenario
@@ -43,7 +43,7 @@ def default(kind: str = "") -> Path:
     return folder
 
 
-def make(folder: Path) -> bool:
+def make(folder: Path, *, flag: str = "--out") -> bool:
     """Make a folder and its parents, for the user who typed sudo. Say whether it is new."""
     made = False
     try:
@@ -54,21 +54,21 @@ def make(folder: Path) -> bool:
                     hand_over(path)
                     made = path == folder
     except OSError as error:
-        raise InputError(f"cannot make {folder}: {error.strerror}; choose another --out") from None
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another {flag}") from None
     return made
 
 
 def hand_over(path: Path) -> None:
-    """Give a file, or a folder with all in it, to the user who typed sudo."""
+    """Give a file, or a folder with all in it, to the user who typed sudo. Links stay as they are."""
     user = os.environ.get("SUDO_UID", "")
     group = os.environ.get("SUDO_GID", "")
     under_sudo = user.isdigit() and group.isdigit() and os.geteuid() == 0
     if not under_sudo:
         return
-    within = [] if path.is_symlink() else list(path.rglob("*"))
-    for each in [path, *within]:
-        with contextlib.suppress(OSError):  # some file systems have no owners
-            os.lchown(each, int(user), int(group))
+    for each in confine.tree(path):
+        if not confine.link_kind(each):  # a hard link shares its owner with the file's other names
+            with contextlib.suppress(OSError):  # some file systems have no owners
+                os.lchown(each, int(user), int(group))
 
 
 @contextlib.contextmanager
@@ -109,6 +109,8 @@ def locked(folder: Path, *, refusal: str, mark: str | None = None) -> Iterator[N
 def claim(folder: Path) -> Iterator[None]:
     """Hold the folder for one run. What an unfinished run left there is cleared away."""
     make(folder)
+    written = [*_OURS, "result.json", _MARK]
+    confine.refuse_links(folder, written)
     if (folder / "result.json").exists():
         raise InputError(f"{folder} holds an earlier run; choose another --out, or remove that one")
     taken = [name for name in _OURS if (folder / name).exists()]
@@ -116,7 +118,7 @@ def claim(folder: Path) -> Iterator[None]:
         raise InputError(f"the run would overwrite {folder / taken[0]}; choose an empty folder for --out")
     with (
         locked(folder, mark=_MARK, refusal=f"another run is writing to {folder}; choose another --out"),
-        handed_over(folder, [*_OURS, "result.json", _MARK]),
+        handed_over(folder, written),
     ):
         for name in _OURS:
             _remove(folder / name)
@@ -135,6 +137,7 @@ def _remove(path: Path) -> None:
 
 def write_result(folder: Path, text: str) -> None:
     """All or nothing."""
+    confine.refuse_links(folder, ["result.tmp"])
     with (folder / "result.tmp").open("w", encoding="utf-8") as file:
         file.write(text + "\n")
         file.flush()

@@ -17,8 +17,8 @@ from analysis import model
 from analysis.results.assemble import analyse
 from analysis.results.record import Record
 from analysis.results.schema import Result
+from testbed.run import confine, place
 from testbed.run import folder as folders
-from testbed.run import place
 from testbed.run.progress import RunProgress
 from topologies.errors import InputError, RunError
 from topologies.links.curve import Links
@@ -86,6 +86,7 @@ def write_report(folder: Path, curves: Mapping[str, Links] | None = None) -> Non
     """Write timeline.png, report.html and report/*.csv. Every run waits for this, so it makes no PDFs."""
     from analysis.report import page, saved  # Matplotlib is slow to import, and a refused run needs none
 
+    confine.refuse_links(folder, ["report.html", "report", "timeline.png"])
     page.write(
         [saved.Run(folder, curves)],
         folder / "report.html",
@@ -151,6 +152,7 @@ def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
         said.seek(0)
         text = said.read().decode(errors="replace")
     log = folder / "logs" / "testbed.log"
+    confine.refuse_links(folder, [log.relative_to(folder)])
     with contextlib.suppress(OSError):
         log.write_text(text, encoding="utf-8")
     if child.returncode:

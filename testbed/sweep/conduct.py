@@ -71,6 +71,8 @@ def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bo
 def _do(runs: Sequence[Run], saved: Saved, *, client: Any, progress: SweepProgress) -> None:
     """Carry out the runs, on Dask's `client` if there is one, and record each as it ends."""
     jobs = {run.point.key: (run, _attempt_folder(run, saved)) for run in runs}
+    for _, folder in jobs.values():  # now, and not hours into the sweep
+        store.refuse_links_to(folder)
     if client:
         outcomes = cluster.carry_out(client, list(jobs.values()), progress.say)
     else:

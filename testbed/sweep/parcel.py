@@ -7,7 +7,7 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path
 
-from testbed.sweep import trial
+from testbed.sweep import store, trial
 from testbed.sweep.definition import Run, as_in_json, inputs_of
 from testbed.sweep.store import Outcome
 from topologies.errors import InputError
@@ -59,6 +59,7 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
 def unpack(archive: bytes, folder: Path) -> None:
     """At home: restore the folder that `carry_out` sent."""
     if archive:
+        store.refuse_links_to(folder)
         zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from testbed.run import confine
 from testbed.run import folder as folders
 from topologies.errors import InputError
 
@@ -18,7 +19,8 @@ TABLE = "runs.csv"
 MEANS = "means.csv"
 PAGE = "report.html"
 PICTURES = ("plot.png", "plot.pdf")
-_OURS = (DESIGN, OUTCOMES, TABLE, MEANS, PAGE, *PICTURES, "runs")
+_FILES = (DESIGN, OUTCOMES, TABLE, MEANS, PAGE, *PICTURES)
+_OURS = (*_FILES, "runs")
 
 Quantity = Literal["time", "energy", "first_byte"]
 _one_or_more = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -118,6 +120,7 @@ class Saved:
         return Outcome(run=point.key, status="pending")
 
     def record(self, outcome: Outcome) -> None:
+        confine.refuse_links(self.folder, [OUTCOMES])
         with (self.folder / OUTCOMES).open("a", encoding="utf-8") as file:
             file.write(outcome.model_dump_json() + "\n")
             if outcome.folder:  # an emulation is worth the wait for the disk
@@ -133,6 +136,7 @@ def _whole_lines(file: Path) -> list[bytes]:
 
 def earlier_attempts(folder: Path, design: Design) -> dict[str, list[Outcome]]:
     """What `folder` holds of this sweep. It may grow, but nothing that it measured may drop out of it."""
+    confine.refuse_links(folder, [*_FILES, *map(_draft_name, _FILES)])
     if not os.path.exists(folder / DESIGN):  # noqa: PTH110 (unlike Path.exists, it never raises)
         if taken := [name for name in (*_OURS, "result.json") if os.path.lexists(folder / name)]:
             raise InputError(f"{folder} holds {taken[0]}, which is not a sweep's; choose an empty --out")
@@ -170,15 +174,36 @@ def _prepare(folder: Path, design: Design) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
+def refuse_links_to(attempt: Path) -> None:
+    """`attempt` is the folder of one run, runs/NAME. A run alone would take it for the user's choice."""
+    sweep_folder = attempt.parent.parent
+    confine.refuse_links(sweep_folder, [attempt.relative_to(sweep_folder)])
+
+
+def _draft_name(name: str) -> str:
+    return f".draft-{name}"
+
+
+@contextlib.contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path`, for a file that is removed at the end.
+
+    It is always the same name, so the command that resumes also removes what a SIGKILL left.
+    """
+    draft = path.with_name(_draft_name(path.name))
+    confine.refuse_links(path.parent, [path.name, draft.name])
+    try:
+        yield draft
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
 @contextlib.contextmanager
 def whole(path: Path) -> Iterator[Path]:
     """A draft to write to, which becomes `path` only when it is complete."""
-    draft = path.with_name(f".draft-{path.name}")
-    try:
+    with draft_of(path) as draft:
         yield draft
         with draft.open("rb") as file:
             os.fsync(file.fileno())
         draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()

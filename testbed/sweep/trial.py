@@ -18,7 +18,9 @@ from analysis import model
 from analysis.results.schema import Result, load_result
 from testbed.host.locks import try_lock
 from testbed.host.namespaces import TIED
+from testbed.run import folder as folders
 from testbed.run import place
+from testbed.sweep import store
 from testbed.sweep.definition import Run
 from testbed.sweep.store import Outcome
 from topologies.errors import InputError, RunError
@@ -107,14 +109,15 @@ def _turn(waiting: Callable[[], None], stop: threading.Event, *, shared: bool) -
 
 
 def _emulate(run: Run, folder: Path, stop: threading.Event) -> Result:
-    if (folder / "result.json").exists():  # the sweep was stopped just before it could note this run
-        return load_result(folder)
-    with tempfile.NamedTemporaryFile("w", suffix=".json", encoding="utf-8") as file:
-        file.write(place_of(run).settle(run.scenario).model_dump_json())
-        file.flush()
+    store.refuse_links_to(folder)
+    folders.make(folder.parent)
+    with store.draft_of(folder.with_suffix(".json")) as file:
+        if (folder / "result.json").exists():  # the sweep was stopped just before it could note this run
+            return load_result(folder)
+        file.write_text(place_of(run).settle(run.scenario).model_dump_json(), encoding="utf-8")
         # The run has a process of its own, which may crash, and which dies with us.
         cproxy = [sys.executable, "-P", "-m", "testbed"]
-        command = [*TIED, *cproxy, "run", file.name, "--out", str(folder.absolute())]
+        command = [*TIED, *cproxy, "run", str(file.absolute()), "--out", str(folder.absolute())]
         if run.vm:
             command.append("--vm")
         status, last_line = _await(command, stop, timeout_s=run.timeout_s)

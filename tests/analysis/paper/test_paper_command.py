@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 from analysis import figures
-from analysis.paper import claims
+from analysis.paper import claims, evaluation
 from analysis.paper.assumptions import Assumptions, read_assumptions
 from analysis.paper.experiments import one_draw
 from analysis.paper.series import Draws, Estimate
@@ -29,6 +29,7 @@ def test_it_writes_every_figure_from_the_draws(cproxy):
     Path("mine.toml").write_text(SHORT + 'lte = ["5Mbit/s", "90Mbit/s"]\n')
     out, err = cproxy("paper", "--runs", 3, "--seed", 4, "--out", "out", "--assumptions", "mine.toml")
     assert "100%" in err
+    assert {path.name for path in Path("out").iterdir()} == {*evaluation.FILES, evaluation.ASSUMPTIONS_FILE}
     for stem in ("table3", *(f"figure{n}" for n in range(4, 10))):
         assert Path(f"out/{stem}.png").read_bytes().startswith(b"\x89PNG")
         assert Path(f"out/{stem}.pdf").read_bytes().startswith(b"%PDF")

@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageColor
 
 from analysis.figures import PALETTE
-from analysis.report import charts, steps, tables, timeline, topology
+from analysis.report import charts, steps, tables, timeline, topology, web
 from analysis.report.saved import Run, load_runs
 from testbed.run.launch import write_report
 from topologies.errors import InputError
@@ -51,7 +51,7 @@ def test_a_run_writes_its_picture_page_and_data(runs):
     write_report(folder)
     result, page = Run(folder).result, Page((folder / "report.html").read_text("utf-8"))
     assert Image.open(folder / "timeline.png").width > 1000
-    assert page.addresses
+    assert page.addresses and web.is_our_page(folder / "report.html")
     assert all(address.startswith("data:") for address in page.addresses)
     assert {"wwan-down", "kill", f"{result.download_time_s.emulated:.3f}"} <= set(page.texts)
     spans, rates = (read_csv(folder / "report" / f"{name}.csv") for name in ("timeline", "rates"))
@@ -141,6 +141,26 @@ def test_runs_side_by_side_with_one_invalid_and_one_without_its_traces(runs, cpr
     assert [(row["run"], row["valid"]) for row in rows] == [("lossy-stages", "False"), ("traces", "True")]
     text = "".join(Page((runs / "both.html").read_text("utf-8")).texts)
     assert text.count("This run is not valid") == text.count("The plan is not drawn") == 1
+
+
+def test_runs_that_lie_in_one_folder_are_named_and_a_page_of_the_users_is_kept(runs, cproxy, monkeypatch):
+    monkeypatch.setattr("analysis.report.page.write", lambda *_, **__: None)  # drawing takes seconds
+    mixed = runs / "mixed"
+    for name in ("solo", "stream"):
+        shutil.copytree(runs / name, mixed / name)
+    (mixed / "broken").mkdir()
+    (mixed / "broken" / "scenario.json").touch()
+    shutil.copy(Path(__file__).parents[3] / "runs" / "reference" / "report.html", mixed)
+    done = cproxy("report", mixed)
+    assert done.stdout == f"{mixed / 'report.html'}\n"
+    heading, solo, stream, broken, wrote = done.stderr.splitlines()
+    assert heading == "Gathered 3 runs:"
+    assert str(mixed / "solo") in solo and "scheduler stream" in stream and "no result" in broken
+    assert str(mixed / "report.html") in wrote
+
+    (mixed / "report.html").write_text("<h1>My thesis</h1>")
+    with pytest.raises(InputError, match=r"report\.html is not a page of cproxy's"):
+        cproxy("report", mixed)
 
 
 def test_the_user_who_typed_sudo_gets_what_was_written_and_nothing_else(runs, cproxy, monkeypatch):

@@ -24,7 +24,9 @@ WITHOUT = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "
 
 
 @pytest.fixture
-def start(tmp_path):
+def start(tmp_path, monkeypatch):
+    (tmp_path / "tmp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))  # a Dask daemon that is killed leaves its folder
     with contextlib.ExitStack() as stack:
 
         def started(*command, **options):
@@ -54,6 +56,7 @@ def test_a_killed_sweep_resumes_and_a_slow_run_is_stopped(sweep_file, sweep, sta
     first.kill()
     first.wait()
     assert not list(out.glob("runs/*/result.json"))
+    assert not list((tmp_path / "tmp").iterdir())
 
     conduct.conduct(sweep(text), out)
     (row,) = rows_of(out)
@@ -66,6 +69,7 @@ def test_a_killed_sweep_resumes_and_a_slow_run_is_stopped(sweep_file, sweep, sta
     (_, kept), (_, stopped) = saved.rows()
     assert kept.started_s == float(row["started_s"])
     assert (stopped.status, "timeout" in stopped.note) == ("failed", True)
+    assert not [*out.rglob(".draft-*"), *(tmp_path / "tmp").iterdir()]
 
 
 @pytest.mark.emulation

@@ -18,45 +18,58 @@ from matplotlib.rcsetup import cycler
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = ("o", "s", "^", "D", "v", "P", "x", "*")  # so that lines differ in greyscale too
 
-matplotlib.use("Agg")
-matplotlib.rcParams.update(
-    {
-        "axes.axisbelow": True,
-        "axes.grid": True,
-        "axes.prop_cycle": cycler(color=PALETTE),
-        "axes.spines.right": False,
-        "axes.spines.top": False,
-        "axes.titlesize": 10,
-        "errorbar.capsize": 2,
-        "figure.constrained_layout.use": True,
-        "font.size": 9,
-        "grid.color": "#E4E4E4",
-        "grid.linewidth": 0.6,
-        "legend.fontsize": 8,
-        "legend.frameon": False,
-        "lines.linewidth": 1.3,
-        "lines.markersize": 4,
-        "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-        "savefig.dpi": 300,
-        "svg.hashsalt": "cproxy",
-        "text.parse_math": False,  # a station may be called "$a_b$"
-    }
-)
+_STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "errorbar.capsize": 2,
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "grid.color": "#E4E4E4",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "savefig.dpi": 300,
+    "svg.hashsalt": "cproxy",
+    "text.parse_math": False,  # a station may be called "$a_b$"
+}
 _UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def _use_style() -> None:
+    """Over Matplotlib's defaults, since the user's own settings may ask for LaTeX or white text."""
+    matplotlib.rcdefaults()  # it leaves the backend alone
+    matplotlib.rcParams.update(_STYLE)
 
 
 def subplots(
     rows: int = 1, columns: int = 1, *, size_in: tuple[float, float] = (7.0, 3.2), **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes as from `pyplot.subplots`, but with nothing to close afterwards."""
+    """A figure and its axes as from `pyplot.subplots`, but with nothing to close afterwards.
+
+    Our style stays in force, so code that the Python API reaches draws within `any_script`.
+    """
+    if matplotlib.rcParams["svg.hashsalt"] != _STYLE["svg.hashsalt"]:  # or it would undo the caller's changes
+        _use_style()
     fig = Figure(figsize=size_in)
     return fig, fig.subplots(rows, columns, **options)
 
 
 @contextlib.contextmanager
 def any_script() -> Iterator[None]:
-    """A label may have letters that Matplotlib's font lacks. An SVG keeps them as text, for the browser."""
-    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+    """A label may have letters that Matplotlib's font lacks. An SVG keeps them as text, for the browser.
+
+    Our style holds within, and a notebook has its own back afterwards.
+    """
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        _use_style()
+        matplotlib.rcParams["svg.fonttype"] = "none"
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 

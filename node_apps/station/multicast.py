@@ -20,9 +20,16 @@ def _request(address: str, interface: str) -> bytes:
     return struct.pack("4s4si", socket.inet_aton(address), bytes(4), socket.if_nametoindex(interface))
 
 
+def _size_buffer(sock: socket.socket, size_bytes: int, *, sending: bool) -> None:
+    try:
+        sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE if sending else _SO_RCVBUFFORCE, size_bytes)
+    except PermissionError:  # the root of a user namespace gets no more than the host's limit
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF if sending else socket.SO_RCVBUF, size_bytes)
+
+
 def listener(interface: str, address: str, port: int) -> socket.socket:
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-    sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
+    _size_buffer(sock, _RECEIVE_BUFFER_BYTES, sending=False)
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
     sock.setsockopt(socket.IPPROTO_UDP, _UDP_GRO, port == packets.DATA_PORT)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, _request(address, interface))
@@ -41,7 +48,7 @@ class Multicaster:
 
     def size_queue(self, rate_bps: float, *, probe: bool) -> None:
         queue_bytes = int(rate_bps / 8 * (_PROBE_QUEUE_S if probe else _SEND_QUEUE_S))
-        self.sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, min(queue_bytes, 1 << 24))
+        _size_buffer(self.sock, min(queue_bytes, 1 << 24), sending=True)
 
     def send(self, data: bytes, address: str, port: int, *, burst: bool = False) -> bytes:
         """Send what fits, and return the rest."""

@@ -13,11 +13,12 @@ def command() -> None:
     of real time need root.
     """
     from testbed.guests.kinds import all_kinds
-    from testbed.host import doctor
+    from testbed.host import doctor, kernel
     from topologies.backends import wifi_support
+    from topologies.scenario.loading import load_scenario
 
-    basics = doctor.diagnose()
-    real = list(doctor.diagnose_kernel())
+    basics = doctor.diagnose(stations=len(load_scenario("default").stations))
+    real = list(kernel.diagnose())
     virtual: _Sections = {}  # of the guests that a run takes without being told to
     others: _Sections = {}
     for kind in all_kinds():

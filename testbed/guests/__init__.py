@@ -10,7 +10,7 @@ Start at guest.py. To add a guest, add a file with a subclass of `Guest`.
     kinds.py        finds the guests, and asks which of them suit a run
     uml.py          User-Mode Linux; uml_kernel.py builds it, as uml.config says
     qemu.py         the QEMU of --vm; qemu_kernel.py fetches Debian's kernel for it
-    cache.py        where those kernels are kept
+    cache.py        where those kernels are kept; scratch.py clears away what making one leaves
     initramfs.py    what each boots from: init.sh, busybox and the job's script
     boot.py         starts a guest, passes on its output, and watches its clock
     buffer.py       keeps files that are written often in the guest's memory

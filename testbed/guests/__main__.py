@@ -8,6 +8,7 @@ from pathlib import Path
 from testbed.guests.boot import boot
 from testbed.guests.guest import Job
 from testbed.guests.kinds import all_kinds
+from testbed.host.environment import reset_process
 from testbed.host.programs import complete_path
 from topologies.errors import InputError, RunError
 
@@ -28,6 +29,7 @@ def main() -> int:
         memory_bytes=options.memory_bytes,
         interactive=options.interactive,
     )
+    reset_process()  # for the guest's kernel, which is our child
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     complete_path()

@@ -1,6 +1,5 @@
 """What a guest must offer, and what all guests have in common."""
 
-import shutil
 import struct
 import sys
 from abc import ABC, abstractmethod
@@ -11,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from testbed.host.doctor import find_program
 from testbed.host.namespaces import TIED
-from testbed.host.programs import apt_remedy
+from testbed.host.programs import apt_remedy, which
 from topologies.errors import InputError
 from topologies.findings import Finding, first_remedy
 
@@ -120,7 +119,7 @@ def basics() -> Iterator[Finding]:
     """What every guest needs of the host."""
     yield find_program("setpriv")
     yield find_program("depmod")
-    busybox = shutil.which("busybox")
+    busybox = which("busybox")
     if busybox and not _is_static(Path(busybox)):
         yield Finding("busybox", False, f"{busybox} is linked dynamically; {apt_remedy('busybox')}")
     else:

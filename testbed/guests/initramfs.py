@@ -7,6 +7,7 @@ import stat
 from pathlib import Path
 
 from testbed.guests.guest import Guest, Job
+from testbed.host.programs import which
 
 _BUSYBOX = "/dev/busybox"  # where init.sh leaves it
 
@@ -14,7 +15,7 @@ _BUSYBOX = "/dev/busybox"  # where init.sh leaves it
 def pack(guest: Guest, job: Job) -> bytes:
     files = {
         "init": Path(__file__).with_name("init.sh").read_bytes(),
-        "busybox": Path(shutil.which("busybox") or "busybox").read_bytes(),
+        "busybox": Path(which("busybox") or "busybox").read_bytes(),
         "mount-host": shlex.join(guest.mount_host("/host")).encode(),
         "job": os.fsencode(_script(guest, job)),
         **{f"{index:02}.ko": module for index, module in enumerate(guest.boot_modules())},

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from testbed.guests import cache
+from testbed.host.programs import which
 from topologies.errors import InputError
 from topologies.findings import Finding
 
@@ -54,7 +55,7 @@ def _release() -> str:
 
 def _package() -> str | None:
     """The versioned package that Debian's kernel metapackage stands for today."""
-    if not shutil.which("apt-cache"):
+    if not which("apt-cache"):
         return None
     command = ["apt-cache", "depends", _PACKAGES[os.uname().machine]]
     listing = subprocess.run(command, capture_output=True, text=True, check=False).stdout
@@ -88,7 +89,7 @@ def _unpack(folder: Path) -> None:
 
 
 def _run(*command: str, cwd: Path | None = None, remedy: str | None = None) -> str:
-    done = subprocess.run(command, cwd=cwd, capture_output=True, check=False)
+    done = subprocess.run(command, executable=which(command[0]), cwd=cwd, capture_output=True, check=False)
     if done.returncode != 0:
         said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         remedy = remedy or f"check the free space, delete {cache.folder() / _ENTRY} and try again"

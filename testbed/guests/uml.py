@@ -14,12 +14,14 @@ from pathlib import Path
 
 from testbed.guests import uml_kernel
 from testbed.guests.guest import Guest, Job, Ports, Time, basics
+from testbed.host.doctor import open_files
 from topologies.errors import InputError
 from topologies.findings import Finding
 
 _NOT_BUILT = "the guest kernel is not built; run `sudo python3 run_topology.py --install --time virtual`"
 _START_NS = 1_800_000_000 * 10**9  # any date will do, but it must be the same in every run
 _TRIAL_MEMORY_BYTES = 10**8
+_DESCRIPTORS = 2048  # the kernel keeps one for each of the host's files that the guest has read
 
 
 class Uml(Guest):
@@ -40,7 +42,11 @@ class Uml(Guest):
             yield Finding("architecture", False, f"User-Mode Linux does not run on {machine}; use --vm")
             return
         built = uml_kernel.find()
-        findings = [Finding("guest kernel", bool(built), str(built or _NOT_BUILT)), *basics()]
+        findings = [
+            Finding("guest kernel", bool(built), str(built or _NOT_BUILT)),
+            *basics(),
+            open_files(_DESCRIPTORS, purpose=self.title),
+        ]
         yield from findings
         if all(finding.ok for finding in findings):
             yield self._trial()

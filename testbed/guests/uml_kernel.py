@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from testbed.guests import cache
+from testbed.guests.scratch import removed_afterwards
 from testbed.host.programs import FOR_BUILDING_THE_KERNEL, apt_remedy
 from topologies.errors import InputError
 
@@ -101,8 +102,8 @@ def _build_into(target: Path) -> None:
         raise InputError(f"building the guest kernel needs {', '.join(missing)}; {apt_remedy(*missing)}")
     # The kernel's makefiles refuse a path with a space or a colon in it.
     parent = target if re.fullmatch(r"[\w./+-]+", str(target)) else None
-    with tempfile.TemporaryDirectory(prefix="cproxy-kernel-", dir=parent) as name:
-        work = Path(name)
+    work = Path(tempfile.mkdtemp(prefix="cproxy-kernel-", dir=parent))
+    with removed_afterwards(work):
         if shutil.disk_usage(work).free < _ROOM_BYTES:
             raise InputError(f"building the guest kernel needs 1.5 GB in {work.parent}; make room there")
         source = _unpack(_archive(work), work)
@@ -119,7 +120,7 @@ def _build_into(target: Path) -> None:
 
 def _archive(work: Path) -> Path:
     """The source package's archive: the installed one, or else one that is fetched and not installed."""
-    package = _package()
+    package = _package(work)
     if installed := list(Path("/usr/src").glob(f"{package}.tar.*")):
         return installed[0]
     print(f"Fetching {package}", file=sys.stderr)
@@ -130,8 +131,8 @@ def _archive(work: Path) -> Path:
     return next(path for path in work.glob(f"package/**/{package}.tar.*") if not path.is_symlink())
 
 
-def _package() -> str:
-    listing = _run(["apt-cache", "pkgnames", "linux-source-"], Path("/")) if shutil.which("apt-cache") else ""
+def _package(work: Path) -> str:
+    listing = _run(["apt-cache", "pkgnames", "linux-source-"], work) if shutil.which("apt-cache") else ""
     known: list[str] = re.findall(r"^linux-source-\d[\d.]*$", listing, re.MULTILINE)
     if not known:
         raise InputError(
@@ -186,6 +187,7 @@ def _run(command: list[str], folder: Path, *, remedy: str = "", show_progress: b
             # Not the KILL of namespaces.TIED, which would give make no chance to end its compilers.
             ["setpriv", "--pdeathsig", "TERM", *command],
             cwd=folder,
+            env={**os.environ, "TMPDIR": str(folder)},  # a compiler that is killed leaves its files there
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -1,7 +1,9 @@
 """Words to put before a command, so that it touches nothing of the host and does not outlive us."""
 
+from testbed.host.programs import which
+
 # The command dies with us, whatever kills us.
-TIED = ("setpriv", "--pdeathsig", "KILL")
+TIED = (which("setpriv") or "setpriv", "--pdeathsig", "KILL")
 
 # The command has a network of its own, empty at first.
 OWN_NETWORK = ("unshare", "--net")

@@ -4,24 +4,33 @@ The installer reads them, so this module keeps to the standard library.
 """
 
 import os
+import shutil
 
+from testbed.host.environment import search_path
 from topologies.backends import wifi_support
 
-SYSTEM_PATH = ("/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin")
 QEMU = f"qemu-system-{os.uname().machine}"
 
 FOR_EVERY_RUN = {
     "mnexec": "mininet",
-    "ovs-vswitchd": "openvswitch-switch",
-    "ovsdb-server": "openvswitch-switch",
-    "ovs-vsctl": "openvswitch-switch",
+    **dict.fromkeys(
+        ("ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-ofctl", "ovs-dpctl"),
+        "openvswitch-switch",
+    ),
     "ip": "iproute2",
     "tc": "iproute2",
     "ethtool": "ethtool",
     "nft": "nftables",
     "unshare": "util-linux",
-    "nsenter": "util-linux",
     "setpriv": "util-linux",
+    "mount": "mount",
+    # Mininet calls these.
+    "ifconfig": "net-tools",
+    "bash": "bash",
+    "env": "coreutils",
+    "stty": "coreutils",
+    "grep": "grep",
+    "which": "debianutils",
 }
 FOR_LOOKING_INSIDE = {"curl": "curl", "ping": "iputils-ping", "tcpdump": "tcpdump"}
 FOR_WIFI = wifi_support.PROGRAMS | wifi_support.P2P_PROGRAMS
@@ -41,11 +50,13 @@ FOR_BUILDING_THE_KERNEL = {
 FOR_TESTS = {"tshark": "tshark", "chromium": "chromium", "nginx": "nginx-light"}
 
 
+def which(program: str) -> str | None:
+    return shutil.which(program, path=search_path())
+
+
 def complete_path() -> None:
-    """Add the system's folders to PATH: a user's lacks sbin, and so does root's after a plain `su`."""
-    folders = os.get_exec_path()
-    absent = [folder for folder in SYSTEM_PATH if folder not in folders]
-    os.environ["PATH"] = os.pathsep.join(folders + absent)
+    """Add the system's folders to this process's PATH. The Python API must not: it is the user's."""
+    os.environ["PATH"] = search_path()
 
 
 def apt_remedy(*programs: str) -> str:

@@ -10,8 +10,10 @@ import signal
 import sys
 from pathlib import Path
 
+import scheduler
 from testbed.guests import GUEST, buffer
-from topologies.backends import wifi_support
+from testbed.host import environment
+from topologies.backends import hosts, wifi_support
 from topologies.errors import InputError, RunError
 from topologies.scenario.curves import link_curves
 from topologies.scenario.loading import load_scenario
@@ -20,6 +22,8 @@ from topologies.scenario.loading import load_scenario
 def _run(folder: Path, wishes: list[str]) -> None:
     if os.getpid() != 1:
         raise InputError("this would change the host's own network; use `cproxy run`")
+    users_variables = environment.take_users()
+    _hide_curlrc()
     scenario = load_scenario(folder / "scenario.json")
     if scenario.backend == "wifi":
         wifi_support.adopt()  # before anything imports Mininet
@@ -30,6 +34,8 @@ def _run(folder: Path, wishes: list[str]) -> None:
     backend = importlib.import_module(f"topologies.backends.{scenario.backend}")
     network = getattr(backend, f"{scenario.backend.title()}Network")(scenario, logs=folder / "logs")
     experiment = Experiment(scenario, link_curves(scenario), network, folder)
+    if scenario.scheduler not in scheduler.SCHEDULERS:  # it must plan as it does for the model, outside
+        experiment.processes.variables["cproxy"] = users_variables
     capture = Capture(network, folder, log=experiment.journal.log)
     try:
         experiment.set_up(when_built=capture.start if "pcap" in wishes else None)
@@ -43,6 +49,12 @@ def _run(folder: Path, wishes: list[str]) -> None:
         experiment.finish(keep_files="keep-files" in wishes)
     finally:
         capture.stop()
+
+
+def _hide_curlrc() -> None:
+    """The user's may name a proxy. curl finds it even without HOME, unless it finds another first."""
+    (hosts.private_folder() / ".curlrc").touch()
+    os.environ["CURL_HOME"] = str(hosts.private_folder())
 
 
 if __name__ == "__main__":

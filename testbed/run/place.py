@@ -9,6 +9,7 @@ from typing import Literal
 from testbed.guests import kinds
 from testbed.guests.guest import Guest, Job, Time
 from testbed.host import doctor
+from testbed.host.environment import CLEAN
 from testbed.host.namespaces import ISOLATED, TIED
 from topologies.backends import wifi_support
 from topologies.errors import InputError
@@ -43,7 +44,7 @@ class Place:
 
     def command(self, scenario: Scenario, folder: Path, wishes: list[str]) -> list[str]:
         """The command that carries out the run which `folder` describes."""
-        inside = [*ISOLATED, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
+        inside = [*CLEAN, *ISOLATED, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
         if not self.guest:
             return [*TIED, *inside]
         job = Job(
@@ -64,7 +65,7 @@ def default_scenario(*, vm: bool, time: object) -> str:
 
 def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
     """The best place that can run the scenario. It tries each in turn, which takes a second or two."""
-    doctor.require_programs()
+    doctor.require_basics(stations=len(scenario.stations))
     obstacles = _Obstacles(scenario)
     passed_over: dict[str, Backend] = {}  # each obstacle, and the last backend that it stopped
     places = _candidates(scenario, vm=vm, cli=cli)

@@ -8,7 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from topologies.backends.hosts import Node, favour, inside
@@ -20,6 +20,7 @@ _FULL_BYTES = 10**6
 
 class Processes:
     def __init__(self, folder: Path) -> None:
+        self.variables: dict[str, Mapping[str, str]] = {}  # by host, those that only its process gets
         self._folder = folder
         self._running: dict[str, tuple[str, subprocess.Popen[bytes]]] = {}
 
@@ -31,9 +32,15 @@ class Processes:
     ) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
         command = [sys.executable, "-Pm", module, *map(str, arguments)]
+        variables = {**self.variables.get(node.name, {}), **os.environ}
         with self._log(node.name).open("ab") as log, inside(node):
             process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=variables,
+                start_new_session=True,
             )
         self._running[node.name] = title, process
         if favoured:

@@ -15,7 +15,7 @@ def until(find, limit_s=200):
 
 
 def descendants(mark):
-    """The living processes whose environment holds a mark, which all that a command starts inherit."""
+    """The living processes whose environment holds a mark. Emulated hosts inherit it only as CPROXY_*."""
     pids = []
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError):  # it has just ended

@@ -13,6 +13,7 @@ Using it:
     prompt.py         Mininet's prompt
 The kernel's tools:
     hosts.py          doing things inside an emulated host
+    buffers.py        large buffers for sockets
     shaping.py        HTB and nftables
     radios.py         the station table, and a Wi-Fi Direct owner's relay
 """

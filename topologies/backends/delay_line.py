@@ -10,9 +10,11 @@ import sys
 import time
 from collections import deque
 
+from topologies.backends import buffers
+
 _ETH_P_ALL = 3
 _SOL_PACKET, _PACKET_VNET_HDR, _PACKET_IGNORE_OUTGOING = 263, 15, 23
-_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
+_BUFFER_BYTES = 1 << 25
 _FRAME_BYTES = 1 << 17
 _FRAMES_PER_PASS = 64
 
@@ -21,8 +23,8 @@ def _open(interface: str) -> socket.socket:
     end = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
     end.setsockopt(_SOL_PACKET, _PACKET_VNET_HDR, 1)  # batches and unfinished checksums pass as they are
     end.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-    for option in (_SO_SNDBUFFORCE, _SO_RCVBUFFORCE):
-        end.setsockopt(socket.SOL_SOCKET, option, 1 << 25)
+    for option in (socket.SO_SNDBUF, socket.SO_RCVBUF):
+        buffers.enlarge(end, option, _BUFFER_BYTES)
     end.bind((interface, _ETH_P_ALL))
     return end
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import os
 import subprocess
 from collections.abc import Iterator, Mapping
@@ -21,6 +22,7 @@ _SYS_PIDFD_GETFD = 438
 _LISTENING = "0A"  # TCP's state, as /proc writes it
 _NETWORK_NICENESS = -15
 _COMMAND_LIMIT_S = 60
+_COVERABLE = ("/var/lib/openvswitch", "/usr/local/etc/openvswitch", "/mnt")  # a run needs nothing in them
 _libc = ctypes.CDLL(None, use_errno=True)  # os.setns needs Python 3.12
 
 
@@ -68,6 +70,14 @@ def run(node: Node | None, *command: str, script: str = "") -> str:
         said = " ".join(done.stderr.split())[:300]
         raise InputError(f"{where} was refused ({said}); `cproxy doctor` names the remedy")
     return done.stdout
+
+
+@functools.cache
+def private_folder() -> Path:
+    """A folder in memory that only this run's mount namespace sees, and that vanishes with it."""
+    folder = next(filter(os.path.isdir, _COVERABLE))
+    run(None, "mount", "--no-mtab", "-t", "tmpfs", "tmpfs", folder)
+    return Path(folder)
 
 
 def works(*command: str) -> bool:

@@ -6,23 +6,19 @@ import socket
 import time
 from pathlib import Path
 
-from topologies.backends import hosts
+from topologies.backends import buffers, hosts
 from topologies.backends.hosts import run
 
-# A tmpfs over one of these holds the database and the sockets. Only this run's mount namespace sees it.
-_FOLDERS = ("/var/lib/openvswitch", "/usr/local/etc/openvswitch", "/mnt")
 # Open vSwitch counts the CPUs at most every 10 s, from boot on. In a younger guest it would count none, and
 # start no thread to handle packets.
 _LEAST_UPTIME_S = 10.0
-_SO_RCVBUFFORCE = 33
 _PORT_BUFFER_BYTES = 1 << 24
 
 
 def start(logs: Path) -> str:
     """Start the daemons, and return the datapath to use: `kernel` or `user`."""
     time.sleep(max(_LEAST_UPTIME_S - time.monotonic(), 0))
-    folder = next(filter(os.path.isdir, _FOLDERS))
-    run(None, "mount", "-t", "tmpfs", "tmpfs", folder)
+    folder = str(hosts.private_folder())  # for the database and the sockets
     os.environ.update(dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"), folder))
     datapath = "kernel" if hosts.works("ovs-dpctl", "add-dp", "trial") else "user"
     run(None, "ovsdb-tool", "create")
@@ -47,7 +43,7 @@ def strengthen() -> None:
             if path.is_socket():
                 with socket.socket(fileno=hosts.borrow(pid, int(path.name))) as port:
                     if port.family == socket.AF_PACKET:
-                        port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _PORT_BUFFER_BYTES)
+                        buffers.enlarge(port, socket.SO_RCVBUF, _PORT_BUFFER_BYTES)
 
 
 def _daemon(logs: Path, name: str, *options: str) -> None:

@@ -25,6 +25,8 @@ _PYTHON_VARIABLE = "CPROXY_WIFI_PYTHON"
 _SYSTEM_PYTHONS = ("/usr/local/bin/python3", "/usr/bin/python3")
 _SYS = Path("/sys")
 _FILESYSTEMS = Path("/proc/filesystems")
+_USER_MAP = Path("/proc/self/uid_map")
+_ALL_USERS = "4294967295"  # the count in that map, outside every user namespace
 _RADIOS_LINGER_S = 10.0  # the kernel removes a finished run's radios a moment after its processes
 
 # Each program, with the Debian package that holds it. Mininet-WiFi's installer builds the others.
@@ -33,8 +35,11 @@ PROGRAMS = {
     "iw": "iw",
     "iwconfig": "wireless-tools",
     "rfkill": "rfkill",
-    "ifconfig": "net-tools",
     "pgrep": "procps",
+    "awk": "mawk",
+    "find": "findutils",
+    "umount": "mount",
+    **dict.fromkeys(("cut", "sort", "tr"), "coreutils"),
 }
 P2P_PROGRAMS = {"wpa_supplicant": "wpasupplicant", "busybox": "busybox-static"}
 # What Mininet-WiFi imports without declaring it, where the module's name is not the requirement.
@@ -113,6 +118,8 @@ def _radio_module() -> Finding:
     module = "mac80211_hwsim"
     if not _kernel_has(module):
         return Finding(module, False, f"this kernel has no {module} module; use --time virtual")
+    if _USER_MAP.exists() and _ALL_USERS not in _USER_MAP.read_text():
+        return Finding(module, False, "the root of a user namespace cannot make radios; use --time virtual")
     if refusal := radios_in_use():
         return Finding(module, False, refusal)
     return Finding(module, True, "available")
@@ -148,7 +155,7 @@ def _software(*, p2p: bool, wmediumd: bool) -> Iterator[Finding]:
 def _mininet_wifi() -> Finding:
     if _locate() is None:
         return Finding("Mininet-WiFi", False, _not_installed())
-    trial = _run(sys.executable, "-c", _TRY_IMPORT)
+    trial = _run(sys.executable, "-Wignore", "-Pc", _TRY_IMPORT)
     said = (trial.stdout or trial.stderr).strip().rpartition("\n")[2]
     return Finding("Mininet-WiFi", said.startswith("version "), said)
 

@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Sequence
 
-from testbed.host import programs
+from testbed.host import environment, programs
 from testbed.host.install import apt, checkout, checks, venv
 from testbed.host.install.plan import Plan, make_plan
 from topologies.errors import InputError
@@ -102,7 +102,7 @@ def _carry_out(request: _Request) -> int:
 
 def _can_give_sudo_a_python() -> bool:
     """The manual says `sudo python`, and Debian has only `python3` unless a package adds the name."""
-    if shutil.which("python", path=os.pathsep.join(programs.SYSTEM_PATH)):
+    if shutil.which("python", path=os.pathsep.join(environment.SYSTEM_PATH)):
         return False
     return os.geteuid() == 0 and shutil.which("apt-get") is not None
 

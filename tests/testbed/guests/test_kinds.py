@@ -9,7 +9,7 @@ from testbed.guests import __main__ as child
 from testbed.guests import kinds
 from testbed.guests.guest import Job
 from testbed.guests.uml import Uml
-from testbed.host import doctor
+from testbed.host import doctor, kernel
 from testbed.run import place
 from topologies.findings import Finding
 
@@ -37,9 +37,9 @@ def sandbox(tmp_path, monkeypatch):
     """A host on which only the guest of the new file can run."""
     (tmp_path / "sandbox.py").write_text(SANDBOX)
     monkeypatch.setattr(guests, "__path__", [*guests.__path__, str(tmp_path)])
-    monkeypatch.setattr(doctor, "require_programs", lambda: None)
-    monkeypatch.setattr(doctor, "diagnose", list)
-    monkeypatch.setattr(doctor, "diagnose_kernel", lambda: [Finding("root", False, "no root; get it")])
+    monkeypatch.setattr(doctor, "require_basics", lambda **_: None)
+    monkeypatch.setattr(doctor, "diagnose", lambda **_: [])
+    monkeypatch.setattr(kernel, "diagnose", lambda: [Finding("root", False, "no root; get it")])
     monkeypatch.setattr(Uml, "diagnose", lambda _: [Finding("guest kernel", False, "no kernel; build it")])
     yield
     del sys.modules["testbed.guests.sandbox"], guests.sandbox

@@ -17,7 +17,7 @@ def choose(monkeypatch):
         def lack(name):
             return f"no {name}; get {name}" if name in lacks.split() else None
 
-        monkeypatch.setattr(doctor, "require_programs", lambda: None)
+        monkeypatch.setattr(doctor, "require_basics", lambda **_: None)
         monkeypatch.setattr(doctor, "why_not", lambda: lack("root"))
         monkeypatch.setattr(wifi_support, "kernel_lack", lambda: lack("module"))
         monkeypatch.setattr(wifi_support, "software_lack", lambda **_: lack("Mininet-WiFi"))

@@ -75,7 +75,7 @@ def test_a_dask_worker_needs_no_root(student):
 def test_a_signal_leaves_no_process_and_no_file(student, number):
     mark, events = uuid.uuid4().hex, student.home / "out" / "events" / "testbed.jsonl"
     command = student.python("-m", "testbed", "run", "lab", "--out", "out")
-    with subprocess.Popen(command, cwd=student.home, env={**os.environ, "MARK": mark}) as run:
+    with subprocess.Popen(command, cwd=student.home, env={**os.environ, "CPROXY_MARK": mark}) as run:
         until(lambda: events.exists() and "ready" in events.read_text())
         assert len(descendants(mark)) > 10  # each of the guest's processes is one of the host's
         run.send_signal(number)

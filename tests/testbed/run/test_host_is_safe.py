@@ -32,7 +32,7 @@ def test_a_signal_in_any_phase_leaves_nothing(start, scenario, tmp_path, number)
             written.unlink()
         run = start(
             scenario(size="40MB"),
-            env={**os.environ, "MARK": mark},
+            env={**os.environ, "CPROXY_MARK": mark},
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         while not written.exists() and run.process.poll() is None:

@@ -25,6 +25,8 @@ _LIBRARIES = {
     "Mininet": ("setuptools", "mininet.net"),
     "os-ken": ("os_ken.base.app_manager",),
     "aiohttp": ("aiohttp.web",),
+    "httptools": ("httptools",),
+    "raptorq": ("raptorq",),
     "Matplotlib": ("matplotlib.figure",),
     "Jinja2": ("jinja2",),
     "SciPy": ("scipy.special",),
@@ -97,7 +99,8 @@ def available_memory_bytes() -> int:
 
 def _library(name: str, modules: tuple[str, ...], *, remedy: str, quick: bool) -> Finding:
     for module in modules:
-        if not importlib.util.find_spec(package := module.partition(".")[0]):
+        spec = importlib.util.find_spec(package := module.partition(".")[0])
+        if not (spec and spec.origin):  # removing one may leave an empty folder
             return Finding(name, False, f"the library {package} is missing; {remedy}")
     if quick:
         return Finding(name, True, "")
@@ -108,7 +111,7 @@ def _library(name: str, modules: tuple[str, ...], *, remedy: str, quick: bool) -
 
 
 def _agent() -> Finding:
-    """It is light, and the last to start, so it is always tried with all that it imports."""
+    """It is light, and the last to start, so even a quick check tries all that it imports."""
     if said := complaint(sys.executable, "-Pc", "import node_apps.station.agent"):
         return Finding("station agent", False, f"the stations' agent cannot start ({said}); {_REINSTALL}")
     return Finding("station agent", True, "")

@@ -76,7 +76,7 @@ _TRIALS = (
     ),
     _Trial(
         "Mininet's hosts",
-        remedy=f"their programs fail; {_reinstall('mininet net-tools ethtool')}",
+        remedy=f"Mininet cannot set up a host; {_reinstall('mininet net-tools ethtool')}",
         commands=["mnexec -n env bash --norc -c 'ifconfig lo up && ethtool -k lo'"],
     ),
     _Trial(

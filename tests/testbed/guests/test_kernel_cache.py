@@ -1,13 +1,16 @@
 """The cache of guest kernels. A small file stands in for the kernel, so nothing is compiled."""
 
+import os
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from watching import until
 
 from testbed.guests import cache, uml_kernel
+from topologies.errors import InputError
 
 _KILLED = """
 import os, signal
@@ -36,7 +39,34 @@ def test_an_interrupted_build_leaves_no_kernel():
     assert [path.name for path in cache.folder().iterdir()] == ["lock"]
     assert subprocess.run([sys.executable, "-c", _KILLED], check=False).returncode == -9
     assert cache.find("kernel") is None
+    until(lambda: [path.name for path in cache.folder().iterdir()] == ["lock"], limit_s=20)
     assert [path.name for path in cache.provide("kernel", whole).iterdir()] == ["linux"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can make another user's links")
+def test_root_follows_no_link_out_of_a_users_folders(tmp_path):
+    roots, home, disk = (tmp_path / name for name in ("roots", "own", "disk"))
+    for folder in (roots, home, disk):
+        folder.mkdir()
+    link = home / "cproxy-testbed"
+    link.symlink_to(roots)
+    for path in (home, disk, link):
+        os.lchown(path, 1234, 1234)
+    with pytest.raises(InputError, match=f"does not follow the link {link}"):
+        cache.provide("kernel", whole)
+
+    link.unlink()
+    link.symlink_to(disk)  # a cache that was moved to a larger disk
+    os.lchown(link, 1234, 1234)
+    cache.folder().mkdir()
+    (cache.folder() / "lock").symlink_to(roots / "made")
+    with pytest.raises(InputError, match="lock in the guests' cache"):
+        cache.provide("kernel", whole)
+
+    (cache.folder() / "lock").unlink()
+    (cache.folder() / "partial").symlink_to(roots)
+    assert cache.provide("kernel", whole).resolve().is_relative_to(disk)
+    assert not list(roots.iterdir())
 
 
 def test_two_at_once_build_once():

@@ -1,4 +1,5 @@
 import os
+import resource
 import shutil
 import socket
 import subprocess
@@ -6,34 +7,61 @@ import sys
 
 import pytest
 
-from testbed.host import doctor
+from testbed.host import doctor, kernel
 from topologies.errors import InputError
 
 
-@pytest.fixture(autouse=True)
-def _keep_path(monkeypatch):
-    monkeypatch.setenv("PATH", os.environ["PATH"])
-
-
 def test_missing_programs_name_their_packages(monkeypatch):
-    monkeypatch.setattr(shutil, "which", lambda name: None if name in ("tc", "ethtool") else name)
-    with pytest.raises(InputError, match=r"cannot find tc, ethtool; .* iproute2 ethtool`"):
-        doctor.require_programs()
+    monkeypatch.setattr(shutil, "which", lambda name, path: None if name in ("tc", "ifconfig") else name)
+    with pytest.raises(InputError, match=r"cannot find tc, ifconfig; .* iproute2 net-tools`"):
+        doctor.require_basics(stations=5)
+
+
+def test_the_checks_leave_the_callers_environment_alone(monkeypatch):
+    monkeypatch.setenv("PATH", "/nowhere")
+    before = dict(os.environ)
+    doctor.require_basics(stations=5)
+    assert dict(os.environ) == before
+
+
+def test_more_stations_need_more_descriptors(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (20, 128))
+    doctor.require_basics(stations=5)
+    with pytest.raises(InputError, match=r"50 stations needs 308 open files .* limit is 128; .*ulimit -n"):
+        doctor.require_basics(stations=50)
+
+
+def test_a_library_that_is_gone_or_broken_is_named(monkeypatch, tmp_path):
+    (tmp_path / "raptorq.py").write_text("raise ImportError('raptorq is for another Python')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with pytest.raises(InputError, match=r"agent cannot start .*raptorq is for another Python.*--install"):
+        doctor.require_basics(stations=5)
+    monkeypatch.setitem(sys.modules, "jinja2", None)
+    with pytest.raises(InputError, match=r"jinja2 is missing.*--install"):
+        doctor.require_basics(stations=5)
 
 
 def test_no_root(monkeypatch):
-    monkeypatch.setattr(shutil, "which", lambda name: name)
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
     assert "sudo" in doctor.why_not()
-    findings = {finding.what: finding.ok for finding in [*doctor.diagnose(), *doctor.diagnose_kernel()]}
-    assert (findings["root"], findings["veth"], findings["os-ken"]) == (False, None, True)
+    findings = {finding.what: finding.ok for finding in kernel.diagnose()}
+    assert (findings["root"], findings["veth"]) == (False, None)
 
 
 @pytest.mark.emulation
-def test_a_refused_qdisc_is_told_with_its_remedy():
-    finding = doctor._try_kernel(doctor._Trial("shaper", "sch_none", ["tc qdisc add dev lo root none"]))
-    assert finding.ok is False
-    assert "modprobe sch_none" in finding.detail
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        ("mount -t tmpfs none /dev/net", "/dev/net/tun is missing or unusable"),
+        ("mount --bind /bin/false $(PATH=$PATH:/sbin command -v ifconfig)", "net-tools"),
+    ],
+)
+def test_a_run_names_what_the_host_lacks_before_it_starts(tmp_path, damage, cause):
+    run = [sys.executable, "-m", "testbed", "run", "--backend=veth", "--time=real", f"--out={tmp_path}/out"]
+    command = ["unshare", "--mount", "sh", "-ec", f'{damage}; "$@"', "sh", *run]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and cause in done.stderr and not (tmp_path / "out").exists()
 
 
 @pytest.mark.emulation

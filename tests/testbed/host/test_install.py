@@ -52,7 +52,7 @@ def programs(tmp_path, monkeypatch):
     """A folder, first in PATH, with a stand-in for each needed program."""
     folder = tmp_path / "bin"
     folder.mkdir()
-    for name in [*FOR_EVERY_RUN, "apt-get", "update-rc.d"]:
+    for name in {*FOR_EVERY_RUN, "apt-get", "update-rc.d"} - {"env"}:  # the installer calls that one
         (folder / name).symlink_to(shutil.which("true"))
     monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
     return folder

@@ -16,6 +16,7 @@ from scheduler import Chunk, Corner, Cost, Power, Station
 from testbed.commands import _options as options
 from testbed.commands import _plot
 from topologies.errors import InputError
+from topologies.readers.names import on_disk
 
 _MOST_BYTES = 10**15
 
@@ -59,6 +60,10 @@ def command(
     """Print a schedule with its modelled time and energy. Needs no root."""
     _plot.check_name(plot)
     size_bytes = None if size is None else _size_bytes(size)
+    file = file and _as_on_disk(file)
+    if scheduler and ":" in scheduler:
+        source, _, function = scheduler.rpartition(":")
+        scheduler = f"{_as_on_disk(source)}:{function}"
     with contextlib.redirect_stdout(sys.stderr):  # what a user's scheduler prints is not the result
         job = _load(file, stations, options.given(scheduler=scheduler, alpha=alpha, seed=seed))
         if size_bytes:
@@ -69,6 +74,10 @@ def command(
     print(_json(job, answer) if as_json else _text(job, answer))
     if plot:
         _draw(job, answer, plot)
+
+
+def _as_on_disk(path: str) -> str:
+    return path if path.isascii() else str(on_disk(path))
 
 
 def _size_bytes(size: str) -> int:

@@ -19,7 +19,8 @@ _OUTAGES_LISTED = 10
 
 def command(
     file: Annotated[
-        Path, typer.Argument(help="A Mahimahi, Ghent, Norway, Pensieve, G-NetTrack, iperf3 or CSV trace.")
+        Path,
+        typer.Argument(help="A Mahimahi, Ghent, Norway, Pensieve, G-NetTrack, iperf, CSV or JSON trace."),
     ],
     unit: Annotated[
         str | None, typer.Option(help="The unit of a table's rates, such as kbit/s, if it does not say.")

@@ -17,6 +17,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from testbed.sweep.axes import Axes, Axis, Overrides, dotted, fit_plot, label_of, make_axes
 from testbed.sweep.store import Design, Plot, Point
 from topologies.errors import InputError
+from topologies.readers.names import on_disk, spelt_as
 from topologies.readers.textfile import read_toml
 from topologies.readers.units import Duration
 from topologies.scenario.loading import load_scenario
@@ -125,9 +126,9 @@ def _find(source: str) -> Path:
     bundled = bundled_sweeps()
     if source in bundled and not os.path.isfile(source):  # noqa: PTH113
         return bundled[source]
-    if not os.path.exists(Path(source)):  # noqa: PTH110
+    if not os.path.exists(on_disk(source)):  # noqa: PTH110
         raise InputError(f"there is no sweep {source!r}; give a TOML file, or one of {', '.join(bundled)}")
-    return Path(source)
+    return on_disk(source)
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,8 @@ def _settings(file: _File, overrides: Mapping[str, Any]) -> _Settings:
     changed = {}
     if file.time:
         fixed["time"] = file.time
-    for key, value in overrides.items():
+    for written, value in overrides.items():
+        key = spelt_as(written, [*grid, *cases])
         chosen = value if isinstance(value, list) else [value]
         if key in grid:
             grid[key] = chosen
@@ -187,7 +189,7 @@ def _settings(file: _File, overrides: Mapping[str, Any]) -> _Settings:
 
 
 def _chosen_cases(name: str, cases: Axis, chosen: list[object]) -> Axis:
-    labels = [label_of(value) for value in chosen]
+    labels = [spelt_as(label_of(value), cases) for value in chosen]
     if unknown := [label for label in labels if label not in cases]:
         raise InputError(f"{name} has no case {unknown[0]!r}; choose from {', '.join(cases)}")
     return {label: cases[label] for label in labels}
@@ -223,7 +225,7 @@ def _scenario(
     overrides: Overrides = {}
     for layer in layers:
         for key, value in layer.items():
-            overrides.pop(key, None)  # overrides apply in their order
+            overrides.pop(spelt_as(key, overrides), None)  # overrides apply in their order
             overrides[key] = value
     try:
         return load_scenario(source, overrides)

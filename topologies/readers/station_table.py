@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from scheduler import Station
 from topologies.errors import InputError
-from topologies.readers.textfile import Row, Table, read_table
+from topologies.readers.names import normal
+from topologies.readers.textfile import Row, Table, read_table, split_unit
 from topologies.readers.units import parse_rate
 
 MAX_ROWS = 100_000
@@ -18,8 +19,9 @@ _RATE = {
     link: re.compile(rf"(?:{words})(?:[ _-]*(?:rate|speed))?[ _(\[/-]*(?:in )?(.*?)[)\]]?", re.IGNORECASE)
     for link, words in (("WWAN", "wwan|lte|cellular"), ("WLAN", "wlan|wi-?fi"))
 }
-_NUMBER_AND_UNIT = re.compile(r"([-+]?[0-9.,][0-9.,' ]*+(?:[eE][-+]?[0-9]+)?+) ?([^\W\d].*)")
-_UNIT_ALONE = re.compile(r"[(\[]?[kmg]?(bps|(b|bits?|bytes?)/s)[)\]]?", re.IGNORECASE)
+_UNIT_ALONE = re.compile(
+    r"[(\[]?(?:in )?([a-z]{0,4} ?(?:bps|bits?|(?:b|bits?|bytes?)/s(?:ec)?))[)\]]?", re.IGNORECASE
+)
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
@@ -34,15 +36,15 @@ def read_stations(path: Path | str) -> list[Station]:
     table = read_table(path)
     header, name_place, columns = _find_header(table)
     rows = [row for row in table.rows if row.line > header.line and row.cells != header.cells]
-    if rows and all(_UNIT_ALONE.fullmatch(rows[0].cell(column.place)) for column in columns):
-        units = rows.pop(0)  # a second line of the header
-        columns = [column._replace(unit=units.cell(column.place).strip("[]()")) for column in columns]
+    if rows and _holds_units(rows[0], columns):
+        columns = [_with_unit(table, rows[0], column) for column in columns]
+        rows = [row for row in rows if row.cells != rows[0].cells]
     if not 1 <= len(rows) <= MAX_ROWS:
         raise InputError(f"{path} has {len(rows):,} rows below its header; give 1 to {MAX_ROWS:,} stations")
     stations, lines = [], dict[str, int]()
     for row in rows:
         where = f"{path}, line {row.line}"
-        name = unicodedata.normalize("NFC", " ".join(row.cell(name_place).split()))
+        name = normal(" ".join(row.cell(name_place).split()))
         if len(row.cells) > len(header.cells):
             raise InputError(
                 f"{where}: the row has {len(row.cells)} cells and the header {len(header.cells)}; "
@@ -59,6 +61,25 @@ def read_stations(path: Path | str) -> list[Station]:
         lines[name] = row.line
         stations.append(Station(name, *(_rate_bps(table, row, column, name) for column in columns)))
     return stations
+
+
+def _holds_units(row: Row, columns: list[_Column]) -> bool:
+    """Whether a row is a second line of the header."""
+    cells = [cell for column in columns if (cell := row.cell(column.place)).strip("-")]
+    return bool(cells) and all(map(_UNIT_ALONE.fullmatch, cells))
+
+
+def _with_unit(table: Table, units: Row, column: _Column) -> _Column:
+    if not (match := _UNIT_ALONE.fullmatch(units.cell(column.place))):
+        return column
+    what = f"{table.where(units)}: the row of units gives the {column.link} rate in {match[1]}"
+    try:
+        agree = len({parse_rate(f"1 {unit}") for unit in (match[1], column.unit or match[1])}) == 1
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if not agree:
+        raise InputError(f"{what}, and the header in {column.unit}; correct one of them")
+    return column._replace(unit=match[1])
 
 
 def _find_header(table: Table) -> tuple[Row, int, list[_Column]]:
@@ -95,12 +116,14 @@ def _rate_columns(row: Row, link: str) -> list[_Column]:
 
 def _rate_bps(table: Table, row: Row, column: _Column, name: str) -> float:
     what = f"{table.path}, line {row.line}: the {column.link} rate of {name!r}"
-    cell, unit = unicodedata.normalize("NFKC", row.cell(column.place)), column.unit
+    cell = unicodedata.normalize("NFKC", row.cell(column.place))
     if not cell:
         raise InputError(f"{what} is missing; fill it in, or remove the row")
-    if own := _NUMBER_AND_UNIT.fullmatch(cell):
-        cell, unit = own[1].strip(), own[2]
-    number = table.number(Row(row.line, (cell,) * (column.place + 1)), column.place)
+    if _UNIT_ALONE.fullmatch(cell):
+        raise InputError(f"{what} is only a unit; put a row of units right below the header, or remove it")
+    cell, own_unit = split_unit(cell)
+    unit = own_unit or column.unit
+    number = table.number(row, column.place, cell)
     if number <= 0:
         raise InputError(f"{what} is {cell}; give a rate above zero, or remove the row")
     if not unit:

@@ -12,14 +12,18 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from topologies.errors import InputError
+from topologies.readers.markdown import unfence
+from topologies.readers.names import on_disk
 from topologies.readers.units import format_size
 
 MAX_TEXT_BYTES = 20 * 10**6
 MAX_TOML_BYTES = 10**6
 MAX_NESTING = 16
+
+_Tree = TypeVar("_Tree", dict[str, Any], list[Any])
 
 _BOMS = (  # UTF-32's begins like UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +33,8 @@ _BOMS = (  # UTF-32's begins like UTF-16's, so it comes first
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NUMBER = re.compile(r"[-+]?(?:[0-9][0-9.,' ]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[0-9.,][0-9.,' ]*+(?:[eE][-+]?[0-9]+)?+) ?([^\W\d].*)")
+_RULE = re.compile(r":?[-=]{2}[-=+]*:?|:-:?|-:")  # under a header, as in Markdown
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"([-+]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\2[0-9]{3})*)((?!\2)[.,][0-9]+)?")
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None, "\ufeff": None})
@@ -37,7 +43,7 @@ _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200
 def read_text(path: Path | str, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The text of a file, with `\\n` line ends and no byte-order mark."""
     try:
-        with Path(path).open("rb") as file:
+        with on_disk(path).open("rb") as file:
             data = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -73,6 +79,15 @@ def _decode(data: bytes, path: Path | str) -> str:
 
 def read_toml(path: Path | str) -> dict[str, Any]:
     text = read_text(path, max_bytes=MAX_TOML_BYTES)
+    try:
+        return _parse_toml(text, path)
+    except InputError:  # only then, since a valid file may quote a fence in a description
+        if re.search("\"{3}|'{3}", re.split("```|~~~", text)[0]):
+            raise
+        return _parse_toml(unfence(text, path), path)
+
+
+def _parse_toml(text: str, path: Path | str) -> dict[str, Any]:
     # The parser takes quadratic time over a dotted key, so a long one is refused before it starts.
     if re.search(rf"(?m)(?:^|[{{,])[\[ \t]*+(?:[\w\"'-]++ *+\. *+){{{MAX_NESTING}}}", text):
         raise _too_deep(path)
@@ -112,17 +127,36 @@ def parse_json(text: str, path: Path | str) -> dict[str, Any]:
     except RecursionError:
         raise _too_deep(path) from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid JSON: {error}; check that it is whole") from None
+        raise _not_json(path, error) from None
     if not isinstance(data, dict):
         raise InputError(f"{path} holds no JSON object; it should begin with {{")
     return _shallow(data, path)
+
+
+def parse_json_values(text: str, path: Path | str) -> list[Any]:
+    """The JSON values in `text`: one, or several in a row, as a log has them."""
+    decoder, next_value = json.JSONDecoder(), re.compile(r"[^\s,]")
+    values, at = [], 0
+    try:
+        while begin := next_value.search(text, at):
+            value, at = decoder.raw_decode(text, begin.start())
+            values.append(value)
+    except RecursionError:
+        raise _too_deep(path) from None
+    except ValueError as error:
+        raise _not_json(path, error) from None
+    return _shallow(values, path)
+
+
+def _not_json(path: Path | str, error: ValueError) -> InputError:
+    return InputError(f"{path} is not valid JSON: {error}; check that it is whole")
 
 
 def _too_deep(path: Path | str) -> InputError:
     return InputError(f"{path} is nested deeper than the limit of {MAX_NESTING} levels; flatten it")
 
 
-def _shallow(data: dict[str, Any], path: Path | str) -> dict[str, Any]:
+def _shallow(data: _Tree, path: Path | str) -> _Tree:
     level: list[Any] = [data]
     for _ in range(MAX_NESTING):
         children = (child for node in level for child in (node.values() if isinstance(node, dict) else node))
@@ -145,6 +179,12 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """`5 Mbit/s` as `5` and `Mbit/s`. Any other cell stays whole, and has no unit."""
+    match = _NUMBER_AND_UNIT.fullmatch(cell)
+    return (match[1].strip(), match[2]) if match else (cell, "")
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows of trimmed cells, without empty rows and `# comments`. Titles and headers are rows too."""
@@ -153,12 +193,17 @@ class Table:
     delimiter: str
     rows: tuple[Row, ...]
     comments: tuple[Row, ...] = ()
+    row_word: str = "line"  # what `Row.line` counts
+
+    def where(self, row: Row) -> str:
+        return f"{self.path}, {self.row_word} {row.line}"
 
     @cached_property
     def _marks_by_column(self) -> dict[int, set[str]]:
         """The decimal marks of the numbers that can be read in one way only."""
         marks: dict[int, set[str]] = defaultdict(set)
-        for column, cell in (pair for row in self.rows for pair in enumerate(row.cells)):
+        for column, whole in {pair for row in self.rows for pair in enumerate(row.cells)}:
+            cell, _ = split_unit(whole)
             if not is_number(cell) or _TWO_READINGS.fullmatch(cell):
                 continue
             grouped = _GROUPED.fullmatch(cell)
@@ -168,10 +213,10 @@ class Table:
                 marks[column].add(decimal[1])
         return marks
 
-    def number(self, row: Row, column: int) -> float:
-        """The number in a cell. The table's other numbers settle what `1,234` means; if not, it asks."""
-        cell = digits = row.cell(column)
-        where = f"{self.path}, line {row.line}, column {column + 1}"
+    def number(self, row: Row, column: int, part: str | None = None) -> float:
+        """The number in a cell, or in that `part` of it. The other numbers settle what `1,234` means."""
+        cell = digits = row.cell(column) if part is None else part
+        where = f"{self.where(row)}, column {column + 1}"
         grouped = _GROUPED.fullmatch(cell)
         if grouped and _TWO_READINGS.fullmatch(cell):
             mark, known = grouped[2], self._marks_by_column
@@ -196,19 +241,20 @@ class Table:
 
 def read_table(path: Path | str) -> Table:
     """A table whose cells are parted by commas, semicolons, tabs, bars or spaces."""
-    return parse_table(read_text(path), path)
+    return parse_table(unfence(read_text(path), path), path)
 
 
 def parse_table(text: str, path: Path | str) -> Table:
     """The table in `text`, which came from `path`."""
     text = text.translate(_LOOKALIKES)
-    if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', text):  # Excel's own hint
-        delimiter, text = declared[1], text[declared.end() :]
+    if declared := re.match(r'(\n*)"?sep=([^\n"])"?[,;\t]*(?=\n)', text):  # Excel's own hint
+        delimiter, text = declared[2], declared[1] + text[declared.end() :]
     else:
         delimiter = _sniff(text)
     # Comments are set aside first, so that a quote in one cannot swallow the lines below.
     lines = io.StringIO(text.replace("\t", " ") if delimiter == " " else text).readlines()
     comments = []
+    is_framed = delimiter == "|" and not re.search(r"(?m)^ *[^\s|#].*\|", text)  # as in Markdown
     for index, line in enumerate(lines):
         if "#" in line and _is_comment(line, delimiter):
             words = line.strip("# \n").split(None if delimiter == " " else delimiter)
@@ -216,6 +262,8 @@ def parse_table(text: str, path: Path | str) -> Table:
             lines[index] = "\n"
         elif delimiter == " ":
             lines[index] = line.strip() + "\n"
+        elif is_framed:
+            lines[index] = line.lstrip(" ").removeprefix("|")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, number = [], 1
     try:
@@ -225,7 +273,7 @@ def parse_table(text: str, path: Path | str) -> Table:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
+            if not all(map(_RULE.fullmatch, cells)):
                 rows.append(Row(number, tuple(cells)))
             number = reader.line_num + 1
     except csv.Error as error:

@@ -12,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from scheduler import check_scheduler
 from topologies.errors import InputError
 from topologies.links.channels import draw_group
+from topologies.readers.markdown import unfence
+from topologies.readers.names import on_disk
 from topologies.readers.textfile import parse_json, read_text, read_toml
 from topologies.readers.traces import read_trace
 from topologies.readers.units import format_rate, format_size
@@ -73,7 +75,7 @@ def load_scenario(source: str | Path | None = None, overrides: Mapping[str, obje
 
 
 def _locate(source: str | Path) -> Path:
-    bundled, path = bundled_scenarios(), Path(source)
+    bundled, path = bundled_scenarios(), on_disk(source)
     if os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, it never raises)
         return path
     if str(source) in bundled:
@@ -90,7 +92,7 @@ def _locate(source: str | Path) -> Path:
 def _read(path: Path) -> dict[str, Any]:
     if path.suffix.lower() != ".json":
         return read_toml(path)
-    data = parse_json(read_text(path), path)
+    data = parse_json(unfence(read_text(path), path), path)
     if "format" in data:
         if data["format"] != RESULT_FORMAT:
             raise InputError(
@@ -111,7 +113,10 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
             raise InputError(f"the path {str(folder / path)!r} is not UTF-8 text; rename the file or folder")
         if Path(path).parent.parts[-2:] == ("topologies", "traces") and not (folder / path).exists():
             return str(_BUNDLED_TRACES / Path(path).name)  # bundled, and saved by another installation
-        return os.path.realpath(folder / os.path.expanduser(path))  # noqa: PTH111
+        try:
+            return os.path.realpath(on_disk(folder / os.path.expanduser(path)))  # noqa: PTH111
+        except UnicodeEncodeError:
+            raise InputError(f"this locale cannot name the file {path}; set LC_ALL=C.UTF-8") from None
 
     contents, stations = data.get("contents"), data.get("stations")
     tables = [data.get("content")]

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from topologies.errors import InputError
+from topologies.readers.names import normal, spelt_as
 from topologies.readers.textfile import MAX_NESTING
 
 _TRACE_KEYS = ("wwan_trace", "wwan_trace_offset", "wwan_trace_unit", "wwan_trace_column")
@@ -49,6 +50,7 @@ def _assign(node: object, keys: list[str], value: object, dotted: str) -> None:
     if isinstance(node, list):
         slots = _entries(node, key, dotted)
     elif isinstance(node, dict):
+        key = spelt_as(key, node)
         slots = [key]
         if not rest:
             for rival in _REPLACES.get(key, ()):
@@ -67,9 +69,8 @@ def _assign(node: object, keys: list[str], value: object, dotted: str) -> None:
 def _entries(items: list[Any], key: str, dotted: str) -> list[int]:
     """The places in a list that a key stands for: `*`, a number, or a name."""
     by_number = [index for index in range(len(items)) if key in ("*", str(index))]
-    by_name = [
-        index for index, item in enumerate(items) if isinstance(item, dict) and item.get("name") == key
-    ]
+    names = [item.get("name") if isinstance(item, dict) else None for item in items]
+    by_name = [i for i, name in enumerate(names) if isinstance(name, str) and normal(name) == normal(key)]
     if not (by_number or by_name):
         remedy = f"use *, a name or a number from 0 to {len(items) - 1}" if items else "the list is empty"
         raise InputError(f"override {dotted}: there is no entry {key!r}; {remedy}")

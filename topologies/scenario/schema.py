@@ -1,6 +1,6 @@
 """A scenario as frozen data. The aliases are the keys of the TOML file; the attributes carry units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,7 +16,8 @@ from pydantic import (
 
 import scheduler
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS
-from topologies.readers.units import Duration, Fraction, Rate, Size, format_rate, format_size
+from topologies.readers.names import normal, repeated, spelt_as
+from topologies.readers.units import USER_INPUT, Duration, Fraction, Rate, Size, format_rate, format_size
 
 MAX_STATIONS = 64
 MAX_CONTENT_BYTES = 20 * 10**9
@@ -53,7 +54,9 @@ def _within(low: float, high: float, show: Callable[[Any], str]) -> AfterValidat
 
 def _check_name(name: str) -> str:
     visible = name.replace("\u200c", "").replace("\u200d", "")  # Persian and emoji need these joiners
-    if not (visible.strip() and visible.isprintable() and len(name) <= MAX_NAME_LENGTH):
+    if not (
+        visible.strip() and visible.isprintable() and min(len(name), len(normal(name))) <= MAX_NAME_LENGTH
+    ):
         raise ValueError(f"{name[:80]!r} cannot be a name; use 1 to {MAX_NAME_LENGTH} printable characters")
     return name
 
@@ -63,6 +66,30 @@ def _exactly_one(**values: object) -> None:
     if len(given) != 1:
         found = f"{' and '.join(given)} exclude each other" if given else "a key is missing"
         raise ValueError(f"{found}; give exactly one of {', '.join(values)}")
+
+
+def _taken(index: int, name: str) -> ValueError:
+    return ValueError(f"stations.{index}.name: {name!r} is taken; give each station its own name")
+
+
+def _respelt(data: dict[str, Any]) -> dict[str, Any]:
+    """With each mention of a station or a content spelt as where that was declared."""
+
+    def tables(key: str) -> Sequence[Any]:
+        return data[key] if isinstance(data.get(key), list | tuple) else ()
+
+    def respell(table: Any, key: str, known: Iterable[object]) -> Any:
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            return {**table, key: spelt_as(table[key], known)}
+        return table  # what has the wrong type is left for validation to tell
+
+    names = [table.get("name") for table in tables("stations") if isinstance(table, dict)]
+    contents = data["contents"] if isinstance(data.get("contents"), dict) else {}
+    changed = {
+        "stations": [respell(table, "content", contents) for table in tables("stations")],
+        "events": [respell(table, "station", names) for table in tables("events")],
+    }
+    return data | {key: value for key, value in changed.items() if value}
 
 
 _Name = Annotated[str, AfterValidator(_check_name)]
@@ -238,16 +265,18 @@ class Scenario(_Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_counts(cls, data: Any) -> Any:
-        """Before anything else, so that a huge list is refused at once."""
+    def _prepare(cls, data: Any) -> Any:
+        """The counts are checked before anything else, so that a huge list is refused at once."""
         for key, limit in (("stations", MAX_STATIONS), ("contents", MAX_STATIONS), ("events", MAX_EVENTS)):
             items = data.get(key) if isinstance(data, dict) else None
             if isinstance(items, list | tuple | dict) and len(items) > limit:
                 raise ValueError(f"{key}: {len(items)} are more than the limit of {limit}; use fewer")
-        return data
+        return _respelt(data) if isinstance(data, dict) else data
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
+        if info.context == USER_INPUT:  # a stored run may have such twins, and must still open
+            self._check_twins()
         self._check_stations()
         self._check_events()
         self._check_contents()
@@ -256,13 +285,21 @@ class Scenario(_Table):
             raise ValueError(f"backend: {wish} needs 802.11 radios, which veth lacks; choose backend wifi")
         return self
 
+    def _check_twins(self) -> None:
+        """Names that look the same, and differ only in Unicode form."""
+        names = [station.name for station in self.stations]
+        if (name := repeated(names)) and names.count(name) == 1:
+            raise _taken(names.index(name), name)
+        if name := repeated(self.contents):
+            raise ValueError(f"contents: {name!r} stands twice, in two Unicode forms; rename one")
+
     def _check_stations(self) -> None:
         if not self.stations:
             raise ValueError("stations: there are none; add a [[stations]] or a [draw] table")
         names = [station.name for station in self.stations]
         for index, name in enumerate(names):
             if name in names[:index]:
-                raise ValueError(f"stations.{index}.name: {name!r} is taken; give each station its own name")
+                raise _taken(index, name)
         rates = [rate for station in self.stations for rate in (station.wwan_bps, station.wlan_bps)]
         for rate in filter(None, rates + [event.rate_bps for event in self.events]):
             if not MIN_RATE_BPS <= rate * self.rate_scale <= MAX_RATE_BPS:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from topologies.errors import InputError
+from topologies.readers.names import normal
 from topologies.readers.units import USER_INPUT
 from topologies.scenario.schema import Scenario
 
@@ -31,10 +32,10 @@ def validate(model: type[_Model], data: object, origin: str, overridden: Sequenc
 def blame(keys: list[str], origin: str, overridden: Sequence[str]) -> str:
     """Where a fault at `keys` was written: in an override, or else in the file."""
     for dotted in reversed(overridden):
-        parts = dotted.split(".")
+        parts = normal(dotted).split(".")
         if parts[0] in ("stations", "events") and len(parts) > 1 and not parts[1].isdigit():
             parts[1] = "*"
-        if keys and all(part in (key, "*") for part, key in zip(parts, keys, strict=False)):
+        if keys and all(part in (normal(key), "*") for part, key in zip(parts, keys, strict=False)):
             return f"override {dotted}" + (f" at {'.'.join(keys)}" if len(keys) > len(parts) else "")
     return f"{origin}: {'.'.join(keys)}" if keys else origin
 

@@ -8,7 +8,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from topologies.errors import InputError
-from topologies.readers.traces import read_trace
 
 quick = settings(
     derandomize=True,
@@ -16,15 +15,6 @@ quick = settings(
     database=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "trace").write_text(text, encoding="utf-8")
-        return read_trace(tmp_path / "trace", **options)
-
-    return read
 
 
 def interval(seconds, size, **more):

@@ -1,33 +1,33 @@
-"""The formats with a fixed layout: Mahimahi, the Ghent and Norway logs, Pensieve and iperf3."""
+"""The formats with a fixed layout: Mahimahi, the Ghent and Norway logs, and Pensieve."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
-from statistics import median
-from typing import Any
+from statistics import median, median_low
 
 from topologies.errors import InputError
-from topologies.readers.textfile import Row, Table, parse_json
-from topologies.readers.traces._columns import ASK_COLUMN, ASK_UNIT, check_order, quantity
+from topologies.readers.textfile import Row, Table
+from topologies.readers.traces._steps import without_pauses
 from topologies.readers.traces._times import LONGEST_STEP_S
-from topologies.readers.traces._trace import MAX_DURATION_S, Trace
+from topologies.readers.traces._trace import (
+    ASK_COLUMN,
+    ASK_UNIT,
+    MAX_DURATION_S,
+    Trace,
+    from_steps,
+    from_volumes,
+)
 
 _MAHIMAHI_PACKET_BYTES = 1500
 _MAHIMAHI_BIN_MS = 100
 _FASTEST_MEDIAN_MBPS = 2000  # above this, two bare columns are more likely in kbit/s
 
 
-def _from_volumes(name: str, intervals: Iterable[tuple[float, float]], notes: Sequence[str] = ()) -> Trace:
-    """From (seconds, bytes). Bytes logged in no time count towards the next interval."""
-    durations_s, rates_bps, pending_bytes = [], [], 0.0
-    for duration_s, size_bytes in intervals:
-        pending_bytes += size_bytes
-        if duration_s > 0:
-            durations_s.append(duration_s)
-            rates_bps.append(8 * pending_bytes / duration_s)
-            pending_bytes = 0.0
-    return Trace(name, tuple(durations_s), tuple(rates_bps), tuple(notes))
+def _quantity(table: Table, row: Row, column: int) -> float:
+    value = table.number(row, column)
+    if value < 0:
+        raise InputError(f"{table.where(row)}: {value:g} is negative; correct or remove the row")
+    return value
 
 
 def _check_width(table: Table, rows: Sequence[Row]) -> None:
@@ -63,70 +63,38 @@ def read_mahimahi(table: Table, rows: Sequence[Row]) -> Trace:
             ((stop_ms - start_ms) / 1e3, count * _MAHIMAHI_PACKET_BYTES),
         ]
         done_ms = stop_ms
-    return _from_volumes("mahimahi", intervals)
+    return from_volumes("mahimahi", intervals)
 
 
 def read_interval_log(table: Table, rows: Sequence[Row]) -> Trace:
     """Epoch time (Ghent: ms, Norway: s), a clock, latitude, longitude, bytes, and the interval in ms."""
     _check_width(table, rows)
     name = "ghent" if len(rows[0].cells[0]) == 13 else "norway"
-    return _from_volumes(name, ((quantity(table, row, 5) / 1e3, quantity(table, row, 4)) for row in rows))
+    return from_volumes(name, ((_quantity(table, row, 5) / 1e3, _quantity(table, row, 4)) for row in rows))
 
 
 def read_pensieve(table: Table, rows: Sequence[Row], unit_bps: float | None) -> Trace:
     """Seconds and Mbit/s. As in Pensieve's simulator, a rate belongs to the interval that ends at its row."""
     _check_width(table, rows)
     times_s = [table.number(row, 0) for row in rows]
-    rates = [quantity(table, row, 1) for row in rows]
-    check_order(table, rows, times_s)
+    rates = [_quantity(table, row, 1) for row in rows]
+    for row, (before_s, after_s) in zip(rows[1:], pairwise(times_s), strict=True):
+        if after_s < before_s:
+            raise InputError(
+                f"{table.where(row)}: time goes backwards; sort the rows by time, or if column 1 holds no "
+                f"times, {ASK_COLUMN}"
+            )
     steps = [(b - a, rate) for (a, b), rate in zip(pairwise(times_s), rates[1:], strict=True) if b > a]
-    if steps and median(step for step, _ in steps) > LONGEST_STEP_S:
+    if steps and median_low(step for step, _ in steps) > LONGEST_STEP_S:
         raise InputError(
             f"{table.path}: the steps of column 1 are too long for seconds; "
             "name the units in a first line, such as: time_ms rate_kbps"
         )
     if unit_bps is None and median(rates) > _FASTEST_MEDIAN_MBPS:
         raise InputError(f"{table.path}: the rates of column 2 are too high for Mbit/s; {ASK_UNIT}")
-    return Trace(
-        "pensieve",
-        tuple(step for step, _ in steps),
-        tuple(rate * (unit_bps or 1e6) for _, rate in steps),
-        ()
-        if unit_bps
-        else (f"two bare columns are read as seconds and Mbit/s; for another rate, {ASK_UNIT}",),
+    notes = (
+        [] if unit_bps else [f"two bare columns are read as seconds and Mbit/s; for another rate, {ASK_UNIT}"]
     )
-
-
-def read_iperf3(text: str, path: Path | str, column: str | None) -> Trace:
-    """The intervals of `--json` or `--json-stream`, summed over streams, without those of `--omit`."""
-    try:
-        report = _iperf3_report(text, path)
-        if not report.get("intervals"):
-            reason = f"iperf3 said {report['error']!r}" if "error" in report else "it has no intervals"
-            raise InputError(f"{path} holds no trace: {reason}; record one with iperf3 --json")
-        directions = [key for key in report["intervals"][0] if key.startswith("sum")]
-        if column not in directions and (column or len(directions) > 1):
-            raise InputError(f"{path} has the directions {' and '.join(directions)}; {ASK_COLUMN}")
-        sums = [interval[column or "sum"] for interval in report["intervals"]]
-        sums = [part for part in sums if not part.get("omitted")]
-        intervals = [
-            (
-                float(part["seconds"] if "seconds" in part else part["end"] - part["start"]),
-                float(part["bytes"]),
-            )
-            for part in sums
-        ]
-        offered = any("packets" in part and part.get("sender") for part in sums)
-    except InputError:
-        raise
-    except (LookupError, TypeError, AttributeError, ValueError, OverflowError):
-        raise InputError(f"{path} is JSON, but not as iperf3 writes it; record with iperf3 --json") from None
-    notes = ["these are a UDP sender's rates, not what arrived; record with --reverse"] if offered else []
-    return _from_volumes("iperf3", intervals, notes)
-
-
-def _iperf3_report(text: str, path: Path | str) -> dict[str, Any]:
-    if not text.lstrip().startswith('{"event"'):
-        return parse_json(text, path)
-    events = [parse_json(line, path) for line in text.split("\n") if line.strip()]
-    return {"intervals": [event["data"] for event in events if event["event"] == "interval"]}
+    # The logs behind these traces record an outage as one long interval with few bytes.
+    steps = without_pauses(steps, notes, is_recording=False, outage_rate=median(rates) / 4)
+    return from_steps("pensieve", ((step_s, rate * (unit_bps or 1e6)) for step_s, rate in steps), notes)

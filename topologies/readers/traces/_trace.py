@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -10,6 +11,9 @@ from topologies.links.curve import MIN_RATE_BPS
 
 MAX_DURATION_S = 7 * 24 * 3600
 MIN_OUTAGE_S = 0.5
+
+ASK_UNIT = "give the unit with --unit (in a scenario: wwan_trace_unit)"
+ASK_COLUMN = "choose with --column (in a scenario: wwan_trace_column)"
 
 
 @dataclass(frozen=True)
@@ -41,3 +45,20 @@ class Trace:
                 found.append((start_s, length_s))
             start_s += length_s
         return tuple(found)
+
+
+def from_steps(name: str, steps: Iterable[tuple[float, float]], notes: Iterable[str] = ()) -> Trace:
+    """From (seconds, bit/s). Steps that take no time are dropped."""
+    kept = [step for step in steps if step[0] > 0]
+    return Trace(name, tuple(step[0] for step in kept), tuple(step[1] for step in kept), tuple(notes))
+
+
+def from_volumes(name: str, intervals: Iterable[tuple[float, float]], notes: Iterable[str] = ()) -> Trace:
+    """From (seconds, bytes). Bytes logged in no time count towards the next interval."""
+    steps, pending_bytes = [], 0.0
+    for duration_s, size_bytes in intervals:
+        pending_bytes += size_bytes
+        if duration_s > 0:
+            steps.append((duration_s, 8 * pending_bytes / duration_s))
+            pending_bytes = 0.0
+    return from_steps(name, steps, notes)

@@ -1,0 +1,168 @@
+"""One trace, 8 Mbit/s for two seconds and then 2 Mbit/s for two, in the many ways that people save it."""
+
+import json
+
+import pytest
+
+from topologies.errors import InputError
+
+SAME = ((2, 2), (8e6, 2e6))
+
+
+def steps(trace):
+    return trace.durations_s, trace.rates_bps
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize(
+    "style",
+    [
+        "6 May 2030 10:00:{}",
+        "May 6, 2030 10:00:{} AM",
+        "Monday, September 16th 2030 at 1:00:{} p.m.",
+        "Mon May  6 10:00:{} CEST 2030",
+        "Mon, 06 May 2030 10:00:{} +0200",
+        "06-MAY-30 10:00:{}",
+        "[06/May/2030:10:00:{} +0000]",
+        "May  6 10:00:{}",
+        "2030-05-06 10:00:{}.250+02",
+        "2030-05-06T10:00:{}Z",
+        "2030-05-06_10-00-{}",
+        "10:00:{} 06.05.2030",
+        "203005061000{}",
+        "203005061000{}.500",
+        "203005061000{}500",
+        "20300506T1000{}Z",
+        "20300506_1000{}",
+        "20300506 10:00:{}",
+    ],
+)
+def test_stamps(read, style, delimiter):
+    if delimiter == " ":
+        style = style.replace(",", "")
+    rows = f"{style.format('57')}{delimiter}8\n{style.format('59')}{delimiter}2\n"
+    assert steps(read(f"when{delimiter}mbps\n{rows}")) == SAME
+    assert steps(read(rows, unit="Mbit/s")) == SAME
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "stamp,mbps\n20301231235959,8\n20310101000001,2\n",
+        "time,mbps\n105959,8\n110001,2\n",
+        "date,time,mbps\n31 Dec 2030,23:59:59,8\n1 Jan 2031,00:00:01,2\n",
+        "logged,mbps\n1900000000000,8\n1900000002000,2\n",
+        # Units in the cells, in a column, or in a row
+        "time,rate\n0,8 Mbit/s\n2000ms,250 kB/s\n",
+        "time;rate\n59,5 s;8,0 Mbit/s\n1,025 min;2,000 Mbit/s\n",
+        "0s 8Mbps\n2s 2Mbps\n",
+        "0 s 8 Mbit/s\n2 s 2000 kbit/s\n",
+        "time rate\n0 8 Mbit/s\n2 2000 kbit/s\n",
+        "0,8,Mbits/sec\n2,2000,Kbits/sec\n",
+        "time_s,value,unit\n0,8,Mbps\n2,2000,kbps\n",
+        "unit,time_s,throughput,rtt\nMbps,0,8,30\nkbps,2,2000,40\n",
+        "time_s,download,upload,unit\n0,8,1,Mbps\n2,2000,1,kbps\n",
+        "time,time_unit,mbps\n0,s,8\n2000,ms,2\n",
+        "time,rate,rsrp\n[ms],[kbit/s],[dBm]\n0,8000,-90\n2000,2000,-91\n",
+        "time,speed\nhh:mm:ss,Mbit/s\n10:00:00,8\n10:00:02,2\n",
+        "time_s,throughput_mbps\ns,Mbit/s\n0,8\n2,2\n",
+        "time_s,rate\n,in Mbit/s\n0,8\n2,2\n",
+        "Time (s) Rate (Mbit/s)\n0 8\n2 2\n",
+        "duration,rate\n2 s,8 Mbit/s\n2000ms,2 Mbit/s\n",
+        "interval,mbps\n0.0-2.0,8\n2.0-4.0,2\n",
+        "from,to,mbps\n0,2,8\n2,4,2\n",
+        "time_s,duration_s,mbps\n0,60,8\n2,60,2\n",
+        # Names that only resemble a rate's or a time's
+        "time_s,dl_rsrp,dl_mcs,download_bytes,retransmission_rate,bandwidth_mhz,dl_mbps\n"
+        "0,-90,5,100,0,20,8\n2,-91,6,200,0,20,2\n",
+        "download_time,dl_bandwidth,throughput_std,bit_error_rate,t,throughput_kbps\n"
+        "9,20,1,0,0,8000\n3,20,1,0,2,2000\n",
+        "time_s,rate_control,end_to_end_ms,mbps\n0,bbr,30,8\n2,bbr,40,2\n",
+        # Free text
+        "t=0 rate=8Mbit/s rtt=30\nt=2 rate=2Mbit/s rtt=31\n",
+        "time: 0, mbps: 8\ntime: 2, mbps: 2\n",
+        "[2030-05-06 10:00:00] INFO got 8.0 Mbit/s\n[2030-05-06 10:00:02] INFO got 2000 kbit/s\n",
+        "10:00:00 download 8 Mbit/s upload 1 Mbit/s\n10:00:02 download 2 Mbit/s upload 1 Mbit/s\n",
+        # Markdown
+        "```csv\ntime_s,mbps\n0,8\n2,2\n```\n",
+        "Here are 2 rows, as you asked:\n\n~~~\ntime_s,mbps\n0,8\n2,2\n~~~\nGood luck!\n",
+        "| time (s) | Mbit/s |\n|---:|:---|\n| 0 | 8 |\n| 2 | 2 |\n",
+        # JSON
+        '[{"duration_ms": 2000, "bandwidth_kbps": 8000}, {"duration_ms": 2000, "bandwidth_kbps": 2000}]',
+        '{"t": 0, "net": {"mbps": 8}}\n{"t": 1, "net": {"mbps": null}}\n{"t": 2, "net": {"mbps": 2}}\n',
+        '{"unit": "kbit/s", "tags": ["bus"], "data": [{"t": 0, "rate": 8000}, {"t": 2, "rate": 2000}]}',
+        '{"intervals": [{"start": 0, "end": 2, "mbps": 8}, {"start": 2, "end": 4, "mbps": 2}]}',
+        '{"time_s": [0, 2], "mbps": [8, 2]}',
+        '{"time_s": {"0": 0, "1": 2}, "mbps": {"0": 8, "1": 2}}',
+        '{"columns": ["time_s", "mbps"], "data": [[0, 8], [2, 2]]}',
+        '[["time_s", "mbps"], [0, 8], [2, 2]]',
+        '```json\n[{"at": "2030-05-06T10:00:00Z", "v": "8 Mbps"}, {"at": "2030-05-06T10:00:02Z", "v": "2Mbps"}]\n```',
+    ],
+)
+def test_layouts(read, text):
+    assert steps(read(text)) == SAME
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("[[0, 8], [2, 2]]", {"unit": "Mbps"}),
+        ("time_s,value\n0,8\n2,2\n", {"unit": "Mbps"}),
+        ("time,a,b\ns,Mbit/s,Mbit/s\n0,1,8\n2,1,2\n", {"column": "b"}),
+        ("time_s,rate,unit\n0,8,Mbit/s\n2,2000,kbit/s\n", {"column": "2", "unit": "Mbit/s"}),
+        ("time_s,a,de\u0301bit\n0,1,8\n2,1,2\n", {"column": "d\u00e9bit", "unit": "Mbps"}),
+        ("20300506100059,a,8000000\n20300506100101,b,2000000\n", {"column": "3", "unit": "bit/s"}),
+    ],
+)
+def test_layouts_with_a_hint(read, text, options):
+    assert steps(read(text, **options)) == SAME
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("protocol,seq_num,throughput_mbps,event\nTCP,1,8,\nTCP,2,0,handover\nTCP,3,4,\n", {}),
+        ("sample,date,mbps\n0,2030-05-06,8\n2,2030-05-06,0\n3,2030-05-06,4\n", {}),
+        (",mbps,rtt_time_ms\n0,8,30\n1,0,90\n2,4,20\n", {}),
+        ("8,Mbits/sec\n0.00,bits/sec\n4000,Kbits/sec\n", {}),
+        ("8,Mbits/sec\n0.00,bits/sec\n4000,Kbits/sec\n", {"column": "1", "unit": "Mbit/s"}),
+        ("8 Mbit/s\n0\n4000 kbit/s\n", {}),
+        ("8,3,95\n0,4,110\n4,4,99\n", {"column": "1", "unit": "Mbit/s"}),
+        ("95,8,3\n110,0,4\n99,4,4\n", {"column": "2", "unit": "Mbit/s"}),
+        (json.dumps([8, 0, 4]), {"unit": "Mbit/s"}),
+    ],
+)
+def test_without_times_a_row_is_a_second(read, text, options):
+    trace = read(text, **options)
+    assert steps(trace) == ((1, 1, 1), (8e6, 0, 4e6))
+    assert "one second" in trace.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ("time,mbps\n6 Floréal 10:00:00,8\n6 Floréal 10:00:02,2\n", "line 2.*no known form of time"),
+        ("time,mbps\n2.03005E+13,8\n2.03005E+13,2\n2.03005E+13,2\n", "all rows have the time"),
+        ("temps,mbps\n0,8\n0.5,2\n", "'temps' may hold the times"),
+        ("duration,mbps\n500,8\n500,2\n", "line 2: 500 in 'duration' has no unit"),
+        ("time,mbps\n0 s,8\n2 laps,2\n", "line 3: 'laps' is not a unit of time"),
+        ("rate\n8 Mbit/s\n2\n", "line 3: 2 has no unit"),
+        ("8,Mbit/s\n30,ms\n", "line 2: 'ms' is not a unit of rate"),
+        ("time_s,rate_mbps\ns,kbit/s\n0,8\n", "row of units"),
+        ("time_s,mbps\nms,Mbit/s\n0,8\n", "row of units"),
+        ("time_s,mbps\n0,8\ns,Mbit/s\n2,2\n", "line 3.*row of units"),
+        ("start_s,end_s,mbps\n2,1,8\n", "line 2.*ends before it starts"),
+        ("time_s,dl_rsrp\n0,5\n", "no known throughput column"),
+        ("time_s,mbps\n0,fast\n", "line 2.*'fast'"),
+        ("```\ntime_s,mbps\n0,8\n```\n2,2\n", "line 5.*outside the Markdown fence"),
+        ("```\n0 8\n```\n```\n2 2\n```\n", "line 4: a second Markdown fence"),
+        ("```\ntime_s,mbps\n0,-8\n```\n", "line 3.*negative"),
+        ('[{"t": 0, "mbps": 8}, {"t": 2, "mbps": -2}]', "entry 2.*negative"),
+        ('[{"t": 0, "mbps": 8}, {"t": 2,', "not valid JSON"),
+        ('{"a": [{"mbps": 1}], "b": [{"mbps": 2}]}', "several lists: a, b"),
+        ("[]", "without a list of rates"),
+    ],
+)
+def test_a_refusal_names_the_cause(read, text, says):
+    with pytest.raises(InputError, match=says):
+        read(text)

@@ -1,0 +1,81 @@
+import random
+from itertools import accumulate
+
+import pytest
+
+
+def table(header, times, rates):
+    return header + "\n" + "".join(f"{time},{rate}\n" for time, rate in zip(times, rates, strict=True))
+
+
+def pauses(trace):
+    return [note for note in trace.notes if "pause" in note and "left out" in note]
+
+
+RATES = [10, 20, 90, 10, 20]
+SECONDS = [0, 1, 2, 600, 601]
+
+
+def clock(second):
+    return f"10:{second // 60:02}:{second % 60:02}"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("timestamp_start,timestamp_end,mbps", lambda s: f"2030-05-06 {clock(s)},2030-05-06 {clock(s + 1)}"),
+        ("end,start,mbps", lambda s: f"{clock(s + 1)},{clock(s)}"),
+        ("time,mbps", lambda s: f"6 May 2030 {clock(s)}"),
+        ("time,mbps", lambda s: f"2030-05-{6 + s // 40:02} {clock(s)}"),
+        ("date,time,mbps", lambda s: f"2030-05-{6 + s // 40:02},{clock(s % 60)}"),
+        ("time,mbps", lambda s: f"0{6 + s // 600}/05/2030 {clock(s)}"),
+        ("timestamp,mbps", lambda s: 1_900_000_000_000 + 1000 * s),
+        ("time_s,mbps", lambda s: s),
+        ("time,mbps", lambda s: s),
+        ("time_s,duration_ms,mbps", lambda s: f"{s},1000"),
+        ("start_ms,end_ms,mbps", lambda s: f"{1000 * s},{1000 * s + 1000}"),
+    ],
+)
+def test_a_pause_is_left_out_and_named(read, header, row):
+    trace = read(table(header, map(row, SECONDS), RATES))
+    assert (trace.duration_s, trace.mean_bps, trace.outages) == (5, 30e6, ())
+    assert "at 3 s" in pauses(trace)[0]
+
+
+def test_a_pause_in_two_bare_columns(read):
+    trace = read("0 10\n1 20\n2 90\n600 10\n601 20\n")
+    assert (trace.duration_s, trace.mean_bps) == (4, 35e6)
+    assert "597 s" in pauses(trace)[0]
+
+
+def test_pauses_in_uneven_sampling(read):
+    rng = random.Random(1)
+    steps_s = [round(rng.expovariate(1), 3) + 0.001 for _ in range(2000)]
+    whole = read(table("time_s,mbps", accumulate(steps_s), [5] * 2000))
+    assert not pauses(whole)
+    steps_s[500] = steps_s[1500] = 90
+    paused = read(table("time_s,mbps", accumulate(steps_s), [5] * 2000))
+    assert paused.duration_s == pytest.approx(whole.duration_s, abs=5)
+    assert pauses(paused)[0].startswith("2 pauses")
+
+
+@pytest.mark.parametrize(
+    ("text", "durations_s"),
+    [
+        (table("time_s,mbps", [0, 1, 6, 30], [8, 0, 8, 8]), (1, 5, 24, 5)),
+        (table("time_s,mbps", [0, 1, 2, 3, 600], [8, 0, 4, 8, 8]), (1, 1, 1, 597, 1)),
+        (table("time_s,mbps", [0, 300, 301, 302, 303], [8, 0, 2, 4, 8]), (300, 1, 1, 1, 1)),
+        (table("time_s,mbps", [0, 1, 2, 30, 31, 32], [2, 4, 8, 0, 4, 8]), (1, 1, 28, 1, 1, 1)),
+        (table("time_s,mbps", [0, 1, 2, 200, 201], [8, 4, 0, 4, 8]), (1, 1, 198, 1, 1)),
+        (table("time,mbps", map(clock, [0, 1, 6, 30]), [8, 0, 8, 8]), (1, 5, 24, 5)),
+        (table("time,mbps", map(clock, [0, 600, 1200]), [8, 4, 8]), (600, 600, 600)),
+        (table("start_s,end_s,mbps", ["0,1", "1,2", "2,600", "600,601"], [8, 4, 8, 2]), (1, 1, 598, 1)),
+        (table("start_s,end_s,mbps", ["0,0.99", "1,1.99", "2,3"], [8, 4, 8]), (1, 1, 1)),
+        (table("time_s,duration_s,mbps", ["1,1", "4,3", "6,2"], [8, 4, 8]), (1, 3, 2)),
+        ("0 5\n1 5\n2 5\n180 0.01\n181 5\n", (1, 1, 178, 1)),  # Pensieve: an outage, measured as one interval
+        ("100\n200\n60000\n60100\n", (0.1, 0.1, 59.7, 0.1, 0.1)),  # Mahimahi: an outage
+    ],
+)
+def test_long_steps_that_are_meant_stay(read, text, durations_s):
+    trace = read(text)
+    assert (trace.durations_s, pauses(trace)) == (durations_s, [])

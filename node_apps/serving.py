@@ -73,13 +73,17 @@ class Answer:
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> bool:
         if error:  # what the kernel still holds will never arrive
-            (unsent,) = struct.unpack("i", fcntl.ioctl(self._socket, _SIOCOUTQNSD, bytes(4)))
-            self.position = max(self.position - unsent, self.start)
+            self.position = self.sent_to()
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         self._socket.close()
         if self.position < self.stop and self.response.prepared:
             self._transport.close()  # the only way to tell a client that a body is short
         return isinstance(error, ConnectionError | TimeoutError)
+
+    def sent_to(self) -> int:
+        """While it is open: `position`, less what the kernel has yet to send."""
+        unsent: int = struct.unpack("i", fcntl.ioctl(self._socket, _SIOCOUTQNSD, bytes(4)))[0]
+        return max(self.position - unsent, self.start)
 
     async def send(self, file: int, offset: int, count: int) -> None:
         """Add `count` bytes of the open file to the body; fewer only if the file ends."""

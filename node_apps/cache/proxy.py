@@ -1,5 +1,6 @@
 """The cache: a read-through HTTP proxy for one origin. `POST /ID` prefetches (step 2).
 
+`GET /.counts` gives each path's hits and misses so far, with those of the answers under way.
 It knows nothing of blocks or manifests, takes contents to be unchanging, and evicts nothing.
 """
 
@@ -9,12 +10,13 @@ import re
 import sys
 import tempfile
 import time
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import aiohttp
 from aiohttp import web
 
-from node_apps.cache.content import Cached, FillError, overlap
+from node_apps.cache.content import Cached, FillError, Span, overlap
 from node_apps.serving import Answer, serve
 from protocol.events import EventFile, Log
 
@@ -31,9 +33,13 @@ class Cache:
         self._origin, self._folder, self._log = origin, folder, log
         self._contents: dict[str, Cached] = {}
         self._prefetches: dict[str, asyncio.Task[str | None]] = {}
+        self._served: dict[str, Counter[str]] = defaultdict(Counter)  # by path, of the finished answers
+        self._under_way: dict[Answer, tuple[str, list[Span]]] = {}  # the path, and what was held of it
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         path = request.raw_path
+        if path == "/.counts":
+            return web.json_response(self._counts())
         if not _PATH.fullmatch(path):
             raise web.HTTPBadRequest(text="A content ID is 1 to 128 letters, digits and the signs _ . ~ -")
         if request.method == "POST":
@@ -45,6 +51,12 @@ class Cache:
             return await self._read(request, path)
         except FillError as error:
             return web.Response(status=error.status, text=str(error))
+
+    def _counts(self) -> dict[str, Counter[str]]:
+        counts = defaultdict(Counter, {path: served.copy() for path, served in self._served.items()})
+        for answer, (path, held_before) in self._under_way.items():
+            counts[path].update(_hits_and_misses(held_before, answer.start, answer.sent_to()))
+        return counts
 
     async def _content(self, path: str) -> tuple[Cached, int]:
         """The content and its size. An ID that the origin does not know takes up no place."""
@@ -79,6 +91,7 @@ class Cache:
         answer = Answer(request, size_bytes)
         try:
             with answer:
+                self._under_way[answer] = path, held_before
                 while (start := answer.position) < answer.stop:
                     stop = await content.available(start, answer.stop, _PIECE_BYTES, _AHEAD_BYTES)
                     await answer.send(content.file.fileno(), start, min(stop - start, _AHEAD_BYTES // 2))
@@ -86,10 +99,16 @@ class Cache:
             if not answer.response.prepared:  # else the client has been told, by a body cut short
                 raise
         finally:
-            hit_bytes = overlap(held_before, answer.start, answer.position)
-            counts = {"hit_bytes": hit_bytes, "miss_bytes": answer.position - answer.start - hit_bytes}
+            self._under_way.pop(answer, None)
+            counts = _hits_and_misses(held_before, answer.start, answer.position)
+            self._served[path].update(counts)
             self._log(time.monotonic(), "served", path=path, client=client, **counts)
         return answer.response
+
+
+def _hits_and_misses(held_before: list[Span], start: int, stop: int) -> dict[str, int]:
+    hit_bytes = overlap(held_before, start, stop)
+    return {"hit_bytes": hit_bytes, "miss_bytes": stop - start - hit_bytes}
 
 
 async def _run(options: argparse.Namespace) -> None:

@@ -4,7 +4,7 @@
 --     "CP" | kind | sender | group (4) | block (4) | symbol (4) | a message, or a symbol of content
 -- The kernel moves packets in batches, so one captured frame may hold several, back to back.
 
-local CPROXY_PORT, PROBE_PORT, WLAN_PORTS = 7600, 7703, "7700-7773"
+local CPROXY_PORT, PROBE_PORT, INBOX_PORT, WLAN_PORTS = 7600, 7703, 7710, "7700-7773"
 local HEADER_BYTES, SYMBOL_BYTES = 16, 1456
 local SYMBOL = 1
 
@@ -16,6 +16,7 @@ local header = {
     block = ProtoField.uint32("cproxy.block", "Block"),
     symbol = ProtoField.uint32("cproxy.symbol", "Symbol"),
     symbols = ProtoField.uint32("cproxy.symbols", "Symbols in this frame"),
+    repeated = ProtoField.framenum("cproxy.repeats", "Repeats the message in frame"),
     payload = ProtoField.bytes("cproxy.payload", "Content"),
 }
 local malformed = ProtoExpert.new("cproxy.malformed", "Not a CProxy packet", expert.group.MALFORMED,
@@ -55,9 +56,29 @@ local function value_end(text, first)
     end
 end
 
+-- Most messages are sent again and again. These two also tell of progress, which is no news: orders are
+-- new with their version, and a report when the station has joined its group, or has measured its WLAN.
+local NEWS = {
+    Orders = function(values) return { values.member or "", values.version or "" } end,
+    Report = function(values)
+        return { values.member or "", values.group_id or "", tostring(tonumber(values.wlan_bps or 0) == 0) }
+    end,
+}
+local first_frames = {}
+function cproxy.init() first_frames = {} end
+
+local function mark_if_repeated(values, line, pinfo, tree)
+    local news = NEWS[values.type] and NEWS[values.type](values)
+    local gist = ("%s %s %s"):format(tostring(pinfo.src), tostring(pinfo.dst),
+        news and values.type .. " " .. table.concat(news, " ") or line)
+    first_frames[gist] = first_frames[gist] or pinfo.number
+    if first_frames[gist] ~= pinfo.number then tree:add(header.repeated, first_frames[gist]):set_generated() end
+end
+
 -- Add the message at `offset` to the tree. Return a line about it, and its length if it is whole.
-local function message(tvb, offset, tree)
+local function message(tvb, offset, pinfo, tree)
     local text, words, at = offset < tvb:len() and tvb:raw(offset) or "", {}, 1
+    local values = {}
     while true do
         local _, colon, key = text:find('^[{,]"([%w_]+)":', at)
         local last = colon and value_end(text, colon + 1)
@@ -67,12 +88,15 @@ local function message(tvb, offset, tree)
         if numbers[key] and tonumber(value) then tree:add(numbers[key], range, tonumber(value))
         elseif texts[key] then tree:add(texts[key], range, value)
         else tree:add(range, key .. ": " .. value) end
+        values[key] = value
         words[#words + 1] = key == "type" and value or key .. "=" .. value
         at = last + 1
     end
     local whole = #words > 0 and text:sub(at, at) == "}"
     if not whole and tvb:len() == tvb:reported_len() then tree:add_proto_expert_info(malformed) end
-    return table.concat(words, " "), whole and at or nil
+    local line = table.concat(words, " ")
+    if whole then mark_if_repeated(values, line, pinfo, tree) end
+    return line, whole and at or nil
 end
 
 local function wlan(tvb, pinfo, root)
@@ -91,7 +115,7 @@ local function wlan(tvb, pinfo, root)
             first = first or { tree = tree, place = ("block %d, symbol %d"):format(block:uint(), symbol:uint()) }
             symbols, length = symbols + 1, SYMBOL_BYTES
         else
-            lines[#lines + 1], length = message(tvb, body, tree)
+            lines[#lines + 1], length = message(tvb, body, pinfo, tree)
         end
         offset = length and body + length or tvb:reported_len()
     end
@@ -106,13 +130,14 @@ local function wlan(tvb, pinfo, root)
         local what = pinfo.dst_port == PROBE_PORT and "Probe: %d symbols" or "Content: %d symbols from %s"
         table.insert(lines, 1, what:format(symbols, first.place))
     end
-    return ("Member %d: %s"):format(tvb(3, 1):uint(), table.concat(lines, "; "))
+    local to = pinfo.dst_port >= INBOX_PORT and (" to %d"):format(pinfo.dst_port - INBOX_PORT) or ""
+    return ("Member %d%s: %s"):format(tvb(3, 1):uint(), to, table.concat(lines, "; "))
 end
 
 function cproxy.dissector(tvb, pinfo, root)
     pinfo.cols.protocol = "CPROXY"
     if pinfo.src_port == CPROXY_PORT or pinfo.dst_port == CPROXY_PORT then
-        pinfo.cols.info = (message(tvb, 0, root:add(cproxy, tvb())))
+        pinfo.cols.info = (message(tvb, 0, pinfo, root:add(cproxy, tvb())))
     else
         pinfo.cols.info = wlan(tvb, pinfo, root)
     end

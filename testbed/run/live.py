@@ -3,16 +3,21 @@
 Rates and failures enter the saved scenario, so that the model, the checks and a repeat all know of them.
 """
 
+import http.client
+import json
 import signal
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from typing import Any
 
 from testbed.run.download import Download
 from testbed.run.experiment import Experiment
-from testbed.run.readiness import POLL_S, fill_limit_s
+from testbed.run.readiness import HTTP_PORT, POLL_S, fill_limit_s
+from topologies.backends import hosts
 from topologies.errors import InputError
 from topologies.links.curve import Radio
 from topologies.readers.units import format_rate
@@ -20,6 +25,8 @@ from topologies.scenario.curves import link_curves
 from topologies.scenario.overrides import override
 from topologies.scenario.schema import Placement, Scenario
 from topologies.scenario.validation import validate
+
+_ANSWER_LIMIT_S = 10
 
 
 class Live:
@@ -102,6 +109,19 @@ class Live:
             if "cproxy" not in self.experiment.processes or time.monotonic() > deadline_s:
                 raise InputError("the CProxy does not answer, so the flows stay as they are")
             time.sleep(POLL_S)
+
+    def cache_counts(self, place: str) -> Counter[str]:
+        """The `hit_bytes` and `miss_bytes` of content that the cache there has sent so far."""
+
+        def ask() -> Any:
+            cache = http.client.HTTPConnection("127.0.0.1", HTTP_PORT, timeout=_ANSWER_LIMIT_S)
+            with hosts.inside(self.experiment.network.net[place]), closing(cache):
+                cache.request("GET", "/.counts")
+                return json.load(cache.getresponse())
+
+        by_path = self._threads.submit(ask).result()
+        contents = (Counter(counts) for path, counts in by_path.items() if not path.endswith(".manifest"))
+        return sum(contents, Counter())
 
     def close(self) -> None:
         self._closing.set()

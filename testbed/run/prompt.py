@@ -1,18 +1,22 @@
 """`--cli`: Mininet's prompt on the live testbed. The docstrings of the `do_` methods are its help."""
 
+import math
 import re
 import signal
 import time
 from collections.abc import Collection
+from functools import reduce
+from operator import getitem
 from typing import Any, cast, get_args
 
 from analysis.results import summary
+from testbed import streams
 from testbed.run.experiment import Experiment
 from testbed.run.live import Live
 from topologies import addresses
 from topologies.backends import counters, ovs
 from topologies.backends.prompt import MininetPrompt
-from topologies.errors import InputError, RunError
+from topologies.errors import InputError
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, RADIOS, Radio
 from topologies.readers.units import format_rate, format_size, parse_duration, parse_rate
 from topologies.scenario.schema import Placement
@@ -30,7 +34,11 @@ def attend(experiment: Experiment) -> bool:
     """Hold the prompt until the user leaves, see the download to its end, and say whether there was one."""
     live = Live(experiment)
     try:
+        streams.escape_unprintable()
         print(_GREETING)
+        for host, name in addresses.station_names(experiment.scenario).items():
+            if host != name:
+                print(f"Station {name!r} is the host {host}.")
         _Prompt(live)
         if live.download and not live.ended:
             print("Waiting for the download to end; Ctrl-C abandons it.")
@@ -58,15 +66,10 @@ class _Prompt(MininetPrompt):
         self._journal = live.experiment.journal
         self._out = summary.console()
         self._names = addresses.station_names(live.experiment.scenario)
-        super().__init__(live.experiment.network.net)
-
-    def onecmd(self, line: str) -> Any:
-        try:
-            return super().onecmd(line)
-        except Exception as error:  # a slip, in our commands or in Mininet's, must not cost the session
-            known = isinstance(error, InputError | RunError | ValueError | OSError)
-            print(f"error: {error if known else repr(error)}")
-            return False
+        self._at_first = counters.read(live.experiment.network)  # warming the cache is no part of the run
+        wires = live.experiment.scenario.network
+        slowest_ping_s = 2 * wires.round_trip_s + 8 * wires.controller_delay_s  # ARP goes by the CProxy
+        super().__init__(live.experiment.network, ping_limit_s=1 + math.ceil(slowest_ping_s))
 
     def do_start(self, line: str) -> None:
         """start: let the stations ask for their content. It returns at time 0, with the first schedule."""
@@ -87,7 +90,7 @@ class _Prompt(MininetPrompt):
         )
 
     def do_stats(self, line: str) -> None:
-        """stats: each link's set rate, its traffic in the next half second, and the caches' hits."""
+        """stats: each link's set rate, its traffic now and since the prompt opened, and the caches' hits."""
         self._words(line, "stats", 0)
         self._print_links()
         self._print_caches()
@@ -154,18 +157,21 @@ class _Prompt(MininetPrompt):
         after = counters.read(experiment.network)
         sample_s = time.monotonic() - began_s
 
-        def traffic(before_bytes: int, after_bytes: int) -> tuple[str, str]:
-            return _mbps(8 * (after_bytes - before_bytes) / sample_s), summary.number(after_bytes / 1e6)
+        def traffic(*keys: str) -> tuple[str, str]:
+            readings: list[Any] = [self._at_first, before, after]
+            first_bytes, before_bytes, after_bytes = (reduce(getitem, keys, each) for each in readings)
+            now_bps = 8 * (after_bytes - before_bytes) / sample_s
+            return _mbps(now_bps), summary.number((after_bytes - first_bytes) / 1e6)
 
         rows = summary.table("link", "set (Mbit/s)", "now (Mbit/s)", "so far (MB)", "state")
         for host, name in self._names.items():
             for radio, count in zip(RADIOS, ("wwan_rx_bytes", "wlan_tx_bytes"), strict=True):
                 set_bps = experiment.curves[name].of(radio).at(self._live.elapsed_s)
-                moved = traffic(before["stations"][name][count], after["stations"][name][count])
+                moved = traffic("stations", name, count)
                 rows.add_row(f"{host} {radio}", _mbps(set_bps), *moved, self._state(name, radio))
-        for segment, size_bytes in after["segments"].items():
+        for segment in after["segments"]:
             set_bps = experiment.scenario.network.segments[segment].rate_bps
-            rows.add_row(segment, _mbps(set_bps), *traffic(before["segments"][segment], size_bytes), "up")
+            rows.add_row(segment, _mbps(set_bps), *traffic("segments", segment), "up")
         self._out.print(rows)
 
     def _state(self, name: str, radio: Radio) -> str:
@@ -176,26 +182,15 @@ class _Prompt(MininetPrompt):
         return changes[-1] if changes else "up"
 
     def _print_caches(self) -> None:
-        answers = [
-            event for event in self._journal.named("served") if not event["path"].endswith(".manifest")
-        ]
         for place in addresses.CACHES:
             if place in self._experiment.processes:
-                served = [event for event in answers if event["source"] == place]
-                hits = format_size(sum(event["hit_bytes"] for event in served), 3)
-                misses = format_size(sum(event["miss_bytes"] for event in served), 3)
-                print(f"Cache at {place}, in finished answers: hits {hits}, misses {misses}")
+                counts = self._live.cache_counts(place)
+                hits, misses = (format_size(counts[key], 3) for key in ("hit_bytes", "miss_bytes"))
+                print(f"Cache at {place}: hits {hits}, misses {misses}")
 
     def _apply(self, action: str, host: str) -> None:
         self._live.add_event(action=action, station=self._station(host))
         print(f"Event at {self._experiment.scenario.events[-1].at_s:.2f} s: {action} {host}")
-
-    def _words(self, line: str, command: str, count: int) -> list[str]:
-        """The last may hold spaces, as `5 Mbit/s` does."""
-        words = line.split(maxsplit=count - 1)
-        if len(words) != count:
-            raise InputError(f"write it as `{getattr(self, f'do_{command}').__doc__.partition(':')[0]}`")
-        return words
 
     def _station(self, host: str) -> str:
         return self._names[_choice(host, self._names, "station")]

@@ -10,7 +10,7 @@ Using it:
     rates.py          holds each link to its rate; tcp.py lets TCP reach that rate
     faults.py         loss, outages and failures
     counters.py       the kernel's counts of the traffic
-    prompt.py         Mininet's prompt
+    prompt.py         Mininet's prompt; shells.py runs its hosts' commands, and iperf.py its `iperf`
 The kernel's tools:
     hosts.py          doing things inside an emulated host
     buffers.py        large buffers for sockets

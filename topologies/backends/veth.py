@@ -35,11 +35,16 @@ class VethNetwork(Network):
             address = addresses.station_address(index)
             node = net.addHost(host_name, ip=f"{address}/16")
             host = StationHost(node=node, address=address, wwan=f"{host_name}-wwan", wlan=f"{host_name}-wlan")
-            net.addLink(node, self.bs, intfName1=host.wwan, intfName2=f"bs-{host_name}")
+            net.addLink(node, self.bs, intfName1=host.wwan, intfName2=self._switch_port(host_name))
             net.addLink(node, air, intfName1=host.wlan, intfName2=_port(host))
             self.stations[name] = host
         net.build()
         self.faults = _VethFaults(self.stations, air)
+
+    def _switch_port(self, host_name: str) -> str:
+        """The wired side has bs-eth1 and the like, and a station may be called eth1."""
+        usual = f"bs-{host_name}"
+        return f"bs-to-{host_name}" if usual in self.bs.intfNames() else usual
 
 
 class _VethFaults(Faults):

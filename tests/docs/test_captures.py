@@ -80,6 +80,28 @@ def test_batches_are_decoded_whole_or_cut_short_and_rubbish_is_marked(tmp_path):
     assert dissect(tmp_path / "b.pcap", datagrams[:1], fields, 1600) == [["3", "5,6", "43,0", "3,3", "", ""]]
 
 
+@needs_tshark
+def test_only_news_is_not_marked_as_a_repeat(tmp_path):
+    def report(sequence, **state):
+        return messages.Report(ssid="g", member=0, sequence=sequence, **state)
+
+    said = [
+        messages.Request("ann", "http://10.0.0.1/content"),
+        messages.Request("ann", "http://10.0.0.1/content"),
+        report(1),
+        report(2, group_id=9),
+        report(3, group_id=9, wlan_bps=6e7),
+        report(4, group_id=9, wlan_bps=5.9e7, have=Blocks.of(0)),
+        messages.Orders(member=0, version=3, fetch=Blocks.span(0, 9)),
+        messages.Orders(member=0, version=3, fetch=Blocks.span(4, 9)),
+        messages.Orders(member=1, version=3),
+        messages.Orders(member=0, version=4),
+    ]
+    datagrams = [(messages.CPROXY_PORT, codec.encode(message)) for message in said]
+    rows = dissect(tmp_path / "a.pcap", datagrams, ["frame.number", "cproxy.repeats"])
+    assert {frame: first for frame, first in rows if first} == {"2": "1", "6": "5", "8": "7"}
+
+
 def test_the_disk_check_counts_the_captures(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=200 * 10**6))
     folder.check_space(tmp_path, load_scenario("lab"), keep_files=False)

@@ -1,6 +1,7 @@
 """The prompt beyond what the labs type: slips, Ctrl-C and Ctrl-D, and what reaches the model."""
 
 import re
+import shutil
 
 import pytest
 
@@ -29,6 +30,14 @@ def test_slips_cost_nothing_and_leaving_early_is_no_failure(desk):
         "rate sta1 wwan 1bit/s": "from 20kbit/s",
         "cache moon": "choose from edge, core, cloud, none",
         "stats now": "write it as `stats`",
+        "switch bs stop": "cannot be stopped",
+        "link sta1 moon up": "no host 'moon'",
+        "iperf dc sta1": "dc has no address",
+        "iperfudp fast sta1 sta2": "500K or 10M",
+        "dpctl": "write it as `dpctl COMMAND",
+        "gterm sta1": "use `xterm`",
+        "source missing.txt": "missing.txt",
+        "moon ls": "no command and no host",
     }.items():
         said = terminal.type(line)
         assert said.startswith("error: ") and words in said
@@ -38,9 +47,76 @@ def test_slips_cost_nothing_and_leaving_early_is_no_failure(desk):
         terminal.sendintr()
         terminal.expect_exact("mininet> ")
         assert "cserver" in terminal.type("nodes")
+    terminal.sendline("py print(6 * 7) or time.sleep(100)")
+    terminal.expect_exact("42")
+    terminal.sendintr()
+    terminal.expect_exact("mininet> ")
     terminal.sendeof()
     assert "No download was started" in terminal.ends()
     assert not (desk.folder / "runs/it/result.json").exists()
+
+
+ODD_NAMES = '[content]\nsize = "4MB"\n' + "".join(
+    f'[[stations]]\nname = "{name}"\nwwan = "4Mbit/s"\nwlan = "60Mbit/s"\n' for name in ("eth1", "x")
+)
+
+
+def test_hosts_with_odd_names_survive_any_output_and_stats_count_what_is_under_way(desk):
+    (desk.folder / "odd.toml").write_text(ODD_NAMES)
+    (desk.folder / "script").write_text("# a comment\neth1 echo 'a#b' # another\n")
+    terminal = desk.prompt(RUN.replace("lab", "odd.toml --backend veth --set cache=warm"))
+    for line, words in {
+        r"eth1 printf 'caf\351 \177\1.'": "caf\\xe9 \x7f\x01.",
+        r"eth1 printf '\303'; sleep 0.1; printf '\251'": "é",
+        r"""py eth1.cmd(r"printf '\351'")""": r"\xe9",
+        "eth1 exit": "",
+        "eth1 echo 'unclosed": "unexpected EOF",
+        "eth1 cd /proc; sleep 100 &": "[1]",
+        "eth1 pwd; jobs": "/proc\n[1]+  Running",
+        "noecho x echo eth1 dc bs": "10.0.1.1 dc bs",
+        "source script": "a#b\n",
+        "dpctl dump-flows table=1": "10.0.0.11->ip_dst",
+        "sh ovs-ofctl dump-flows bs": "meter:1",
+        "ports": "bs-x:",
+    }.items():
+        assert words in terminal.type(line)
+
+    # Pasted lines are commands, even after a program that would read them. Later keys are the program's.
+    terminal.send(
+        "eth1 read -t 0.1 a; echo 1$a.\nsh echo $((1 + 1)).\neth1 echo $((1 + 2)).; read a; echo $a$a\n"
+    )
+    for words in ("1.", "2.", "3."):
+        terminal.expect_exact(words)
+    terminal.send("ho\nsh echo $((2 + 2)).\n")
+    for words in ("hoho", "4.", "mininet> "):
+        terminal.expect_exact(words)
+    terminal.sendline("eth1 (trap '' INT; echo $((6 * 7)); sleep 100)")
+    terminal.expect_exact("42")
+    terminal.send("\x03" * 3)
+    terminal.expect_exact("mininet> ")
+    assert "Running" in terminal.type("eth1 jobs")
+
+    terminal.type("start")
+    stats = terminal.type("stats")
+    assert float(re.search(r"backhaul +\S+ +\S+ +(\S+)", stats)[1]) < 0.1  # without the 4 MB of warming
+    assert re.search(r"Cache at edge: hits [\d.]+[kM]B, misses 0B", stats)
+    terminal.type("rate eth1 wwan 40Mbit/s")
+    terminal.type("rate x wwan 40Mbit/s")
+    terminal.type("wait")
+    assert "hits 4MB, misses 0B" in terminal.type("stats")
+    terminal.sendline("exit")
+    terminal.ends()
+    assert [station["complete"] for station in desk.result("it")["stations"]] == [True, True]
+    assert (desk.folder / "runs/it/events/eth1.jsonl").exists()
+
+
+@pytest.mark.skipif(not all(map(shutil.which, ("iperf", "ping"))), reason="needs iperf and ping")
+def test_ping_and_iperf_end_with_a_result(desk):
+    terminal = desk.prompt(f"{RUN} --backend veth --size 1MB")
+    assert "0% dropped (56/56 received)" in terminal.type("pingall 5")
+    assert re.search(
+        r"Results: \['[\d.]+ \wbits/sec', '[\d.]+ \wbits/sec'\]", terminal.type("iperf sta1 cserver")
+    )
 
 
 def test_typed_rates_reach_the_links_and_the_model(desk):

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import setuptools  # noqa: F401  (it supplies distutils, which Mininet imports)
-from mininet.cli import CLI
+from mininet import cli
 from mininet.log import setLogLevel
 from mininet.util import dumpPorts
 
@@ -33,7 +33,7 @@ _HAVE_OWN_COMMENTS = ("sh", "noecho", "time", "py", "px")  # a shell, or Python,
 _WINDOW_S = 1.0  # a program that cannot open its window says so within this time
 
 
-class MininetPrompt(CLI):  # type: ignore[misc]
+class MininetPrompt(cli.CLI):  # type: ignore[misc]
     """Making one runs it, until the user leaves."""
 
     helpStr = """\
@@ -50,6 +50,8 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
         self._shells = {name: Shell(node, self._keyboard) for name, node in network.net.items()}
         for name, shell in self._shells.items():
             network.net[name].cmd = shell.output  # for Mininet's own commands, and for `py sta1.cmd(...)`
+        for host in network.stations.values():  # Mininet-WiFi notes a station's address on the wrong radio
+            host.node.intf(host.wwan).ip, host.node.intf(host.wlan).ip = host.address, None
         _default_to_openflow_13()
         super().__init__(network.net)
 
@@ -117,6 +119,15 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
         data = Path(name).expanduser().read_bytes().removeprefix(codecs.BOM_UTF8)
         return any(self.onecmd(os.fsdecode(command)) for command in data.splitlines())
 
+    def do_py(self, line: str) -> None:
+        """py EXPRESSION: show a value in Python, which knows `net` and the hosts: `py sta1.IP()`."""
+        if (value := self._python(*self._words(line, "py", 1), mode="eval")) is not None:
+            print(value if isinstance(value, str) else repr(value))
+
+    def do_px(self, line: str) -> None:
+        """px STATEMENT: carry out a statement in Python, such as `px first = net.hosts[0]`."""
+        self._python(*self._words(line, "px", 1), mode="exec")
+
     def do_dpctl(self, line: str) -> None:
         """dpctl COMMAND [ARGUMENTS]: run ovs-ofctl on the base station, as in `dpctl dump-flows table=1`."""
         if not line[:1].isalpha():
@@ -183,6 +194,10 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
         """gterm: not available; use `xterm`."""
         raise InputError("gnome-terminal has the desktop start its shells, outside the testbed; use `xterm`")
 
+    def _python(self, source: str, *, mode: str) -> object:
+        """Compiled first: after a Ctrl-C in eval() of a text, Python would exit as if it was never caught."""
+        return eval(compile(source, "<prompt>", mode), vars(cli), self.getLocals())
+
     def _ping(self, ping: Any, hosts: list[Node], limit_s: str) -> None:
         if limit_s and not (re.fullmatch(r"[0-9]*\.?[0-9]+", limit_s) and float(limit_s)):
             raise InputError(f"{limit_s!r} is no time to wait; give seconds, as in `pingall 2`")
@@ -210,8 +225,8 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
             if node.popen(command, stdin=subprocess.DEVNULL, stdout=said, stderr=said).wait(_WINDOW_S):
                 reason = " ".join(os.pread(said.fileno(), 300, 0).decode(errors="replace").split())
                 raise InputError(
-                    f"{command[0]} opened no window ({reason}); it needs this machine's own desktop, which "
-                    "`xhost +si:localuser:root` opens to it"
+                    f"{command[0]} failed ({reason or 'it gave no reason'}); a window needs this machine's own "
+                    "desktop, which `xhost +si:localuser:root` opens to it"
                 )
 
     def _addressed(self) -> list[Node]:

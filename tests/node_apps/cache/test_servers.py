@@ -1,6 +1,7 @@
 """The CServer, and the cache in front of it."""
 
 import http.client
+import json
 import socket
 import struct
 from concurrent.futures import ThreadPoolExecutor
@@ -138,6 +139,17 @@ def test_a_hit_is_what_was_there_before(cache):
     cache.ask("/half", "0-999")
     served = cache.events("served", at_least=2, path="/half")
     assert [(event["hit_bytes"], event["miss_bytes"]) for event in served] == [(0, 100), (100, 900)]
+
+
+def test_the_counts_include_an_answer_under_way(start, cserver, data):
+    cache = start(origin=cserver.port)
+    cache.ask("/a", "0-999")
+    with dial(cache, b"GET /a HTTP/1.0\r\n\r\n") as sock, sock.makefile("rb") as stream:
+        stream.read(100_000)
+        midway = json.loads(cache.ask("/.counts")[1])["/a"]
+        assert midway["hit_bytes"] == 1000 and 99_000 < midway["miss_bytes"] < len(data)
+        stream.read()
+    assert json.loads(cache.ask("/.counts")[1]) == {"/a": {"hit_bytes": 1000, "miss_bytes": len(data)}}
 
 
 def test_a_reset_is_logged_with_the_bytes_sent_and_ends_the_fetching(cserver, cache, data):

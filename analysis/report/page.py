@@ -131,7 +131,7 @@ def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> _Section:
         suffix = "" if number == 1 else f"-{number}"
         suffixes[group.ssid] = suffix
         exhibits.figure(f"steps{suffix}", steps.sequence_chart(run, group))
-        if parts := gap.of_group(run.evidence, result, group):
+        if parts := gap.of_group(run.evidence, group):
             gaps[group.ssid] = parts
             exhibits.figure(f"gap{suffix}", charts.gap(parts))
     exhibits.table("gap", tables.gaps(gaps))

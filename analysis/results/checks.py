@@ -38,7 +38,7 @@ class Checks:
     def faults(self) -> list[str]:
         return [*self._overload(), *self._disagreements(), *self._broken_copies()]
 
-    def airtime(self) -> Iterator[str]:
+    def remarks(self) -> Iterator[str]:
         """A remark, and no fault, if wmediumd had less airtime than the links' rates would take."""
         if held := [miss for miss in self._misses if miss.air_was_full]:
             worst = min(held, key=lambda miss: miss.ratio)

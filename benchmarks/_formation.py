@@ -86,13 +86,14 @@ def _station(index: int, station: dict[str, Any]) -> None:
     answer()
     run(["ip", "link", "set", interface, "up"], step="set-up")
     run(["tc", "qdisc", "add", "dev", interface, "root", "htb"], step="set-up")
+    workdir = tempfile.TemporaryDirectory()  # it is removed when this process ends
     applicant = Applicant(
         interface=interface,
         ssid=station["ssid"],
         member=station["member"],
         members=station["members"],
         intent=station["intent"],
-        workdir=Path(tempfile.mkdtemp()),
+        workdir=Path(workdir.name),
     )
     steps: list[tuple[str, float]] = []
     answer()

@@ -46,7 +46,7 @@ def run(work: Path, name: str, scenario: Scenario, tool: str) -> Outcome:
     shutil.rmtree(folder, ignore_errors=True)
     for part in ("events", "logs"):
         (folder / part).mkdir(parents=True)
-    warm = scenario.model_copy(update={"cache": "warm"})  # as ours is, when its clock starts
+    warm = scenario.model_copy(update={"cache": "warm"})  # they have nothing that would prefetch
     (folder / "scenario.json").write_text(warm.model_dump_json(), encoding="utf-8")
     command = [*ISOLATED, sys.executable, "-m", __name__, str(folder), tool]
     outcome = Outcome(*json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))

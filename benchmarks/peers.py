@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benchmarks import _others
-from benchmarks._runs import emulate, scenario, section, table
+from benchmarks._runs import Run, emulate, scenario, section, table
 
 _SIZE_MB = 50
 _LOSSES = ("0%", "5%")
@@ -17,11 +17,10 @@ _TOOLS = {
 def measure(work: Path) -> str:
     cells: dict[str, list[str]] = {}
     for index, loss in enumerate(_LOSSES):
-        settings = {"content.size": f"{_SIZE_MB}MB", "stations.*.wlan_loss": loss}
+        settings = {"content.size": f"{_SIZE_MB}MB", "stations.*.wlan_loss": loss, "cache": "warm"}
         for name in ("stream", "lsso"):
             run = emulate(work, f"{name}-{index}", scenario({**settings, "scheduler": name}))
-            time = f"{run.time_s:.1f}{'' if run.result.valid else ' (not valid)'}"
-            cells.setdefault(f"Ours, `{name}`", []).extend([time, f"{run.cellular_mb:.0f}"])
+            cells.setdefault(f"Ours, `{name}`", []).extend(_from_request(run))
         for title, tool in _TOOLS.items():
             outcome = _others.run(work, f"{tool}-{index}", scenario(settings), tool)
             time = f"{outcome.time_s:.1f}" if outcome.exact else "failed"
@@ -33,8 +32,16 @@ def measure(work: Path) -> str:
         f"fetch {_SIZE_MB} MB from a warm cache, on the same emulated links. The loss is on the WLAN. "
         "Cellular bytes are the kernel's counts for all stations. The comparison favours BitTorrent in one "
         "way: its peers all send at once, each at its full rate, which a real shared channel would not "
-        "allow. It favours us in another: our clock starts at the schedule, after about 1.5 s of forming "
-        "the group and probing, whose bytes are not counted either. The other tools' clock starts with "
-        "their programs.",
+        "allow. Our figures count [from the request](results.md#from-the-request), so forming the group and "
+        "probing are inside. The other tools' clock starts with their programs.",
         table(("", *header), [(title, *row) for title, row in cells.items()]),
     )
+
+
+def _from_request(run: Run) -> list[str]:
+    """The time, and the cellular megabytes."""
+    whole = run.result.from_request
+    assert whole
+    setup_mb = (whole.wwan_bytes - sum(station.wwan_bytes for station in run.result.stations)) / 1e6
+    time = f"{whole.time_s:.1f}{'' if run.result.valid else ' (not valid)'}"
+    return [time, f"{run.cellular_mb + setup_mb:.0f}"]

@@ -38,7 +38,7 @@ class GroupModel:
         return timing.download_alone(self.links, self.size_bytes, power, download=download)
 
     def alone_from_request(self) -> Prediction:
-        """The same from the moment that they ask, over the scenario's wires, without waiting for a prefetch."""
+        """The same from the moment that they ask, over the scenario's wires, and with no prefetch."""
         cache = "warm" if self.scenario.cache == "warm" else "cold"
         scenario = self.scenario.model_copy(update={"scheduler": "solo", "cache": cache})
         download = _through_wires(scenario, self.links)
@@ -108,7 +108,9 @@ class GroupModel:
         if team and self.scenario.streams:
             alpha = self.scenario.alpha
             parts.append(
-                timing.stream(team, self.size_bytes, power, alpha=alpha, download=download, least_s=least_stream_s)
+                timing.stream(
+                    team, self.size_bytes, power, alpha=alpha, download=download, least_s=least_stream_s
+                )
             )
         elif team:
             parts.append(timing.follow_plans(team, self.plans, power, download=download))

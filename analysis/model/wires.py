@@ -5,7 +5,7 @@ import math
 from topologies.links.curve import PACKET_BYTES
 from topologies.scenario.schema import Scenario
 
-FIRST_WINDOW_BYTES = 10 * PACKET_BYTES  # what TCP sends before it waits to hear (RFC 6928)
+_FIRST_WINDOW_BYTES = 10 * PACKET_BYTES  # what TCP sends before it waits to hear (RFC 6928)
 
 
 def limits_bps(scenario: Scenario) -> tuple[float, float]:
@@ -39,11 +39,16 @@ def round_trip_s(scenario: Scenario) -> float:
     return 2 * (2 * detour_s + network.backhaul.delay_s + network.transit.delay_s)
 
 
+def is_long(scenario: Scenario, rate_bps: float) -> bool:
+    """Whether TCP must speed up before it fills the path. How long that takes is for TCP to say."""
+    return rate_bps / 8 * round_trip_s(scenario) > _FIRST_WINDOW_BYTES
+
+
 def start_up_s(scenario: Scenario, rate_bps: float, size_bytes: int) -> float:
     """What a download loses to the handshake, the request, and a window that doubles each round trip."""
     trip_s = round_trip_s(scenario)
     lost_s = 2 * trip_s
-    window_bytes = FIRST_WINDOW_BYTES
+    window_bytes = _FIRST_WINDOW_BYTES
     while window_bytes < min(size_bytes, rate_bps / 8 * trip_s):
         lost_s += trip_s - 8 * window_bytes / rate_bps
         size_bytes -= window_bytes

@@ -81,13 +81,16 @@ def comparison(runs: Sequence[Run]) -> Figure:
             if figure.model is not None:
                 ax.plot(figure.model, row, "|", color="black", ms=16, mew=1.5, label="model")
         _measured_bar(cellular_ax, row, run.cellular_bytes / 1e6, valid=result.valid)
+        if whole := result.from_request:
+            for ax, value in zip(axes, (whole.time_s, whole.energy_j, whole.wwan_bytes / 1e6), strict=True):
+                ax.barh(row, value or 0, height=0.65, fc="none", ec=canvas.GREY, label="from the request")
     for ax, title in zip(axes, ("download time (s)", "mean energy (J)", "cellular (MB)"), strict=True):
         ax.set_xlabel(title)
         ax.grid(axis="y", visible=False)
     time_ax.set_yticks(range(len(runs)), [canvas.short(run.name) for run in runs])
     time_ax.set_ylim(len(runs) - 0.5, -0.5)
     entries = canvas.legend_entries(time_ax)
-    fig.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=3)
+    fig.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=4)
     return fig
 
 

@@ -136,6 +136,7 @@ def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> _Section:
             exhibits.figure(f"gap{suffix}", charts.gap(parts))
     exhibits.table("gap", tables.gaps(gaps))
     exhibits.table("groups", tables.groups(result))
+    exhibits.table("from_request", tables.from_request(result))
     exhibits.table("stations", tables.stations(result))
     exhibits.table("energy", tables.energy(result))
     exhibits.table("plans", tables.plans(result))

@@ -13,7 +13,8 @@ from analysis.report import gap
 from analysis.report import steps as eight_steps
 from analysis.report.saved import Run
 from analysis.results.energy import RADIO_STATES
-from analysis.results.schema import Chunk, Figure, Result
+from analysis.results.schema import Chunk, Figure, FromRequest, Result
+from analysis.results.summary import saved
 from topologies.readers.units import format_size
 
 
@@ -29,7 +30,7 @@ _UNITS = {
     "bytes": _Unit("MB", 1e-6, ".2f"),
     "bps": _Unit("Mbit/s", 1e-6, ".1f"),
 }
-_SHARES = {"error": "+z.1%", "ratio": ".0%"}
+_SHARES = {"error": "+z.1%", "ratio": ".0%", "saved": "z.0%"}
 _STATES = ("total", *RADIO_STATES, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
 _Row = dict[str, object]
 
@@ -46,6 +47,10 @@ class Table:
         """From rows that name their cells. Without a row it has no columns either."""
         columns = list(rows[0]) if rows else []
         return cls(columns, [[row[column] for column in columns] for row in rows])
+
+    def only(self, *columns: str) -> Self:
+        places = [self.columns.index(column) for column in columns]
+        return type(self)(columns, [[row[place] for place in places] for row in self.rows])
 
     def headings(self) -> list[str]:
         return [_heading(column) for column in self.columns]
@@ -89,6 +94,7 @@ def comparison(runs: Sequence[Run], failed: Iterable[str] = ()) -> Table:
     """A row for each run's main group; cellular bytes are of all stations. A failed run has no figures."""
     columns = ["run", "scheduler", "backend", "model_time_s", "emulated_time_s", "time_error"]
     columns += ["model_energy_j", "emulated_energy_j", "energy_error", "cellular_bytes", "valid", "time"]
+    columns += _from_request(None)
     rows: list[_Row] = [
         {
             "run": run.name,
@@ -99,6 +105,7 @@ def comparison(runs: Sequence[Run], failed: Iterable[str] = ()) -> Table:
             "cellular_bytes": run.cellular_bytes,
             "valid": run.result.valid,
             "time": run.result.time,
+            **_from_request(run.result.from_request),
         }
         for run in runs
     ]
@@ -111,6 +118,14 @@ def _beside_model(figure: Figure, quantity: str, unit: str) -> _Row:
         f"model_{quantity}_{unit}": figure.model,
         f"emulated_{quantity}_{unit}": figure.emulated,
         f"{quantity}_error": figure.error,
+    }
+
+
+def _from_request(figures: FromRequest | None) -> _Row:
+    return {
+        "from_request_time_s": figures and figures.time_s,
+        "from_request_energy_j": figures and figures.energy_j,
+        "from_request_wwan_bytes": figures and figures.wwan_bytes,
     }
 
 
@@ -128,6 +143,9 @@ def _mean(repeats: Sequence[Run]) -> _Row:
     energies_j = [r.energy_j.emulated for r in valid if r.energy_j.emulated is not None]
     time_s, time_ci95_s = mean_ci(times_s)
     energy_j, energy_ci95_j = mean_ci(energies_j)
+    waits = [r.from_request for r in valid if r.from_request]
+    wait_s, wait_ci95_s = mean_ci([each.time_s for each in waits if each.time_s is not None])
+    all_j, all_ci95_j = mean_ci([each.energy_j for each in waits])
     return {
         "runs": ", ".join(run.name for run in repeats),
         "valid": len(valid),
@@ -136,6 +154,10 @@ def _mean(repeats: Sequence[Run]) -> _Row:
         "time_ci95_s": time_ci95_s,
         "mean_energy_j": energy_j,
         "energy_ci95_j": energy_ci95_j,
+        "from_request_time_s": wait_s,
+        "from_request_time_ci95_s": wait_ci95_s,
+        "from_request_energy_j": all_j,
+        "from_request_energy_ci95_j": all_ci95_j,
     }
 
 
@@ -151,6 +173,25 @@ def groups(result: Result) -> Table:
             "alone_energy_j": group.energy_j.alone,
         }
         for group in result.groups
+    ]
+    return Table.of(rows)
+
+
+def from_request(result: Result) -> Table:
+    rows: list[_Row] = [
+        {
+            "ssid": group.ssid,
+            "time_s": figures.time_s,
+            "alone_time_s": figures.alone_time_s,
+            "time_saved": saved(figures.time_s, figures.alone_time_s),
+            "energy_j": figures.energy_j,
+            "alone_energy_j": figures.alone_energy_j,
+            "energy_saved": saved(figures.energy_j, figures.alone_energy_j),
+            "wwan_bytes": figures.wwan_bytes,
+            "alone_wwan_bytes": figures.alone_wwan_bytes,
+        }
+        for group in result.groups
+        if (figures := group.from_request)
     ]
     return Table.of(rows)
 

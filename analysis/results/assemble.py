@@ -44,7 +44,7 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
         alpha=scenario.alpha,
         seed=scenario.seed,
         valid=not faults,
-        warnings=[*faults, *checks.remarks(), *remarks(record, groups, stations)],
+        warnings=[*faults, *checks.remarks(valid=not faults), *remarks(record, groups, stations)],
         content=main.content,
         download_time_s=main.download_time_s,
         energy_j=main.energy_j,

@@ -3,13 +3,19 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from analysis.results import air, rates
+from analysis.results import air, host, rates
+from analysis.results.disturbances import Disturbances
 from analysis.results.evidence import Evidence
-from analysis.results.record import busy_s
+from analysis.results.fault import Fault
+from analysis.results.overrun import Overrun
+from analysis.results.record import Span, busy_s
+from analysis.results.remarks import loners
 from analysis.results.schema import Group, Station
 
-_MOST_LISTED = 5  # signs of overload
+_MOST_LISTED = 5
+_NOTICE_S = 3.0  # how long before a notice its cause may lie
 _HEAVY_LOSS = 0.3  # beyond it, a station that is well may look dead
+_SURELY_PROBED_BPS = 1e6
 _OVERLAP_SLACK_S = 0.001
 # The kernel also counts headers, signalling, and what was under way when a download was called off.
 _WITH_HEADERS = 1.15
@@ -25,21 +31,27 @@ class Checks:
         record = evidence.record
         self._record = record
         self._scenario = record.scenario
+        self._curves = evidence.curves
         self._groups = groups
         self._stations = stations
-        self._outages = rates.outages(record)
-        # What a failure does to a station's links is the experiment, and no fault of the host.
-        self._failed = {event["station"] for event in record.find("applied") if event["action"] != "join"}
-        self._failed |= {outage.station for outage in self._outages if outage.radio == "wlan"}
-        self._sound = [station for station in stations if station.name not in self._failed]
-        self._rates = rates.RateCheck(evidence, groups)
-        self._misses = list(self._rates.misses(stations))
+        self._download = Span(evidence.clock_s, record.first("counters_after")["t_s"])
+        self._disturbances = Disturbances(record)
+        self._sound = [
+            station for station in stations if not self._disturbances.hit_any([station.name], self._download)
+        ]
+        self._rates = rates.RateCheck(evidence, groups, self._disturbances)
+        self._misses = list(self._rates.misses())
+        self._overruns = [
+            Overrun(evidence, group, self._disturbances)
+            for group in groups
+            if group.download_time_s.emulated is not None
+        ]
 
     def faults(self) -> list[str]:
-        return [*self._overload(), *self._disagreements(), *self._broken_copies()]
+        return [*self._wrong_timing(), *self._disagreements(), *self._broken_copies()]
 
-    def remarks(self) -> Iterator[str]:
-        """A remark, and no fault, if wmediumd had less airtime than the links' rates would take."""
+    def remarks(self, *, valid: bool) -> Iterator[str]:
+        """Where the emulation left the model for a reason that is part of the experiment."""
         if held := [miss for miss in self._misses if miss.air_was_full]:
             worst = min(held, key=lambda miss: miss.ratio)
             yield (
@@ -47,82 +59,68 @@ class Checks:
                 f"{len(held)} of them below their rates (the {worst.radio.upper()} of {worst.station} at "
                 f"{worst.ratio:.0%}), so the paper's model does not hold"
             )
+        if valid:
+            for overrun in self._overruns:
+                yield from overrun.remarks()
 
-    def _overload(self) -> list[str]:
-        """The signs that the host could not keep up, and then what to do about them."""
-        signs = [
-            *self._missed_rates(),
+    def _wrong_timing(self) -> list[str]:
+        """The faults that make the times wrong, and then whether the host is to blame."""
+        faults = [
+            *(fault for overrun in self._overruns for fault in overrun.faults()),
+            *(miss.fault for miss in self._misses if not miss.air_was_full),
             *self._rates.misprobed(),
             *self._overflows(),
             *self._false_alarms(),
-            *self._slow_hand_overs(),
             *self._overlaps(),
         ]
-        if not signs:
+        if not faults:
             return []
-        if len(signs) > _MOST_LISTED:
-            signs = [*signs[:_MOST_LISTED], f"{len(signs) - _MOST_LISTED} more such faults"]
-        return [*signs, self._blame()]
+        texts = [fault.text for fault in faults[:_MOST_LISTED]]
+        if len(faults) > _MOST_LISTED:
+            texts.append(f"{len(faults) - _MOST_LISTED} more such faults")
+        if any(map(self._host_caused, faults)):
+            return [*texts, host.blame(self._record)]
+        return [*texts, host.acquittal(self._record)]
 
-    def _blame(self) -> str:
-        slower = f"--rate-scale {self._scenario.rate_scale / 2:g}"
-        if self._scenario.time != "virtual":
-            return f"the host could not keep up; try --time virtual, or {slower}"
-        if self._record.first("ready")["guest"] == "emulated":
-            return f"the guest's CPU, of 1 GHz, could not keep up; try {slower}"
-        return "computing took no time, so the cause is in the links or the protocol, and not in the host"
+    def _host_caused(self, fault: Fault) -> bool:
+        return fault.during is not None and host.behind_s(self._record, fault.during) > fault.lost_s / 2
 
-    def _missed_rates(self) -> Iterator[str]:
-        for miss in self._misses:
-            if miss.station not in self._failed and not miss.air_was_full:
-                yield f"the {miss.radio.upper()} of {miss.station} delivered {miss.ratio:.0%} of its rate"
+    def _overflows(self) -> Iterator[Fault]:
+        paused = {event["station"] for event in self._record.find("applied", action="pause")}
+        for station in self._stations:
+            lost = self._record.growth("stations", station.name, "udp_overflows")
+            if lost and station.name not in paused:
+                yield Fault(f"{station.name} was too slow to read {lost} datagrams", self._download)
 
-    def _overflows(self) -> Iterator[str]:
-        for station in self._sound:
-            if lost := self._record.growth("stations", station.name, "udp_overflows"):
-                yield f"{station.name} was too slow to read {lost} datagrams"
-
-    def _false_alarms(self) -> Iterator[str]:
-        if self._failed or self._outages or self._loses_more_than(_HEAVY_LOSS):
-            return  # one station's failure can leave another without a neighbour
-        for event in self._record.during("noticed"):
-            if event["what"].endswith("-down"):
-                yield f"the CProxy saw {event['what']} at {event['station']}, where nothing had failed"
-
-    def _slow_hand_overs(self) -> Iterator[str]:
-        """In a plain plan each sender has one turn, due when it has its chunk and the air is free."""
-        if self._scenario.streams or self._loses_more_than(0):
+    def _false_alarms(self) -> Iterator[Fault]:
+        # Under wmediumd there is no telling how much is lost.
+        if self._scenario.wmediumd or any(s.wlan_loss > _HEAVY_LOSS for s in self._scenario.stations):
             return
+        slowest_bps = min(links.wlan.setup_bps for links in self._curves.values())
+        main = self._groups[0]
+        if loners(self._scenario, main) and slowest_bps > _SURELY_PROBED_BPS:
+            probe = Span(self._record.first("probe", ssid=main.ssid)["t_s"], self._download.start_s)
+            yield Fault("the probe missed a WLAN that was in order", probe)
+        members = {group.ssid: group.stations for group in self._groups}
+        for event in self._record.during("noticed"):
+            before = Span(event["t_s"] - _NOTICE_S, event["t_s"])
+            # One station's failure can leave another without a neighbour.
+            was_sound = not self._disturbances.hit_any(members[event["ssid"]], before)
+            if event["what"].endswith("-down") and was_sound:
+                text = f"the CProxy saw {event['what']} at {event['station']}, where nothing had failed"
+                yield Fault(text, before)
+
+    def _overlaps(self) -> Iterator[Fault]:
+        hit = self._disturbances.hit
         for group in self._groups:
-            if len(group.plans) > 1:
-                continue
-            idle_s = self._idle_s(group)
-            if idle_s > 2 * rates.SLACK_S + rates.TOLERANCE * (group.download_time_s.emulated or 0):
-                yield f"the air of {group.ssid} stood idle for {idle_s:.2f} s while turns were handed over"
-
-    def _idle_s(self, group: Group) -> float:
-        """How much later than they were due the turns began, in all."""
-        spans = self._record.spans
-        planned = [chunk.station for chunk in group.plans[0].chunks]
-        senders = [name for name in planned if spans(name, "wwan_rx") and spans(name, "wlan_tx")]
-        idle_s = 0.0
-        for before, sender in itertools.pairwise(senders):
-            due_s = max(spans(before, "wlan_tx")[-1].end_s, spans(sender, "wwan_rx")[-1].end_s)
-            idle_s += spans(sender, "wlan_tx")[0].start_s - due_s
-        return idle_s
-
-    def _loses_more_than(self, share: float) -> bool:
-        """Whether some WLAN may. Under wmediumd there is no telling."""
-        return self._scenario.wmediumd or any(s.wlan_loss > share for s in self._scenario.stations)
-
-    def _overlaps(self) -> Iterator[str]:
-        for group in self._groups:
-            senders = [name for name in group.stations if name not in self._failed]
-            turns = [self._record.spans(name, "wlan_tx") for name in senders]
+            turns = [
+                [span for span in self._record.spans(name, "wlan_tx") if not hit(name, "wlan", span)]
+                for name in group.stations
+            ]
             on_air_s = busy_s(itertools.chain(*turns))
             overlap_s = sum(map(busy_s, turns)) - on_air_s
             if overlap_s > _OVERLAP_SLACK_S + on_air_s / 100:
-                yield f"senders in {group.ssid} overlapped for {overlap_s:.3f} s"
+                yield Fault(f"senders in {group.ssid} overlapped for {overlap_s:.3f} s", self._download)
 
     def _disagreements(self) -> Iterator[str]:
         """The stations' records, against the kernel's counters."""

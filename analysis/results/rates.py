@@ -1,24 +1,28 @@
 """Whether the links kept to the rates that they were set to, in the download and in the probe."""
 
 import itertools
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from analysis import model
-from analysis.results import air
+from analysis.model import wires
+from analysis.results import air, host
+from analysis.results.disturbances import Disturbances
 from analysis.results.evidence import Evidence
-from analysis.results.record import Record, Span, busy_s
-from analysis.results.schema import Following, Group, Station
-from topologies.links.curve import MIN_RATE_BPS, RADIOS, Links, Radio
+from analysis.results.fault import Fault
+from analysis.results.record import Span, busy_s
+from analysis.results.schema import Following, Group
+from topologies.links.curve import PACKET_BYTES, RADIOS, Links, Radio
 
-TOLERANCE = 0.05
 SLACK_S = 0.04  # for the start and the end of a transfer
+TURN_SLACK_S = 0.002  # a turn's record ends with its last answer, not with its last byte
+SIGNALLING_BPS = 30e3  # beacons, polls and answers share a station's WLAN with its content
+_TOLERANCE = 0.05
 _CHANGING_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow
+_CUT_SLACK_S = 0.06  # a station reads what has come only this often
 _PROBE_TOLERANCE = 0.25
 _PROBE_SLACK_BPS = 50e3  # a slow link shows the probe few packets
-_SLOW_START_ROUND_TRIPS = 12
-_TURN_SLACK_S = 0.002  # a turn's record ends with its last answer, not with its last byte
-_RECOVERY_S = 2.0  # for TCP, after an outage
 _STEP_S = 0.25
 _SHAPED_STATE = {"wwan": "wwan_rx", "wlan": "wlan_tx"}
 
@@ -29,22 +33,8 @@ class Miss(NamedTuple):
     station: str
     radio: Radio
     ratio: float  # of its rate
-    air_was_full: bool
-
-
-class Outage(NamedTuple):
-    station: str
-    radio: Radio
-
-
-def outages(record: Record) -> list[Outage]:
-    """One for each time that a shaper was told to carry next to nothing."""
-    return [
-        Outage(station, radio)
-        for event in record.find("rates")
-        for station, radio, rate_bps in event["rows"]
-        if rate_bps < MIN_RATE_BPS
-    ]
+    fault: Fault
+    air_was_full: bool = False
 
 
 def following(evidence: Evidence, station: str, radio: Radio, links: Links) -> Following | None:
@@ -66,13 +56,17 @@ def following(evidence: Evidence, station: str, radio: Radio, links: Links) -> F
 class RateCheck:
     """Holds what the links delivered, and what the probe found, against their true rates."""
 
-    def __init__(self, evidence: Evidence, groups: Sequence[Group]) -> None:
+    def __init__(self, evidence: Evidence, groups: Sequence[Group], disturbances: Disturbances) -> None:
         record = evidence.record
         self._evidence = evidence
         self._record = record
         self._groups = groups
-        self._outages = outages(record)
+        self._disturbances = disturbances
         self._air = air.Air(record) if record.scenario.wmediumd else None
+        self._events_s = sorted(
+            [event["t_s"] for event in record.find("applied")]
+            + [evidence.clock_s + event.at_s for event in record.scenario.events if event.rate_bps]
+        )
         # A Wi-Fi Direct client reaches its owner at its own rate, and the others at this one.
         self._least = dict(evidence.curves)
         for group in groups:
@@ -81,50 +75,98 @@ class RateCheck:
                 until_s = record.first("counters_after")["t_s"] - evidence.clock_s
                 self._least |= model.relayed_links(members, group.owner, until_s)
 
-    def misses(self, stations: Sequence[Station]) -> Iterator[Miss]:
-        narrow_wire = any(group.download_time_s.shared_backhaul for group in self._groups)
-        # In both cases a station's WWAN is not all that holds its download back.
-        radios: Sequence[Radio] = ["wlan"] if narrow_wire or self._record.during("cache_moved") else RADIOS
-        for station, radio in itertools.product(stations, radios):
-            if radio in station.following and (miss := self._miss(station, radio)):
-                yield miss
+    def misses(self) -> Iterator[Miss]:
+        """For each link, the first miss: over all its time in use, or in one stretch between events."""
+        for group in self._groups:
+            for name, radio in itertools.product(group.stations, RADIOS):
+                spans = self._undisturbed(group, name, radio)
+                stretches = [spans, *self._between_events(spans)] if spans else []
+                found = (self._miss(group, name, radio, stretch) for stretch in stretches)
+                yield from itertools.islice(filter(None, found), 1)
 
-    def misprobed(self) -> Iterator[str]:
+    def misprobed(self) -> Iterator[Fault]:
         """The schedule is then not that of the scenario's rates. Later groups may probe changed links."""
-        probed = self._groups[0].plans[0].links
+        main = self._groups[0]
+        probe = Span(self._record.first("probe", ssid=main.ssid)["t_s"], self._evidence.clock_s)
+        probed = main.plans[0].links
         for name, radio in itertools.product(probed, self._fairly_probed_radios()):
             probed_bps = probed[name][f"{radio}_bps"]
             set_bps = self._evidence.curves[name].of(radio).setup_bps
             least_bps = self._least[name].of(radio).setup_bps
             miss_bps = max(probed_bps - set_bps, least_bps - probed_bps)
             if probed_bps and miss_bps > _PROBE_TOLERANCE * set_bps + _PROBE_SLACK_BPS:
-                yield f"the probe found {probed_bps / set_bps:.0%} of the {radio.upper()} rate of {name}"
+                text = f"the probe found {probed_bps / set_bps:.0%} of the {radio.upper()} rate of {name}"
+                yield Fault(text, probe)
 
-    def _miss(self, station: Station, radio: Radio) -> Miss | None:
-        name = station.name
-        ratio = station.following[radio].ratio
-        spans = self._record.spans(name, _SHAPED_STATE[radio])
-        tolerance = TOLERANCE if self._evidence.curves[name].of(radio).steady else _CHANGING_TOLERANCE
-        tolerance += self._slack_s(name, radio) * max(ratio, 1) / busy_s(spans)
-        of_least = following(self._evidence, name, radio, self._least[name])
-        too_fast = ratio > 1 + tolerance
-        too_slow = of_least is not None and of_least.ratio < 1 - tolerance
-        if not (too_fast or too_slow):
+    def _undisturbed(self, group: Group, name: str, radio: Radio) -> list[Span]:
+        """When the link was in use and in order. A sender also needs somebody to confirm what it sent."""
+        hit = self._disturbances.hit
+        peers = [peer for peer in group.stations if peer != name]
+        return [
+            span
+            for span in self._record.spans(name, _SHAPED_STATE[radio])
+            if not hit(name, radio, span)
+            and (radio == "wwan" or not all(hit(peer, radio, span) for peer in peers))
+        ]
+
+    def _between_events(self, spans: list[Span]) -> list[list[Span]]:
+        def events_before(at_s: float) -> int:
+            return bisect_right(self._events_s, at_s)
+
+        whole = [span for span in spans if events_before(span.start_s) == events_before(span.end_s)]
+        return [list(each) for _, each in itertools.groupby(whole, lambda span: events_before(span.start_s))]
+
+    def _miss(self, group: Group, name: str, radio: Radio, spans: list[Span]) -> Miss | None:
+        evidence = self._evidence
+        curve = evidence.curves[name].of(radio)
+        carried_bits = 8 * sum(span.size_bytes + span.repair_bytes for span in spans)
+        most_bits = evidence.allowed_bits(curve, spans)
+        least_bits = evidence.allowed_bits(self._least[name].of(radio), spans)
+        if not least_bits:
             return None
-        air_was_full = ratio < 1 and self._air is not None and self._air.was_full(spans)
-        return Miss(station=name, radio=radio, ratio=ratio, air_was_full=air_was_full)
-
-    def _slack_s(self, station: str, radio: Radio) -> float:
-        """The delay that is forgiven: a little always, and more for each turn, slow start and outage."""
-        record = self._record
+        on_s, during = busy_s(spans), Span(spans[0].start_s, spans[-1].end_s)
+        from_s, until_s = during.start_s - evidence.clock_s, during.end_s - evidence.clock_s
+        tolerance = _TOLERANCE if curve.next_change_s(from_s) >= until_s else _CHANGING_TOLERANCE
+        slack_s = self._slack_s(name, radio, spans, rate_bps=least_bits / on_s)
+        ratio = carried_bits / most_bits
+        text = f"the {radio.upper()} of {name} delivered {ratio:.0%} of its rate"
+        if self._events_s:
+            text += f" between {from_s:.2f} and {until_s:.2f} s"
+        if on_s * ratio > on_s * (1 + tolerance) + slack_s:
+            return Miss(name, radio, ratio, Fault(text))
+        lost_s = on_s * (1 - carried_bits / least_bits)
         if radio == "wlan":
-            return SLACK_S + _TURN_SLACK_S * len(record.find("turn", station=station))
-        round_trips = record.first("round_trips")
-        from_cache = "cache" in round_trips and record.scenario.cache != "cold"
-        round_trip_s: float = round_trips["cache" if from_cache else "cserver"]
-        starts = len(record.find("first_byte", station=station))
-        recoveries = sum(outage.station == station for outage in self._outages)
-        return SLACK_S + starts * _SLOW_START_ROUND_TRIPS * round_trip_s + recoveries * _RECOVERY_S
+            tolerance += SIGNALLING_BPS * on_s / least_bits
+        elif self._is_not_all_that_limits(group, name):
+            return None  # checks.py still judges the download's time as a whole
+        if lost_s <= on_s * tolerance + slack_s:
+            return None
+        air_was_full = self._air is not None and self._air.was_full(spans)
+        air_was_full &= host.behind_s(self._record, during) < lost_s / 2
+        return Miss(name, radio, ratio, Fault(text, during, lost_s), air_was_full)
+
+    def _slack_s(self, name: str, radio: Radio, spans: list[Span], *, rate_bps: float) -> float:
+        """The time that is forgiven: a little always, and more for each turn and each start of TCP."""
+        record, during = self._record, Span(spans[0].start_s, spans[-1].end_s)
+        is_cut = len(spans) < len(record.spans(name, _SHAPED_STATE[radio]))
+        packet_s = 8 * PACKET_BYTES / rate_bps
+        if radio == "wlan":
+            turns = [Span(turn["start_s"], turn["t_s"]) for turn in record.find("turn", station=name)]
+            starts, start_s = sum(map(during.meets, turns)), TURN_SLACK_S
+        else:
+            requests = [Span(each["t_s"], each["t_s"]) for each in record.find("first_byte", station=name)]
+            starts, start_s = sum(map(during.meets, requests)), 2 * wires.round_trip_s(record.scenario)
+        return SLACK_S + is_cut * _CUT_SLACK_S + max(starts, 1) * (start_s + packet_s)
+
+    def _is_not_all_that_limits(self, group: Group, name: str) -> bool:
+        """Whether something in the scenario, apart from the station's WWAN, may hold its download back."""
+        scenario = self._record.scenario
+        return bool(
+            group.download_time_s.shared_backhaul
+            or self._record.during("cache_moved")
+            or self._record.during("origin_retry")
+            or wires.is_long(scenario, self._evidence.curves[name].wwan.peak_bps)
+        )
 
     def _fairly_probed_radios(self) -> Sequence[Radio]:
         """Those whose rates the probe could find, though it loads every WWAN and one WLAN at once."""

@@ -24,6 +24,12 @@ class Span:
     def duration_s(self) -> float:
         return self.end_s - self.start_s
 
+    def overlap_s(self, other: "Span") -> float:
+        return max(min(self.end_s, other.end_s) - max(self.start_s, other.start_s), 0.0)
+
+    def meets(self, other: "Span") -> bool:
+        return self.start_s <= other.end_s and other.start_s <= self.end_s
+
 
 def union(spans: Iterable[Span]) -> list[Span]:
     """The same time in order, with no moment counted twice."""

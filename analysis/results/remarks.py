@@ -6,11 +6,21 @@ from collections.abc import Iterator, Sequence
 from analysis.results.record import Record
 from analysis.results.schema import Group, Station
 from scheduler import POLICIES
+from topologies.scenario.schema import Scenario
+
+_SLOWEST_PROBED = "300 kbit/s"
 
 
 def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]) -> Iterator[str]:
     scenario = record.scenario
     yield from _corrections(groups)
+    for group in groups:
+        if alone := loners(scenario, group):
+            yield (
+                f"nothing was shared with {', '.join(alone)}, because the probe got no answer over the WLAN, "
+                f"as when that loses nearly all or is slower than about {_SLOWEST_PROBED}; each downloaded "
+                "everything itself, and the model is of that plan"
+            )
     if record.during("cache_moved"):
         yield (
             "the cache was moved by hand, so the WWAN rates went unchecked; the model, the round trips "
@@ -26,6 +36,12 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
         yield "positions change nothing without the backend wifi and wmediumd = true"
     if cut_off := [station.name for station in stations if not station.survived]:
         yield f"killed or cut off, and so not counted in the time: {', '.join(cut_off)}"
+
+
+def loners(scenario: Scenario, group: Group) -> list[str]:
+    """The stations that were meant to share, and that the first plan left to themselves."""
+    could_share = len(group.plans[0].links) > 1 and scenario.scheduler != "solo"
+    return [chunk.station for chunk in group.plans[0].alone] if could_share else []
 
 
 def _corrections(groups: Sequence[Group]) -> Iterator[str]:

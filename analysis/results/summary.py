@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from analysis.results.schema import Figure, Group, Result, Station
+from analysis.results.schema import Figure, FromRequest, Group, Result, Station
 from topologies.readers.units import format_size
 
 
@@ -39,6 +39,8 @@ def show(result: Result) -> None:
             f"{result.time} time\n"
         )
         out.print(_stations(result, group), "", _figures(group), "")
+        if group.from_request:
+            out.print(_from_request(group.from_request), "")
         for line in _notes(result, group):
             out.print(line, soft_wrap=True)
     if result.failures:
@@ -83,24 +85,38 @@ def _file_state(station: Station) -> str:
 
 def _figures(group: Group) -> Table:
     def cells(figure: Figure) -> dict[str, str]:
-        saved = 1 - figure.emulated / figure.alone if figure.emulated is not None and figure.alone else None
         by_column = {
             "model": number(figure.model),
             "relayed": number(figure.relayed),
             "emulated": number(figure.emulated),
             "error": number(figure.error, "+.1%"),
             "alone (model)": number(figure.alone),
-            "saved": number(saved, ".0%"),
         }
         if group.download_time_s.relayed is None:
             del by_column["relayed"]
         return by_column
 
     times = cells(group.download_time_s)
-    rows = table("", *times)
+    rows = table("from the schedule", *times)
     rows.add_row("download time (s)", *times.values())
     rows.add_row("mean energy (J)", *cells(group.energy_j).values())
     return rows
+
+
+def _from_request(figures: FromRequest) -> Table:
+    rows = table("from the request", "emulated", "alone (model)", "saved")
+    for title, emulated, alone in (
+        ("time (s)", figures.time_s, figures.alone_time_s),
+        ("energy (J)", figures.energy_j, figures.alone_energy_j),
+        ("cellular (MB)", figures.wwan_bytes / 1e6, figures.alone_wwan_bytes / 1e6),
+    ):
+        rows.add_row(title, number(emulated), number(alone), number(saved(emulated, alone), "z.0%"))
+    return rows
+
+
+def saved(emulated: float | None, alone: float | None) -> float | None:
+    """As a share of going alone. It is negative if sharing cost more."""
+    return 1 - emulated / alone if emulated is not None and alone else None
 
 
 def _notes(result: Result, group: Group) -> list[str]:
@@ -121,9 +137,10 @@ def _notes(result: Result, group: Group) -> list[str]:
             f"The WWANs delivered {fmean(link.ratio for link in followed):.1%} of their changing "
             f"rates, and were {fmean(link.error for link in followed):.1%} off in a mean quarter second."
         )
+    prefetch = "" if setup.prefetch_s is None else f"prefetch {setup.prefetch_s:.1f} s, "
     notes.append(
-        f"Set-up, not in the time: network {setup.network_s:.1f} s, "
-        f"group formation {setup.formation_s:.1f} s, probe {setup.probe_s:.1f} s"
+        f"Between the request and the schedule: group formation {setup.formation_s:.1f} s, {prefetch}"
+        f"probe {setup.probe_s:.1f} s. Building the network took {setup.network_s:.1f} s before that."
     )
     return notes
 

@@ -15,17 +15,24 @@ if TYPE_CHECKING:
     from analysis.report.saved import Run
     from topologies.scenario.schema import Scenario
 
-_COLUMNS = (
-    "scheduler",
-    "model\n(s)",
-    "emulated\n(s)",
-    "error",
-    "model\n(J)",
-    "emulated\n(J)",
-    "error",
-    "cellular\n(MB)",
-    "valid",
-)
+# The tables' titles, and the headings of their columns of comparison.csv.
+_TABLES = {
+    "From the schedule, as in the paper": {
+        "model_time_s": "model\n(s)",
+        "emulated_time_s": "emulated\n(s)",
+        "time_error": "error",
+        "model_energy_j": "model\n(J)",
+        "emulated_energy_j": "emulated\n(J)",
+        "energy_error": "error",
+        "cellular_bytes": "cellular\n(MB)",
+        "valid": "valid",
+    },
+    "From the request, as the users see it": {
+        "from_request_time_s": "time (s)",
+        "from_request_energy_j": "energy (J)",
+        "from_request_wwan_bytes": "cellular (MB)",
+    },
+}
 _LONGEST_NAME = 60
 
 
@@ -40,7 +47,7 @@ def command(
 ) -> None:
     """Emulate one scenario with each scheduler in turn, and print one table."""
     from analysis.report import page
-    from testbed.run import folder, place
+    from testbed.run import confine, folder, place
     from topologies.scenario.loading import load_scenario
 
     overrides = flags.overrides()
@@ -51,11 +58,13 @@ def command(
     }
     place.choose(next(iter(scenarios.values())), vm=flags.vm)  # refuse before a folder is made
     out = flags.out or folder.default("compare")
+    confine.refuse_links(out, [*scenarios, "report.html", "report"])
     if taken := [*out.glob("report*"), *out.glob("result.json"), *out.glob("*/result.json")]:
         raise InputError(f"{taken[0]} is in the way; choose an empty folder for --out")
     folder.make(out)
     runs, failed = _run_each(scenarios, out, vm=flags.vm)
     _show(runs, failed)
+    confine.refuse_links(out, ["report.html", "report"])  # the runs may have taken minutes
     page.write(
         runs,
         out / "report.html",
@@ -72,7 +81,7 @@ def command(
 def _run_each(scenarios: "dict[str, Scenario]", out: Path, *, vm: bool) -> "tuple[list[Run], dict[str, str]]":
     """The runs that gave a result, and why each of the others failed."""
     from analysis.report import saved
-    from testbed.run import folder, launch
+    from testbed.run import confine, folder, launch
 
     runs = []
     failed = {}
@@ -85,6 +94,7 @@ def _run_each(scenarios: "dict[str, Scenario]", out: Path, *, vm: bool) -> "tupl
         except (InputError, RunError, SchedulerError) as error:
             print(f"{name} failed: {error}", file=sys.stderr)
             failed[name] = str(error)
+            confine.refuse_links(out, [Path(name, saved.FAILURE_FILE)])
             folder.make(out / name)
             note = out / name / saved.FAILURE_FILE
             note.write_text(f"{error}\n", encoding="utf-8", errors="replace")
@@ -119,15 +129,17 @@ def _show(runs: "list[Run]", failed: dict[str, str]) -> None:
     from analysis.report import tables
     from analysis.results import summary
 
-    rows = summary.table(*_COLUMNS)
-    rows.collapse_padding = True  # so that it fits 80 columns
-    for name, _, _, *figures, valid, _ in tables.comparison(runs, failed).cells():
-        rows.add_row(name, *figures, "FAILED" if name in failed else valid)
     out = summary.console()
     if runs:
         first = runs[0].result
         out.print(f"\nDownload time and mean energy on the backend {first.backend}, in {first.time} time")
-    out.print("", rows)
+    comparison = tables.comparison(runs, failed)
+    for title, headings in _TABLES.items():
+        rows = summary.table("scheduler", *headings.values())
+        rows.collapse_padding = True  # so that it fits 80 columns
+        for name, *figures, last in comparison.only("run", *headings).cells():
+            rows.add_row(name, *figures, "FAILED" if name in failed else last)
+        out.print(f"\n{title}:", rows)
     for name, reason in failed.items():
         out.print(f"{name} failed: {reason}", soft_wrap=True)
     for run in runs:

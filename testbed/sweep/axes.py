@@ -97,6 +97,7 @@ def fit_plot(plot: Plot, axes: Axes, by: str) -> Plot:
     if relative_to is not None and relative_to not in lines:
         choice = f"choose from {', '.join(lines)}" if lines else "the plot has only one"
         raise InputError(f"plot.relative_to: there is no line {plot.relative_to!r}; {choice}")
-    if by == "model" and "first_byte" in plot.y:
-        raise InputError("plot.y: the model has no first_byte; remove it, or sweep by emulation")
-    return plot.model_copy(update={"x": x, "relative_to": relative_to})
+    y = [name for name in plot.y if by == "emulation" or name in ("time", "energy")]
+    if not y:
+        raise InputError(f"plot.y: the model has no {plot.y[0]}; add time or energy, or sweep by emulation")
+    return plot.model_copy(update={"x": x, "y": y, "relative_to": relative_to})

@@ -17,9 +17,10 @@ from testbed.sweep.store import Design, Saved
 
 
 class _Quantity(NamedTuple):
-    measure: str  # an outcome's field, after "emulated_" or "corrected_"
     name: str
     unit: str
+    emulated: str  # an outcome's field
+    modelled: str = ""  # the same, if the model has the quantity
 
 
 class _Style(NamedTuple):
@@ -30,9 +31,11 @@ class _Style(NamedTuple):
 
 
 _QUANTITIES = {
-    "time": _Quantity("time_s", "download time", "s"),
-    "energy": _Quantity("energy_j", "mean energy", "J"),
-    "first_byte": _Quantity("first_byte_s", "time to first byte", "s"),
+    "time": _Quantity("download time", "s", "emulated_time_s", "corrected_time_s"),
+    "energy": _Quantity("mean energy", "J", "emulated_energy_j", "corrected_energy_j"),
+    "first_byte": _Quantity("time to first byte", "s", "emulated_first_byte_s"),
+    "from_request": _Quantity("time from the request", "s", "from_request_time_s"),
+    "from_request_energy": _Quantity("mean energy from the request", "J", "from_request_energy_j"),
 }
 _MARKERS = tuple(">" if marker == "x" else marker for marker in figures.MARKERS)  # x marks invalid runs
 _DASHES = ("-", "--", ":", "-.")
@@ -160,7 +163,7 @@ class _Drawing:
         )
         for ax, (quantity, panel) in zip(axes.flat, itertools.product(quantities, panels), strict=True):
             for index in range(len(self._lines)):
-                self._series(ax, index, measure=quantity.measure, panel=panel)
+                self._series(ax, index, quantity=quantity, panel=panel)
             self._label(ax, quantity, panel)
         for ax in axes.flat:  # only at the end, since it would freeze an axis that the panels share
             ax.set_ylim(bottom=0)
@@ -181,14 +184,14 @@ class _Drawing:
             hatch=_HATCHES[kind],
         )
 
-    def _series(self, ax: Any, index: int, *, measure: str, panel: _Values) -> None:
+    def _series(self, ax: Any, index: int, *, quantity: _Quantity, panel: _Values) -> None:
         style = self._style(index)
         points = [panel | self._lines[index] | x for x in self._x.values]
-        shown = f"emulated_{measure}" if self._emulated else f"corrected_{measure}"
+        shown = quantity.emulated if self._emulated else quantity.modelled
         estimates = [self._heights.mean(point, shown) for point in points]
         means = [mean for mean, _ in estimates]
         halves = [half for _, half in estimates]
-        modelled = [self._heights.mean(point, f"corrected_{measure}")[0] for point in points]
+        modelled = [self._heights.mean(point, quantity.modelled)[0] for point in points]
         places = self._x.places
         if self._x.has_bars:
             width = 0.84 / len(self._lines)

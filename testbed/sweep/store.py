@@ -22,7 +22,7 @@ PICTURES = ("plot.png", "plot.pdf")
 _FILES = (DESIGN, OUTCOMES, TABLE, MEANS, PAGE, *PICTURES)
 _OURS = (*_FILES, "runs")
 
-Quantity = Literal["time", "energy", "first_byte"]
+Quantity = Literal["time", "energy", "first_byte", "from_request", "from_request_energy"]
 _one_or_more = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
@@ -84,6 +84,9 @@ class Outcome(BaseModel):
     folder: str | None = None
     note: str = ""
     time_used: str | None = None
+    from_request_time_s: float | None = None
+    from_request_energy_j: float | None = None
+    from_request_wwan_bytes: int | None = None
 
 
 COLUMNS = ("seed", "repeat", *Outcome.model_fields)

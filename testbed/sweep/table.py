@@ -22,6 +22,9 @@ MEASURES = (
     "model_energy_j",
     "corrected_time_s",
     "corrected_energy_j",
+    "from_request_time_s",
+    "from_request_energy_j",
+    "from_request_wwan_bytes",
 )
 STATUSES = ("ok", "invalid", "failed", "pending")
 _UNITS: dict[str, Callable[[str], float]] = {
@@ -48,7 +51,7 @@ class Cell:
 
         Repeats of one seed meet the same stations; counting them apart would make intervals too narrow.
         """
-        emulated = measure.startswith("emulated")
+        emulated = measure.startswith(("emulated", "from_request"))
         by_seed = not emulated or len({point.seed for point, _ in self.runs}) > 1
         # The model is taken over the same runs as the emulation, so that the two can be compared.
         only_valid = emulated or self.count("ok") > 0
@@ -116,6 +119,8 @@ def summary(saved: Saved) -> tuple[list[str], list[list[str]]]:
     if emulated:
         shown["emulated_energy_j"] = "emulated energy (J)"
     shown["model_energy_j"] = "model energy (J)"
+    if emulated:
+        shown["from_request_time_s"] = "from request (s)"
     rows = []
     for cell in cells(saved).values():
         means = [_written(*cell.mean(measure)) for measure in shown]

@@ -153,6 +153,7 @@ def _status(result: Result) -> str:
 
 
 def _measured(result: Result) -> dict[str, Any]:
+    assert result.from_request
     return {
         "status": _status(result),
         "backend_used": result.backend,
@@ -160,6 +161,9 @@ def _measured(result: Result) -> dict[str, Any]:
         "emulated_time_s": result.download_time_s.emulated,
         "emulated_energy_j": result.energy_j.emulated,
         "emulated_first_byte_s": result.network.first_byte_s,
+        "from_request_time_s": result.from_request.time_s,
+        "from_request_energy_j": result.from_request.energy_j,
+        "from_request_wwan_bytes": result.from_request.wwan_bytes,
         "time_error": result.download_time_s.error,
         "energy_error": result.energy_j.error,
         "wwan_bytes": sum(station.wwan_bytes for station in result.stations),

@@ -27,7 +27,9 @@ def tune(network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *,
     ]
     serves = "cserver" if scenario.placement == "none" else scenario.placement
     for name in ("cserver", *addresses.CACHES):
-        slowest_bps = min(narrowest_bps, *wwan_bps.values(), *set_later_bps) if name == serves else narrowest_bps
+        slowest_bps = (
+            min(narrowest_bps, *wwan_bps.values(), *set_later_bps) if name == serves else narrowest_bps
+        )
         # The shapers share a segment packet by packet, so a batch should hold no more than a moment of it.
         # And over a path that takes no time TCP sends 64 kB at once, which would make the probe lumpy.
         smooth_packets = max(_packets(slowest_bps if punctual else narrowest_bps, _SMOOTH_BATCH_S), 2)

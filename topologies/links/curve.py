@@ -50,6 +50,10 @@ class RateCurve:
         """Whether the link has its set-up rate for ever."""
         return self.rates_bps == (self.setup_bps,) and all(rate == self.setup_bps for _, rate in self.holds)
 
+    @property
+    def peak_bps(self) -> float:
+        return max(self.rates_bps + tuple(rate_bps for _, rate_bps in self.holds))
+
     def at(self, t_s: float) -> float:
         """The rate at a time; before 0, the set-up rate."""
         if t_s < 0:

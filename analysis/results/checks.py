@@ -39,8 +39,9 @@ class Checks:
         self._sound = [
             station for station in stations if not self._disturbances.hit_any([station.name], self._download)
         ]
-        self._rates = rates.RateCheck(evidence, groups, self._disturbances)
-        self._misses = list(self._rates.misses())
+        check = rates.RateCheck(evidence, groups, self._disturbances)
+        self._misses = list(check.misses())
+        self._misprobes = list(check.misprobed())
         self._overruns = [
             Overrun(evidence, group, self._disturbances)
             for group in groups
@@ -52,13 +53,16 @@ class Checks:
 
     def remarks(self, *, valid: bool) -> Iterator[str]:
         """Where the emulation left the model for a reason that is part of the experiment."""
-        if held := [miss for miss in self._misses if miss.air_was_full]:
+        if held := [miss for miss in self._misses if miss.excused]:
             worst = min(held, key=lambda miss: miss.ratio)
             yield (
                 f"wmediumd's airtime, about {air.GOODPUT_BPS / 1e6:g} Mbit/s for all links together, held "
                 f"{len(held)} of them below their rates (the {worst.radio.upper()} of {worst.station} at "
                 f"{worst.ratio:.0%}), so the paper's model does not hold"
             )
+        if too_far := [miss for miss in self._misprobes if miss.excused]:
+            worst = min(too_far, key=lambda miss: miss.ratio)
+            yield f"{worst.fault.text}, since TCP had not yet filled the long path; the plan rests on that"
         if valid:
             for overrun in self._overruns:
                 yield from overrun.remarks()
@@ -67,8 +71,7 @@ class Checks:
         """The faults that make the times wrong, and then whether the host is to blame."""
         faults = [
             *(fault for overrun in self._overruns for fault in overrun.faults()),
-            *(miss.fault for miss in self._misses if not miss.air_was_full),
-            *self._rates.misprobed(),
+            *(miss.fault for miss in self._misses + self._misprobes if not miss.excused),
             *self._overflows(),
             *self._false_alarms(),
             *self._overlaps(),
@@ -99,13 +102,13 @@ class Checks:
         slowest_bps = min(links.wlan.setup_bps for links in self._curves.values())
         main = self._groups[0]
         if loners(self._scenario, main) and slowest_bps > _SURELY_PROBED_BPS:
-            probe = Span(self._record.first("probe", ssid=main.ssid)["t_s"], self._download.start_s)
+            probe = Span(self._download.start_s - main.setup.probe_s, self._download.start_s)
             yield Fault("the probe missed a WLAN that was in order", probe)
-        members = {group.ssid: group.stations for group in self._groups}
+        groups = {name: group for group in self._groups for name in group.stations}
         for event in self._record.during("noticed"):
             before = Span(event["t_s"] - _NOTICE_S, event["t_s"])
             # One station's failure can leave another without a neighbour.
-            was_sound = not self._disturbances.hit_any(members[event["ssid"]], before)
+            was_sound = not self._disturbances.hit_any(groups[event["station"]].stations, before)
             if event["what"].endswith("-down") and was_sound:
                 text = f"the CProxy saw {event['what']} at {event['station']}, where nothing had failed"
                 yield Fault(text, before)

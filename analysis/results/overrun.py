@@ -18,7 +18,7 @@ from analysis.results.schema import Group
 from topologies.links.curve import PACKET_BYTES, RADIOS
 
 _MOST_UNEXPLAINED = 0.03  # of the download time
-_WORTH_A_REMARK = 0.1  # of the model's
+_WORTH_A_REMARK = 0.1  # of the figure
 _WORTH_A_REMARK_S = 0.1
 _MESSAGES_PER_TURN = 2  # a report to the CProxy, and its orders
 
@@ -60,6 +60,14 @@ class Overrun:
             yield (
                 f"{self._group.ssid} took {self._over_s:.2f} s longer than the model, which leaves out "
                 f"{'; '.join(causes)}"
+            )
+        assert self._group.from_request and self._group.from_request.time_s
+        waited_s = self._group.from_request.time_s
+        behind_s = host.behind_s(self._record, Span(self._download.end_s - waited_s, self._download.start_s))
+        if behind_s > max(_WORTH_A_REMARK * waited_s, _WORTH_A_REMARK_S):
+            yield (
+                f"the host was short of CPU for {behind_s:.2f} s before the schedule, so the time from the "
+                "request may be that much too long; try --time virtual"
             )
 
     def _open_ended_causes(self) -> Iterator[str]:

@@ -28,13 +28,13 @@ _SHAPED_STATE = {"wwan": "wwan_rx", "wlan": "wlan_tx"}
 
 
 class Miss(NamedTuple):
-    """A link that was too far from its rate."""
+    """A link that was too far from its rate, or that the probe took to be."""
 
     station: str
     radio: Radio
     ratio: float  # of its rate
     fault: Fault
-    air_was_full: bool = False
+    excused: bool = False  # by wmediumd's airtime, or for the probe by a long path
 
 
 def following(evidence: Evidence, station: str, radio: Radio, links: Links) -> Following | None:
@@ -84,10 +84,10 @@ class RateCheck:
                 found = (self._miss(group, name, radio, stretch) for stretch in stretches)
                 yield from itertools.islice(filter(None, found), 1)
 
-    def misprobed(self) -> Iterator[Fault]:
+    def misprobed(self) -> Iterator[Miss]:
         """The schedule is then not that of the scenario's rates. Later groups may probe changed links."""
         main = self._groups[0]
-        probe = Span(self._record.first("probe", ssid=main.ssid)["t_s"], self._evidence.clock_s)
+        probe = Span(self._evidence.clock_s - main.setup.probe_s, self._evidence.clock_s)
         probed = main.plans[0].links
         for name, radio in itertools.product(probed, self._fairly_probed_radios()):
             probed_bps = probed[name][f"{radio}_bps"]
@@ -95,8 +95,10 @@ class RateCheck:
             least_bps = self._least[name].of(radio).setup_bps
             miss_bps = max(probed_bps - set_bps, least_bps - probed_bps)
             if probed_bps and miss_bps > _PROBE_TOLERANCE * set_bps + _PROBE_SLACK_BPS:
-                text = f"the probe found {probed_bps / set_bps:.0%} of the {radio.upper()} rate of {name}"
-                yield Fault(text, probe)
+                ratio = probed_bps / set_bps
+                text = f"the probe found {ratio:.0%} of the {radio.upper()} rate of {name}"
+                too_far = radio == "wwan" and ratio < 1 and wires.is_long(self._record.scenario, set_bps)
+                yield Miss(name, radio, ratio, Fault(text, probe, lost_s=SLACK_S), excused=too_far)
 
     def _undisturbed(self, group: Group, name: str, radio: Radio) -> list[Span]:
         """When the link was in use and in order. A sender also needs somebody to confirm what it sent."""
@@ -143,7 +145,7 @@ class RateCheck:
             return None
         air_was_full = self._air is not None and self._air.was_full(spans)
         air_was_full &= host.behind_s(self._record, during) < lost_s / 2
-        return Miss(name, radio, ratio, Fault(text, during, lost_s), air_was_full)
+        return Miss(name, radio, ratio, Fault(text, during, lost_s), excused=air_was_full)
 
     def _slack_s(self, name: str, radio: Radio, spans: list[Span], *, rate_bps: float) -> float:
         """The time that is forgiven: a little always, and more for each turn and each start of TCP."""

@@ -17,7 +17,10 @@ from topologies.scenario.schema import Scenario
 StationLink = tuple[str, Radio]  # a station's name, and which of its links
 
 _LAST_SEGMENTS = ("backhaul", "edge")  # they end at the base station
-_WWAN_BURST_S = 0.015  # with less, links lose rate whenever the switch waits for a CPU
+# A shaper's burst lets a link catch up after the switch has waited for a CPU. It is also a head start.
+_LONGEST_BURST_S = 0.015
+_SHORTEST_BURST_S = 0.001
+_MOST_HEAD_START = 0.01  # of the download
 _PUNCTUAL_BURST_S = 0.0002
 _WLAN = Kind(payload_bytes=1456, burst_s=0.001, queue_s=2.0)  # the sender's socket fills before the queue
 
@@ -37,10 +40,11 @@ class Rates:
             host.address: max(curves[name].wwan.setup_bps, MIN_RATE_BPS)
             for name, host in network.stations.items()
         }
-        tcp.tune(network, scenario, wwan_bps, punctual=punctual)
+        burst_s = _burst_s(scenario, sum(wwan_bps.values()))
+        tcp.tune(network, scenario, wwan_bps, punctual=punctual, burst_s=burst_s)
         wired = Kind(
             payload_bytes=tcp.PAYLOAD_BYTES,
-            burst_s=_PUNCTUAL_BURST_S if punctual else _WWAN_BURST_S,
+            burst_s=_PUNCTUAL_BURST_S if punctual else burst_s,
             queue_s=max(0.1, 2 * scenario.network.round_trip_s),
         )
         self._segment_shapers = {
@@ -92,3 +96,8 @@ class Rates:
         if up != was_up:
             self._outages ^= {(name, radio)}
             self._network.faults.set_outage(name, radio, up=up)
+
+
+def _burst_s(scenario: Scenario, all_wwans_bps: float) -> float:
+    download_s = 8 * min(content.length_bytes for content in scenario.all_contents.values()) / all_wwans_bps
+    return min(max(_MOST_HEAD_START * download_s, _SHORTEST_BURST_S), _LONGEST_BURST_S)

@@ -11,14 +11,15 @@ from topologies.scenario.schema import Scenario
 PAYLOAD_BYTES = 1448
 
 _SMOOTH_BATCH_S = 0.001
-_LONGEST_BATCH_S = 0.015
 _MOST_BATCH_PACKETS = 64
 _USUAL_WINDOW_BYTES = 131_072
 _MAX_WINDOW_BYTES = 1 << 26
 
 
-def tune(network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *, punctual: bool) -> None:
-    """`wwan_bps` has each station's rate, by its address."""
+def tune(
+    network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *, punctual: bool, burst_s: float
+) -> None:
+    """`wwan_bps` has each station's rate, by its address. `burst_s` is the head start that a link may have."""
     narrowest_bps = min(segment.rate_bps for segment in scenario.network.segments.values())
     set_later_bps = [
         event.rate_bps * scenario.rate_scale
@@ -34,7 +35,7 @@ def tune(network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *,
         # And over a path that takes no time TCP sends 64 kB at once, which would make the probe lumpy.
         smooth_packets = max(_packets(slowest_bps if punctual else narrowest_bps, _SMOOTH_BATCH_S), 2)
         # A shaper lets a batch through and only then waits, so a download's last batch takes no time.
-        batch_packets = min(smooth_packets, _packets(slowest_bps, _LONGEST_BATCH_S), _MOST_BATCH_PACKETS)
+        batch_packets = min(smooth_packets, _packets(slowest_bps, burst_s), _MOST_BATCH_PACKETS)
         server, interface = network.net[name], f"{name}-eth0"
         run(server, "ip", "link", "set", interface, "gso_max_segs", str(batch_packets))
         # The host's default may be BBR, which misses the rates.

@@ -17,8 +17,9 @@ STORED = Path(__file__).with_name("format-1")
 
 @pytest.fixture
 def spoil(tmp_path):
-    def spoil(source="sta1", change=lambda event: None, add=(), **settings):
-        shutil.copytree(STORED / "events", tmp_path / "events")
+    def spoil(source="sta1", change=lambda event: None, add=(), more=(), **settings):
+        shutil.copytree(STORED / "events", tmp_path / "events", dirs_exist_ok=True)
+        (tmp_path / "events" / "more.jsonl").write_text("".join(json.dumps(each) + "\n" for each in more))
         file = tmp_path / "events" / f"{source}.jsonl"
         events = [json.loads(line) for line in file.read_text().splitlines()]
         for event in events:
@@ -28,6 +29,37 @@ def spoil(tmp_path):
         return analyse(Record(tmp_path, scenario), link_curves(scenario))
 
     return spoil
+
+
+RESULT = api.load_result(STORED)
+TOOK_S = RESULT.download_time_s.emulated
+
+
+def load(from_s=0, until_s=TOOK_S, **seconds):
+    """The samples of a host that was so loaded in each tenth of a second, in times since the schedule."""
+    usual = {"event": "load", "ran_s": 0.02, "waited_s": 0.001, "stalled_s": 0.0}
+    starts_s = [RESULT.clock_s + tenth / 10 for tenth in range(round(10 * from_s), round(10 * until_s))]
+    return [{**usual, **seconds, "start_s": start_s, "t_s": start_s + 0.1} for start_s in starts_s]
+
+
+def applied(at_s, action, station="sta1"):
+    return {"t_s": RESULT.clock_s + at_s, "event": "applied", "action": action, "station": station}
+
+
+def carrying(share, radio="wwan_rx", from_s=0, until_s=TOOK_S):
+    def change(event):
+        if event.get("radio") == radio and from_s <= event["t_s"] - RESULT.clock_s <= until_s:
+            event["bytes"] = round(share * event["bytes"])
+
+    return change
+
+
+def late_by(share):
+    def change(event):
+        if event["event"] == "complete":
+            event["t_s"] = RESULT.clock_s + (1 + share) * TOOK_S
+
+    return change
 
 
 def says(result, words):
@@ -73,23 +105,73 @@ def test_lte_pays_one_promotion_and_one_tail_for_one_chunk(spoil):
 
 @pytest.mark.parametrize(("radio", "link"), [("wwan_rx", "WWAN"), ("wlan_tx", "WLAN")])
 def test_a_link_that_missed_its_rate(spoil, radio, link):
-    def less(event):
-        if event.get("radio") == radio:
-            event["bytes"] = event["bytes"] * 3 // 4
+    assert says(spoil(change=carrying(0.75, radio)), f"the {link} of sta1 delivered 7")
 
-    result = spoil(change=less)
-    assert says(result, f"the {link} of sta1 delivered 7") and says(
-        result, "--time virtual, or --rate-scale 0.5"
-    )
+
+@pytest.mark.parametrize("sign", [{"ran_s": 0.098}, {"waited_s": 0.06}, {"stalled_s": 0.06}])
+def test_the_host_is_blamed_when_it_fell_behind(spoil, sign):
+    result = spoil(change=carrying(0.75), more=load(**sign))
+    assert says(result, "the host could not keep up; try --time virtual, or --rate-scale 0.5")
+
+
+@pytest.mark.parametrize(
+    ("share", "samples"),
+    [(0.75, load()), (0.75, load(-2, 0, ran_s=0.1)), (1.25, load(ran_s=0.1))],
+    ids=["it was idle", "it was busy at another time", "the link was too fast"],
+)
+def test_the_host_is_not_blamed_otherwise(spoil, share, samples):
+    result = spoil(change=carrying(share), more=samples)
+    assert says(result, "the WWAN of sta1 delivered") and not says(result, "could not keep up")
+
+
+def test_a_busy_host_that_did_no_harm_is_no_fault(spoil):
+    assert spoil(more=load(waited_s=0.05)).valid
+
+
+def test_a_busy_host_before_the_schedule_is_named(spoil):
+    result = spoil(more=load(-1, 0, ran_s=0.1))
+    assert result.valid and "the time from the request may be" in result.warnings[0]
+
+
+@pytest.mark.parametrize("action", ["wwan-up", "wlan-up", "resume"])
+def test_an_event_that_changes_nothing_excuses_nothing(spoil, action):
+    assert says(spoil(change=carrying(0.75), more=[applied(0, action)]), "the WWAN of sta1 delivered 7")
+    assert says(spoil(change=late_by(0.08), more=[applied(0, action)]), "nothing in the scenario explains")
+
+
+def test_a_failure_excuses_only_its_own_link_and_time(spoil):
+    failure = [applied(1, "wwan-down"), applied(1.5, "wwan-up")]
+    assert not says(spoil(change=carrying(0.5, from_s=1.3, until_s=2), more=failure), "delivered")
+    assert says(spoil(change=carrying(0.5, until_s=1), more=failure), "the WWAN of sta1 delivered")
+    assert says(spoil(change=carrying(0.5, "wlan_tx"), more=failure), "the WLAN of sta1 delivered")
+
+
+def test_stretches_that_cancel_out_are_each_judged(spoil):
+    def slow_then_fast(event):
+        carrying(0.7, until_s=1)(event)
+        carrying(1.3, from_s=1, until_s=2)(event)
+
+    assert not says(spoil(change=slow_then_fast), "delivered")
+    assert says(spoil(change=slow_then_fast, more=[applied(1, "wwan-up", "sta2")]), "of its rate between 0.")
+
+
+def test_a_gap_that_nothing_explains(spoil):
+    assert spoil(change=late_by(0.02)).valid
+    assert says(spoil(change=late_by(0.08)), "nothing in the scenario explains")
+
+
+def test_a_gap_with_a_cause_is_believed_unless_the_host_fell_behind(spoil):
+    lossy = [station.model_copy(update={"wlan_loss": 0.1}) for station in RESULT.scenario.stations]
+    result = spoil(change=late_by(0.3), more=load(), stations=lossy)
+    assert result.valid and "which leaves out the WLAN's loss" in result.warnings[0]
+    assert says(spoil(change=late_by(0.3), more=load(ran_s=0.1), stations=lossy), "could not keep up")
 
 
 def test_a_result_from_before_virtual_time_is_in_real_time():
     assert api.load_result(STORED).time == "real"
 
 
-def a_tenth(event):
-    if event.get("radio") == "wlan_tx":
-        event["bytes"] //= 10
+a_tenth = carrying(0.1, "wlan_tx")
 
 
 def test_virtual_time_never_blames_the_host(spoil):
@@ -99,7 +181,7 @@ def test_virtual_time_never_blames_the_host(spoil):
 
 def test_wmediumd_is_no_excuse_while_its_air_is_empty(spoil, monkeypatch):
     monkeypatch.setattr(air, "GOODPUT_BPS", 1e9)
-    assert says(spoil(change=a_tenth, backend="wifi", wmediumd=True), "the host could not keep up")
+    assert says(spoil(change=a_tenth, backend="wifi", wmediumd=True), "the WLAN of sta1 delivered 10%")
 
 
 def test_a_full_air_is_named_and_is_no_fault(spoil, monkeypatch):
@@ -150,15 +232,6 @@ def test_a_broken_result_is_named(tmp_path, text, words):
     (tmp_path / "result.json").write_text(text)
     with pytest.raises(api.InputError, match=words):
         api.load_result(tmp_path)
-
-
-def test_a_hand_over_that_took_long(spoil):
-    def later(event):
-        if event.get("radio") == "wlan_tx":
-            event["start_s"] += 1
-            event["t_s"] += 1
-
-    assert says(spoil(api.load_result(STORED).schedule[-1].station, later), "stood idle")
 
 
 def test_a_probe_that_missed(spoil):

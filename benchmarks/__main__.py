@@ -16,6 +16,7 @@ _SECTIONS = (
     "virtual",
     "fidelity",
     "wifi",
+    "corners",
     "steady",
     "channels",
     "loss",
@@ -41,8 +42,8 @@ the other words.
 - Energy is measured radio-on time, multiplied by the paper's powers.
 
 `sudo .venv/bin/python -m benchmarks` writes this page, in about two hours. To redo only some sections, add
-their names, which stand at their ends. Run it with nothing else going on. The first three sections need
-Mininet-WiFi and the guest kernel.
+their names, which stand at their ends. Run it with nothing else going on. The first four sections need
+the guest kernel, and the first three Mininet-WiFi.
 """
 
 

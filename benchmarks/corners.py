@@ -1,0 +1,39 @@
+"""Whether what the limits allow does run: scenarios from their corners, in virtual time."""
+
+from pathlib import Path
+
+from benchmarks import _corners
+from benchmarks._runs import Run, emulate, section, table, verdict
+
+_SEEDS = range(40)
+_MOST_BYTES = 2_000_000
+
+
+def measure(work: Path) -> str:
+    runs: dict[int, Run] = {}
+    reasons: dict[int, str] = {}
+    for seed in _SEEDS:
+        chosen = _corners.draw(seed, most_bytes=_MOST_BYTES)
+        virtual = chosen.model_copy(update={"backend": "veth", "time": "virtual"})
+        try:
+            runs[seed] = emulate(work, f"corner-{seed}", virtual)
+        except RuntimeError as error:
+            reasons[seed] = str(error).strip().rpartition("\n")[2]
+    too_soon = [run for run in runs.values() if run.time_s < _corners.least_time_s(run.result.scenario)]
+    invalid = {seed: run.result.warnings[0] for seed, run in runs.items() if not run.result.valid}
+    rows = [
+        ("Ended with verified files", f"{len(runs)} of {len(_SEEDS)}", f"all: {verdict(not reasons)}"),
+        ("Ended sooner than the links allow", len(too_soon), f"none: {verdict(not too_soon)}"),
+        ("Valid", f"{len(runs) - len(invalid)} of {len(runs)}", ""),
+    ]
+    listed = [f"- Seed {seed}: {reason}" for seed, reason in sorted((invalid | reasons).items())]
+    return section(
+        "The corners of the limits",
+        "Does every scenario that [the limits](scenarios.md#limits) allow run? Each of these is drawn from a "
+        "seed, with every setting either ordinary or at one of its limits: the number of stations, their "
+        "rates and loss, the wires' rates and delays, the stages and the events. The content is "
+        f"{_MOST_BYTES / 1e6:g} MB at most, so the limit on its size is not tried. The runs are in virtual "
+        "time. Each link is allowed a head start of one packet.",
+        table(("", "Runs", "Target"), rows),
+        *(["These failed or were not valid:", "\n".join(listed)] if listed else []),
+    )

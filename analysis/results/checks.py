@@ -15,7 +15,7 @@ from analysis.results.schema import Group, Station
 _MOST_LISTED = 5
 _NOTICE_S = 3.0  # how long before a notice its cause may lie
 _HEAVY_LOSS = 0.3  # beyond it, a station that is well may look dead
-_SURELY_PROBED_BPS = 1e6
+_ROOMY_WLAN_BPS = 1e6
 _OVERLAP_SLACK_S = 0.001
 # The kernel also counts headers, signalling, and what was under way when a download was called off.
 _WITH_HEADERS = 1.15
@@ -31,7 +31,7 @@ class Checks:
         record = evidence.record
         self._record = record
         self._scenario = record.scenario
-        self._curves = evidence.curves
+        self._slowest_wlan_bps = min(links.wlan.setup_bps for links in evidence.curves.values())
         self._groups = groups
         self._stations = stations
         self._download = Span(evidence.clock_s, record.first("counters_after")["t_s"])
@@ -83,6 +83,8 @@ class Checks:
             texts.append(f"{len(faults) - _MOST_LISTED} more such faults")
         if any(map(self._host_caused, faults)):
             return [*texts, host.blame(self._record)]
+        if self._slowest_wlan_bps < _ROOMY_WLAN_BPS and self._scenario.scheduler != "solo":
+            texts.append("a WLAN below 1 Mbit/s is crowded by the group's own beacons, polls and answers")
         return [*texts, host.acquittal(self._record)]
 
     def _host_caused(self, fault: Fault) -> bool:
@@ -99,9 +101,8 @@ class Checks:
         # Under wmediumd there is no telling how much is lost.
         if self._scenario.wmediumd or any(s.wlan_loss > _HEAVY_LOSS for s in self._scenario.stations):
             return
-        slowest_bps = min(links.wlan.setup_bps for links in self._curves.values())
         main = self._groups[0]
-        if loners(self._scenario, main) and slowest_bps > _SURELY_PROBED_BPS:
+        if loners(self._scenario, main) and self._slowest_wlan_bps >= _ROOMY_WLAN_BPS:
             probe = Span(self._download.start_s - main.setup.probe_s, self._download.start_s)
             yield Fault("the probe missed a WLAN that was in order", probe)
         groups = {name: group for group in self._groups for name in group.stations}

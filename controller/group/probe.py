@@ -10,6 +10,7 @@ _LOAD_BEATS = 10
 _SLOW_START_ROUND_TRIPS = 10  # more, for TCP to speed up on a long path
 _COUNTED_SHARE = 0.7  # the last part of the load gives the rates
 _LEAST_BYTES = 100_000  # a slow link is loaded for up to three times as long, to see this much
+_MOST_BYTES = 10**9  # of all links together; the fastest would otherwise move many gigabytes
 _SETTLE_LIMIT_BEATS = 30
 
 
@@ -31,7 +32,9 @@ class Probe:
         needed_s = _LOAD_BEATS * self._beat_s
         if any(link.total_bytes <= _LEAST_BYTES for link in self._working_links()):
             needed_s *= 3
-        if loaded_s <= needed_s:
+        if sum(link.total_bytes for link in self._working_links()) > _MOST_BYTES:
+            loaded_s = elapsed_s - self._round_trip_s
+        elif loaded_s <= needed_s:
             return False
         self.window_s = _COUNTED_SHARE * loaded_s
         return True

@@ -118,7 +118,7 @@ class Sender:
 
     def close(self, now_s: float) -> None:
         for unheard in [*self._rounds[self._confirmed :], self._round]:
-            self._meter(unheard, unheard.ended_s)
+            self._meter(unheard, now_s)  # for all we know, they are still leaving the queue
         self._airtime.flush()
         self._log(
             now_s,

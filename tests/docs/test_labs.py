@@ -67,7 +67,8 @@ def test_lab_1_shows_the_steering_and_the_steps(desk):
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
     corners = """--set network.backhaul.delay=1ms --set cache=warm --set 'placement=["edge", "cloud"]'"""
-    desk.follow("2-placement.md", {"placement --out": corners, "cproxy run": "--size 16MB"})
+    smaller = {"placement --out": corners, "--cli": "--size 16MB", "--size 10MB": "--size 4MB"}
+    desk.follow("2-placement.md", smaller)
 
     def runs(name):
         with (desk.folder / "runs" / name / "runs.csv").open(encoding="utf-8-sig") as file:
@@ -82,6 +83,12 @@ def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
     assert time_s["8Mbit/s", "cloud"] == pytest.approx(corrected_s, rel=0.25)
     assert float(modelled["8Mbit/s", "edge", "cold"]["corrected_time_s"]) > 3
     assert (desk.folder / "runs/lab2/plot.png").exists()
+
+    assert all(float(run["from_request_time_s"]) > float(run["emulated_time_s"]) + 1 for run in emulated.values())
+
+    prefetched, direct = desk.result("lab2-prefetch"), desk.result("lab2-none")
+    assert prefetched["download_time_s"]["emulated"] < 0.5 * direct["download_time_s"]["emulated"]
+    assert prefetched["from_request"]["time_s"] > 0.8 * direct["from_request"]["time_s"]
 
     moved = desk.result("lab2-move")
     assert verified(moved) == {"sta1", "sta2", "sta3"}

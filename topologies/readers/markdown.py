@@ -5,7 +5,7 @@ from pathlib import Path
 
 from topologies.errors import InputError
 
-_FENCE = re.compile(r" *(```+|~~~+) *[\w+-]*[ ,;\t]*")
+_FENCE = re.compile(r" *(```+|~~~+) *[^`~]*")
 _LIKE_DATA = re.compile(r"^\s*([\[{|]|[-+]?[0-9][^a-z]*$)|=|[,;\t]\s*[0-9][0-9.]*\s*([,;\t]|$)|[,;\t][0-9]")
 
 
@@ -13,7 +13,7 @@ def unfence(text: str, path: Path | str) -> str:
     """What the fence holds, on the lines where it stood. Prose around it is dropped, but never data."""
     if "```" not in text and "~~~" not in text:
         return text
-    lines = text.split("\n")
+    lines = re.sub(r"(?<=[^\s`])```\s*\Z", "\n```", text).split("\n")  # it may close on the last line of data
     fences = [index for index, line in enumerate(lines) if _FENCE.fullmatch(line)]
     if not fences:
         return text

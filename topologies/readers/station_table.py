@@ -8,7 +8,7 @@ from typing import NamedTuple
 from scheduler import Station
 from topologies.errors import InputError
 from topologies.readers.names import normal
-from topologies.readers.textfile import Row, Table, read_table, split_unit
+from topologies.readers.textfile import SUMMARY, Row, Table, read_table, split_unit
 from topologies.readers.units import parse_rate
 
 MAX_ROWS = 100_000
@@ -22,7 +22,6 @@ _RATE = {
 _UNIT_ALONE = re.compile(
     r"[(\[]?(?:in )?([a-z]{0,4} ?(?:bps|bits?|(?:b|bits?|bytes?)/s(?:ec)?))[)\]]?", re.IGNORECASE
 )
-_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
 class _Column(NamedTuple):
@@ -54,7 +53,7 @@ def read_stations(path: Path | str) -> list[Station]:
             raise InputError(f"{where}: the name is missing; give the station one, or remove the row")
         if any(unicodedata.category(letter) == "Cc" for letter in name):
             raise InputError(f"{where}: the name {name[:40]!r} holds a control character; retype it")
-        if _SUMMARY.fullmatch(name):
+        if SUMMARY.fullmatch(name):
             raise InputError(f"{where}: {name!r} looks like a summary, not a station; remove or rename it")
         if name in lines:
             raise InputError(f"{where}: the name {name!r} is taken by line {lines[name]}; rename one")

@@ -22,6 +22,7 @@ from topologies.readers.units import format_size
 MAX_TEXT_BYTES = 20 * 10**6
 MAX_TOML_BYTES = 10**6
 MAX_NESTING = 16
+SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)  # a row's label
 
 _Tree = TypeVar("_Tree", dict[str, Any], list[Any])
 

@@ -46,6 +46,8 @@ def lines(rows):
         lines([*SUMS, ("SUM", "0.0- 3.0", 4)]),
         lines([("SUM-2", "0.0-1.0", 8), ("SUM-2", "1.0-3.0", 2), ("SUM-2", "0.0-3.0", 4)]),
         csv(59, 3, "0.0-1.0", 8000000) + csv(61, 3, "1.0-3.0", 2000000) + csv(61, 3, "0.0-3.0", 4000000),
+        "stamp,from,port,to,port,id,interval,bytes,bits_per_second\n"
+        + (csv(59, 3, "0.0-1.0", 8000000) + csv(61, 3, "1.0-3.0", 2000000) + csv(61, 3, "0.0-3.0", 4000000)),
         "".join(
             csv(int(span[-3]), -1 if stream == "SUM" else stream, span.replace(" ", ""), rate * 10**6)
             for stream, span, rate in SUMS
@@ -113,6 +115,21 @@ def test_two_directions_are_never_added(read, text, direction):
     with pytest.raises(InputError, match=f"directions.*{direction}.*--column"):
         read(text)
     assert read(text, column=direction).mean_bps == 4e6
+
+
+def test_its_own_units_come_before_the_one_given(read):
+    trace = read(TWO, unit="kbit/s")
+    assert (trace.mean_bps, "its own unit" in trace.notes[0]) == (4e6, True)
+
+
+def test_summaries_alone_are_no_trace(read):
+    with pytest.raises(InputError, match=r"no intervals.*-i 1"):
+        read("".join(line(5, "0.00-3.00", "4 Mbits/sec", end) for end in ("sender", "receiver")))
+
+
+def test_a_damaged_line_is_refused(read):
+    with pytest.raises(InputError, match="line 1: this is no whole line"):
+        read("n/a" + csv(1, 3, "0.0-1.0", 9)[14:] + csv(2, 3, "1.0-2.0", 9))
 
 
 def test_a_failed_test_says_why(read):

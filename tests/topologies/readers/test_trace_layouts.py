@@ -50,6 +50,12 @@ def test_stamps(read, style, delimiter):
     [
         "stamp,mbps\n20301231235959,8\n20310101000001,2\n",
         "time,mbps\n105959,8\n110001,2\n",
+        "time,mbps\n95959,8\n100001,2\n",
+        "Zeit;Mbit/s\n6. März 2030 10:00:59;8\n6. März 2030 10:01:01;2\n",
+        "time,mbps\nMon May 06 2030 10:00:00 GMT+0200 (Summer Time),8\n"
+        "Mon May 06 2030 10:00:02 GMT+0200 (Summer Time),2\n",
+        "start_ul,end_ul,start_dl,end_dl,dl_mbps\n10:00:05,10:00:06,10:00:00,10:00:02,8\n"
+        "10:00:06,10:00:07,10:00:02,10:00:04,2\n",
         "date,time,mbps\n31 Dec 2030,23:59:59,8\n1 Jan 2031,00:00:01,2\n",
         "logged,mbps\n1900000000000,8\n1900000002000,2\n",
         # Units in the cells, in a column, or in a row
@@ -62,6 +68,7 @@ def test_stamps(read, style, delimiter):
         "time_s,value,unit\n0,8,Mbps\n2,2000,kbps\n",
         "unit,time_s,throughput,rtt\nMbps,0,8,30\nkbps,2,2000,40\n",
         "time_s,download,upload,unit\n0,8,1,Mbps\n2,2000,1,kbps\n",
+        "time_s,dl_unit,dl,ul_unit,ul\n0,Mbps,8,kbps,1\n2,kbps,2000,Mbps,1\n",
         "time,time_unit,mbps\n0,s,8\n2000,ms,2\n",
         "time,rate,rsrp\n[ms],[kbit/s],[dBm]\n0,8000,-90\n2000,2000,-91\n",
         "time,speed\nhh:mm:ss,Mbit/s\n10:00:00,8\n10:00:02,2\n",
@@ -78,16 +85,21 @@ def test_stamps(read, style, delimiter):
         "download_time,dl_bandwidth,throughput_std,bit_error_rate,t,throughput_kbps\n"
         "9,20,1,0,0,8000\n3,20,1,0,2,2000\n",
         "time_s,rate_control,end_to_end_ms,mbps\n0,bbr,30,8\n2,bbr,40,2\n",
+        "time_s,video_bitrate_kbps,bitrate_level,throughput_mbps\n0,300,1,8\n2,750,2,2\n",
+        "time_s,tx_mbps,rx_mbps\n0,1,8\n2,1,2\n",
         # Free text
-        "t=0 rate=8Mbit/s rtt=30\nt=2 rate=2Mbit/s rtt=31\n",
-        "time: 0, mbps: 8\ntime: 2, mbps: 2\n",
         "[2030-05-06 10:00:00] INFO got 8.0 Mbit/s\n[2030-05-06 10:00:02] INFO got 2000 kbit/s\n",
         "10:00:00 download 8 Mbit/s upload 1 Mbit/s\n10:00:02 download 2 Mbit/s upload 1 Mbit/s\n",
         # Markdown
         "```csv\ntime_s,mbps\n0,8\n2,2\n```\n",
         "Here are 2 rows, as you asked:\n\n~~~\ntime_s,mbps\n0,8\n2,2\n~~~\nGood luck!\n",
         "| time (s) | Mbit/s |\n|---:|:---|\n| 0 | 8 |\n| 2 | 2 |\n",
+        '```csv title="bus"\ntime_s,mbps\n0,8\n2,2```\n',
         # JSON
+        '[{"duration": 2, "mbps": 8}, {"duration": 2, "mbps": 2}]',
+        '[{"length_s": 2, "mbps": 8}, {"length_s": 2, "mbps": 2}]',
+        '{"durations_ms": [2000, 2000], "rates_kbps": [8000, 2000]}',
+        '{"interval_ms": 2000, "mbps": [8, 2]}',
         '[{"duration_ms": 2000, "bandwidth_kbps": 8000}, {"duration_ms": 2000, "bandwidth_kbps": 2000}]',
         '{"t": 0, "net": {"mbps": 8}}\n{"t": 1, "net": {"mbps": null}}\n{"t": 2, "net": {"mbps": 2}}\n',
         '{"unit": "kbit/s", "tags": ["bus"], "data": [{"t": 0, "rate": 8000}, {"t": 2, "rate": 2000}]}',
@@ -96,7 +108,7 @@ def test_stamps(read, style, delimiter):
         '{"time_s": {"0": 0, "1": 2}, "mbps": {"0": 8, "1": 2}}',
         '{"columns": ["time_s", "mbps"], "data": [[0, 8], [2, 2]]}',
         '[["time_s", "mbps"], [0, 8], [2, 2]]',
-        '```json\n[{"at": "2030-05-06T10:00:00Z", "v": "8 Mbps"}, {"at": "2030-05-06T10:00:02Z", "v": "2Mbps"}]\n```',
+        '```json\n[{"at": "10:00:00Z", "v": "8 Mbps"}, {"at": "10:00:02Z", "v": "2Mbps"}]\n```',
     ],
 )
 def test_layouts(read, text):
@@ -107,6 +119,7 @@ def test_layouts(read, text):
     ("text", "options"),
     [
         ("[[0, 8], [2, 2]]", {"unit": "Mbps"}),
+        ("time_s,sending_rate,rsrp\n0,8,-90\n2,2,-91\n", {"unit": "Mbps"}),
         ("time_s,value\n0,8\n2,2\n", {"unit": "Mbps"}),
         ("time,a,b\ns,Mbit/s,Mbit/s\n0,1,8\n2,1,2\n", {"column": "b"}),
         ("time_s,rate,unit\n0,8,Mbit/s\n2,2000,kbit/s\n", {"column": "2", "unit": "Mbit/s"}),
@@ -126,6 +139,10 @@ def test_layouts_with_a_hint(read, text, options):
         (",mbps,rtt_time_ms\n0,8,30\n1,0,90\n2,4,20\n", {}),
         ("8,Mbits/sec\n0.00,bits/sec\n4000,Kbits/sec\n", {}),
         ("8,Mbits/sec\n0.00,bits/sec\n4000,Kbits/sec\n", {"column": "1", "unit": "Mbit/s"}),
+        ("rtt_ms,mbps\n20,8\n30,0\n40,4\n", {}),
+        ("seq,ping_time,handover_duration_ms,mbps\n1,20,0,8\n2,30,50,0\n3,40,0,4\n", {}),
+        ("cell,mbps\n1500000000,8\n1500000000,0\n1600000000,4\n", {}),
+        ("-95,8\n-90,0\n-80,4\n", {"column": "2", "unit": "Mbit/s"}),
         ("8 Mbit/s\n0\n4000 kbit/s\n", {}),
         ("8,3,95\n0,4,110\n4,4,99\n", {"column": "1", "unit": "Mbit/s"}),
         ("95,8,3\n110,0,4\n99,4,4\n", {"column": "2", "unit": "Mbit/s"}),
@@ -141,11 +158,17 @@ def test_without_times_a_row_is_a_second(read, text, options):
 @pytest.mark.parametrize(
     ("text", "says"),
     [
-        ("time,mbps\n6 Floréal 10:00:00,8\n6 Floréal 10:00:02,2\n", "line 2.*no known form of time"),
+        ("time,mbps\n31 Mai 23:59:59,8\n1 Juni 00:00:01,2\n", "line 3: cannot read the date"),
+        ("time,mbps\nPT0S,8\nPT2S,2\n", "line 2.*no known form of time"),
+        ("offset,mbps\n10,8\n12,2\n14,2\n", "'offset' may hold the times"),
+        ("hour,minute,second,mbps\n9,0,58,8\n9,1,0,2\n", "'second' may hold the times"),
+        ("time_s,mbps,unit\n0,8,M\n2,2000,K\n", "line 2.*'M' is not a unit"),
         ("time,mbps\n2.03005E+13,8\n2.03005E+13,2\n2.03005E+13,2\n", "all rows have the time"),
         ("temps,mbps\n0,8\n0.5,2\n", "'temps' may hold the times"),
         ("duration,mbps\n500,8\n500,2\n", "line 2: 500 in 'duration' has no unit"),
         ("time,mbps\n0 s,8\n2 laps,2\n", "line 3: 'laps' is not a unit of time"),
+        ("kind,mbps\nTCP,8\nTCP,2\nTotal,10\n", "line 4: this row sums up"),
+        ("inf,Mbit/s\n8,Mbit/s\n", "line 1.*'inf'"),
         ("rate\n8 Mbit/s\n2\n", "line 3: 2 has no unit"),
         ("8,Mbit/s\n30,ms\n", "line 2: 'ms' is not a unit of rate"),
         ("time_s,rate_mbps\ns,kbit/s\n0,8\n", "row of units"),

@@ -33,6 +33,7 @@ def clock(second):
         ("time_s,mbps", lambda s: s),
         ("time,mbps", lambda s: s),
         ("time_s,duration_ms,mbps", lambda s: f"{s},1000"),
+        ("time_s,duration,mbps", lambda s: f"{s},1"),
         ("start_ms,end_ms,mbps", lambda s: f"{1000 * s},{1000 * s + 1000}"),
     ],
 )
@@ -46,6 +47,28 @@ def test_a_pause_in_two_bare_columns(read):
     trace = read("0 10\n1 20\n2 90\n600 10\n601 20\n")
     assert (trace.duration_s, trace.mean_bps) == (4, 35e6)
     assert "597 s" in pauses(trace)[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "duration_s", "told"),
+    [
+        (table("time_s,mbps", [0, 1, 2, 62, 63], RATES), 5, "59 s at 3 s"),
+        (table("time_s,mbps", [*range(10), 30], [5] * 11), 11, "20 s at 10 s"),
+        (table("time_s,mbps", [0, 1, 2, 3, 1_000_003], RATES), 5, "999999 s at 4 s"),
+        (table("", [*range(10), 40, 41], [5] * 12), 11, "30 s at 10 s"),
+        (table("", [1_900_000_000 + s for s in (0, 1, 2, 30, 31)], RATES), 4, "27 s at 3 s"),
+        ("".join(f"{1_450_000_000 + s}000 0 51.0 3.7 9 1000\n" for s in SECONDS), 5, "597 s at 3 s"),
+        ("".join(f"[ 5] {s}.0-{s + 1}.0 sec 1 MBytes 8 Mbits/sec\n" for s in SECONDS), 5, "597 s at 3 s"),
+    ],
+)
+def test_other_recordings_with_a_pause(read, text, duration_s, told):
+    trace = read(text)
+    assert trace.duration_s == duration_s
+    assert told in pauses(trace)[0]
+
+
+def test_a_long_step_in_doubt_is_told(read):
+    assert "holds for 28 s" in read(table("time_s,mbps", [0, 1, 2, 30, 31], RATES)).notes[0]
 
 
 def test_pauses_in_uneven_sampling(read):
@@ -67,6 +90,9 @@ def test_pauses_in_uneven_sampling(read):
         (table("time_s,mbps", [0, 300, 301, 302, 303], [8, 0, 2, 4, 8]), (300, 1, 1, 1, 1)),
         (table("time_s,mbps", [0, 1, 2, 30, 31, 32], [2, 4, 8, 0, 4, 8]), (1, 1, 28, 1, 1, 1)),
         (table("time_s,mbps", [0, 1, 2, 200, 201], [8, 4, 0, 4, 8]), (1, 1, 198, 1, 1)),
+        (table("time_s,mbps", [0, 5, 5.5, 6, 90, 91], [8, 0, 8, 2, 8, 8]), (5, 0.5, 0.5, 84, 1, 1)),
+        (table("time_s,mbps", [0, 0.1, 0.2, 10, 10.1], [8, 0, 8, 2, 8]), (0.1, 0.1, 9.8, 0.1, 0.1)),
+        (table("time_s,mbps", [*range(25), 60], [8] * 24 + [0, 8]), (1,) * 24 + (36, 1)),
         (table("time,mbps", map(clock, [0, 1, 6, 30]), [8, 0, 8, 8]), (1, 5, 24, 5)),
         (table("time,mbps", map(clock, [0, 600, 1200]), [8, 4, 8]), (600, 600, 600)),
         (table("start_s,end_s,mbps", ["0,1", "1,2", "2,600", "600,601"], [8, 4, 8, 2]), (1, 1, 598, 1)),

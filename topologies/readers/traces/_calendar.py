@@ -8,7 +8,19 @@ from statistics import median
 from topologies.readers.traces._columns import Column
 from topologies.readers.traces._stamps import DAY_S, Stamp, parse_stamp
 
-HHMMSS = re.compile(r"([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])")  # a time only if a whole column fits
+_HHMMSS = re.compile(r"([01]?[0-9]|2[0-3])([0-5][0-9])([0-5][0-9])")
+
+
+def _parse(cell: str) -> Stamp | None:
+    return parse_stamp(":".join(bare.groups()) if (bare := _HHMMSS.fullmatch(cell)) else cell, any_date=True)
+
+
+def is_hhmmss(column: Column) -> bool:
+    """Whether numbers such as 105959 are times of day: all must fit, and follow each other closely."""
+    if not all(map(_HHMMSS.fullmatch, column.cells)):
+        return False
+    times_s = [stamp.time_s for cell in column.samples if (stamp := _parse(cell))]
+    return min((b - a for a, b in pairwise(times_s) if b != a), default=0) <= 60
 
 
 def read_stamps(columns: Sequence[Column], notes: list[str]) -> list[float]:
@@ -16,7 +28,9 @@ def read_stamps(columns: Sequence[Column], notes: list[str]) -> list[float]:
     first, stamps = columns[0], list[Stamp]()
     for index, cells in enumerate(zip(*(column.cells for column in columns), strict=True)):
         for cell in cells:
-            stamp = parse_stamp(":".join(bare.groups()) if (bare := HHMMSS.fullmatch(cell)) else cell)
+            stamp = _parse(cell)
+            if stamp and stamps and stamp.unread not in ("", stamps[0].unread):  # one date needs no reading
+                raise first.fault(index, f"cannot read the date of {cell[:40]!r}; write dates as 2024-12-31")
             if not stamp or (cell is cells[0] and stamps and bool(stamp.days) != bool(stamps[0].days)):
                 raise first.fault(
                     index, f"{cell[:40]!r} is not a time like those above; correct or remove the row"

@@ -11,8 +11,9 @@ from topologies.readers.traces._stamps import DAY_S, parse_date, parse_stamp
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 TIME_WORDS = {"time", "timestamp", "datetime", "date", "t", "ts", "elapsed", "epoch", "start", "zeit"}
+TIME_WORDS |= {"times", "timestamps"}
 DOWN_WORDS = {"dl", "down", "download", "downlink", "downstream"}
-UP_WORDS = {"ul", "up", "upload", "uplink", "upstream"}
+UP_WORDS = {"ul", "up", "upload", "uplink", "upstream", "tx"}
 TIME_UNITS_S = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), 1e-3),
@@ -95,7 +96,7 @@ class Column:
 
     @cached_property
     def holds_stamps(self) -> bool:
-        return parse_stamp(self.samples[0]) is not None
+        return parse_stamp(self.samples[0], any_date=True) is not None
 
     @cached_property
     def holds_numbers(self) -> bool:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from topologies.errors import InputError
 from topologies.readers.traces._stamps import DAY_S, parse_stamp
-from topologies.readers.traces._steps import Step
-from topologies.readers.traces._trace import ASK_COLUMN, Trace, from_steps, from_volumes
+from topologies.readers.traces._steps import Step, pause_notes
+from topologies.readers.traces._trace import ASK_COLUMN, OWN_UNITS, Trace, from_steps, from_volumes
 
 _NUMBER = r"[0-9]{1,15}(?:[.,][0-9]+)?"
 _TEXT = re.compile(
@@ -26,7 +26,9 @@ _CSV = re.compile(
     r"(?P<start>[0-9]+\.[0-9]+)[-,](?P<end>[0-9]+\.[0-9]+),[0-9]+,(?P<rate>[0-9]+)(?:,.*)?"
 )
 _CONNECTED = re.compile(r"\[ *([0-9]+)\] local \S+ port ([0-9]+) connected")
-_BANNER = re.compile(r"^(iperf3: |Connecting to host |Client connecting to |Server listening on ).*", re.M)
+_BANNER = re.compile(
+    r"^(iperf3: |Connecting to host |Client connecting to |Server listening on |\[.*s/sec .*receiver).*", re.M
+)
 _UDP_SENDER = re.compile(r"(?<!/)Total Datagrams|^Sending [0-9]+ byte datagrams", re.M)
 _OFFERED = "these are a UDP sender's rates, not what arrived; record with --reverse"
 _SUM = "SUM"
@@ -46,22 +48,22 @@ _Test = dict[str, list[_Line]]  # one run of iperf: the intervals of each stream
 
 def read_lines(text: str, path: Path | str, unit_bps: float | None, column: str | None) -> Trace | None:
     """The trace in iperf's text or `-y C`, or None if the text is something else."""
-    if "s/sec" in text and (lines := list(_text_lines(text, path))) and any(lines):
-        if unit_bps:
-            raise InputError(f"{path} is iperf's output, which names its units; give no unit")
+    notes = [_OFFERED] if _UDP_SENDER.search(text) and not re.search("(?m)^Reverse mode", text) else []
+    if "s/sec" in text and any(lines := list(_text_lines(text, path))):
+        notes += [OWN_UNITS] if unit_bps else []
         direction = _direction(sorted({line.direction for line in lines if line}), column, path)
         lines = [line for line in lines if line is None or line.direction == direction]
-    elif column in (None, "9") and any(lines := list(_csv_lines(text, path, unit_bps or 1))):
-        pass
-    elif said := [banner[0] for banner in _BANNER.finditer(text[:10_000])]:
-        raise InputError(
-            f"{path} is iperf's output, but has no intervals after {said[-1][:120]!r}; record again with -i 1"
-        )
     else:
+        lines = list(_csv_lines(text, path, unit_bps or 1)) if column in (None, "9") else []
+    if not lines:
+        if said := [banner[0] for banner in _BANNER.finditer(text[:10_000])]:
+            raise InputError(
+                f"{path} is iperf's output, but has no intervals, only {said[-1][:120]!r}; "
+                "record again with -i 1"
+            )
         return None
     tests = _tests(lines)
-    notes = [_OFFERED] if _UDP_SENDER.search(text) and not re.search("(?m)^Reverse mode", text) else []
-    steps = [step for test in tests for step in _added_up(test)]
+    steps = [step for test in tests for step in _added_up(test, notes)]
     return from_steps("iperf", steps, notes + _joined(len(tests)))
 
 
@@ -98,19 +100,17 @@ def _text_lines(text: str, path: Path | str) -> Iterator[_Line | None]:
 
 
 def _csv_lines(text: str, path: Path | str, unit_bps: float) -> Iterator[_Line | None]:
-    lines = [re.sub("[;\t]", ",", line).replace('"', "").strip() for line in text[:10_000].split("\n")]
-    if not any(map(_CSV.fullmatch, lines[:2])) or (
-        len(lines[0].split(",")) == 9 and not lines[0][:1].isdigit()
-    ):
-        return  # under a header of the user's own, it is a table like any other
-    for number, line in enumerate(re.sub("[;\t]", ",", text).replace('"', "").split("\n"), start=1):
+    lines = re.sub("[,;\t] *", ",", text).replace('"', "").split("\n")
+    if not any(_CSV.fullmatch(line.strip()) for line in lines[:5]):
+        return
+    for number, line in enumerate(lines, start=1):
         found = _CSV.fullmatch(line.strip())
         if found and (stamp := parse_stamp(found["stamp"])):
             stream = _SUM if found["stream"] == "-1" else found["ends"] + found["stream"]
             printed_s = (stamp.days[0] or 0) * DAY_S + stamp.time_s
             start_s, end_s, rate = (float(found[key]) for key in ("start", "end", "rate"))
             yield _Line("", stream, start_s, end_s, rate * unit_bps, printed_s)
-        elif line[:1].isdigit():
+        elif re.search("^[0-9]|^[^#].*,[0-9]+,", line):
             raise InputError(f"{path}, line {number}: this is no whole line of iperf's -y C; remove it")
 
 
@@ -152,7 +152,7 @@ def _sums_up(line: _Line, last: _Line) -> bool:
     )
 
 
-def _added_up(test: _Test) -> list[Step]:
+def _added_up(test: _Test, notes: list[str]) -> list[Step]:
     """By iperf's own sums, unless it printed too few of them."""
     streams = [lines for stream, lines in test.items() if stream != _SUM]
     sums = test.get(_SUM, [])
@@ -164,11 +164,16 @@ def _added_up(test: _Test) -> list[Step]:
         for at_s, sign in ((line.start_s, 1), (line.end_s, -1)):
             changes[at_s][0] += sign
             changes[at_s][1] += sign * round(line.rate_bps)  # whole numbers add up exactly
-    steps, running, rate_bps = [], 0.0, 0.0
+    steps, apart_s, running, rate_bps = list[Step](), list[float](), 0.0, 0.0
     for start_s, end_s in pairwise(sorted(changes)):
         running, rate_bps = running + changes[start_s][0], rate_bps + changes[start_s][1]
+        length_s = round(end_s - start_s, 6)
         if running:
-            steps.append((round(end_s - start_s, 6), rate_bps))
+            steps.append((length_s, rate_bps))
+            apart_s.append(length_s)
+        elif steps:
+            apart_s[-1] += length_s
+    notes += pause_notes(apart_s, [length_s for length_s, _ in steps])
     return steps
 
 

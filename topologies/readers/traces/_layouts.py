@@ -1,23 +1,29 @@
-"""Turns a file's layout into columns: delimited text, lines of `key=value`, or JSON."""
+"""Turns a file's layout into columns: delimited text, or JSON."""
 
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from topologies.errors import InputError
 from topologies.readers.names import normal
 from topologies.readers.textfile import Row, Table, is_number
-from topologies.readers.traces._columns import TIME_WORDS, Column, is_unit, is_value, rate_unit_in, words_of
+from topologies.readers.traces._columns import (
+    TIME_WORDS,
+    Column,
+    is_rate_unit,
+    is_unit,
+    is_value,
+    rate_unit_in,
+    words_of,
+)
 from topologies.readers.traces._rates import is_rate_name
 from topologies.readers.traces._stamps import parse_date, parse_stamp
 
 _MAX_COLUMNS = 1000
 _MOST_CELLS_OF_A_STAMP = 7  # Mon 6 May 2030 10:00:00 AM CEST
 _ENDS_IN_YEAR_OR_ZONE = re.compile(r"[A-Za-z]+ [A-Za-z]+ .* [0-9]{4}|.* [-+][01][0-9][034][05]")
-_KEYED = re.compile(r"([^\W\d][\w./()\[\]-]*)(?:=|: )(.+)")
 
 
 class Sheet(NamedTuple):
@@ -32,12 +38,10 @@ class Sheet(NamedTuple):
 def from_table(table: Table, column: str | None) -> Sheet:
     """Finds the header, if there is one. Titles above it are passed over."""
     rows = table.rows
-    if keyed := _from_keyed_cells(table):
-        return keyed
-    has_values = [any(map(is_value, row.cells)) for row in rows[:50]]
+    has_values = [_is_data(row, rows[index + 1 : index + 2]) for index, row in enumerate(rows[:50])]
     starts = [index for index, has in enumerate(has_values) if has and not (index and has_values[index - 1])]
     if not starts:
-        raise InputError(f"{table.path} has no numbers in its first rows; give a throughput trace")
+        raise InputError(f"{table.path} has no column of numbers in its first rows; give a table of rates")
     for start in starts:
         comments = [row for row in table.comments if row.line < rows[start].line]
         above = [*comments, *rows[max(start - 2, 0) : start]]
@@ -52,6 +56,17 @@ def from_table(table: Table, column: str | None) -> Sheet:
     if above and _fits(sheet := _headed(table, above, data)):
         return _without_repeats(sheet, above)
     return Sheet(table, data)
+
+
+def _is_data(row: Row, below: Sequence[Row]) -> bool:
+    """A row that has its part in a column of units is data, even if its number is damaged."""
+    pairs = (
+        pair
+        for other in below
+        if any(map(is_value, other.cells))
+        for pair in zip(row.cells, other.cells, strict=False)
+    )
+    return any(map(is_value, row.cells)) or any(all(map(is_rate_unit, pair)) for pair in pairs)
 
 
 def _headed(table: Table, above: Sequence[Row], rows: Sequence[Row]) -> Sheet:
@@ -82,26 +97,6 @@ def _without_repeats(sheet: Sheet, above: Sequence[Row]) -> Sheet:
     return sheet._replace(rows=[row for row in sheet.rows if row.cells not in headers])
 
 
-def _from_keyed_cells(table: Table) -> Sheet | None:
-    """Lines such as `t=1 rate=5Mbit/s`, which carry their own header."""
-
-    def keys(row: Row) -> tuple[str, ...]:
-        return tuple(pair[1] if (pair := _KEYED.fullmatch(cell)) else "" for cell in row.cells)
-
-    def value(cell: str) -> str:
-        return pair[2] if (pair := _KEYED.fullmatch(cell)) else cell
-
-    names = keys(table.rows[len(table.rows) // 2])
-    if not any(map(is_rate_name, names)) or not any(keys(table.rows[-1])):
-        return None
-    rows = [row for row in table.rows if any(keys(row))]
-    for row in rows:
-        if any(key != name for key, name in zip(keys(row), names, strict=False)):
-            raise InputError(f"{table.where(row)}: its keys differ from other lines'; correct or remove it")
-    bare = tuple(Row(row.line, tuple(map(value, row.cells))) for row in rows)
-    return Sheet(replace(table, rows=bare), bare, names)
-
-
 def from_json(values: list[Any], path: Path | str, column: str | None) -> Sheet:
     """A list of records, rows or numbers, or one list for each column. It may lie within an object."""
     whole = values[0] if len(values) == 1 else values
@@ -119,7 +114,8 @@ def from_json(values: list[Any], path: Path | str, column: str | None) -> Sheet:
         raise InputError(f"{path} has several lists: {', '.join(list(lists)[:20])}; keep only the trace's")
     else:
         raise InputError(f'{path} is JSON without a list of rates; write [{{"time_s": 0, "mbps": 5}}, ...]')
-    shared = {key: text for key, text in _flat(whole).items() if is_unit(text)} if "" not in lists else {}
+    around = _flat(whole) if "" not in lists else {}  # a unit or an interval there holds for every entry
+    shared = {key: text for key, text in around.items() if is_unit(text) or "interval" in words_of(key)}
     records = [shared | _flat(entry) for entry in entries]
     names = tuple(dict.fromkeys(key for record in records for key in record))
     _check_width(path, len(names))

@@ -7,8 +7,8 @@ from statistics import median, median_low
 
 from topologies.errors import InputError
 from topologies.readers.textfile import Row, Table
-from topologies.readers.traces._steps import without_pauses
-from topologies.readers.traces._times import LONGEST_STEP_S
+from topologies.readers.traces._steps import pause_notes, without_pauses
+from topologies.readers.traces._times import EPOCH_S, LONGEST_STEP_S
 from topologies.readers.traces._trace import (
     ASK_COLUMN,
     ASK_UNIT,
@@ -20,6 +20,7 @@ from topologies.readers.traces._trace import (
 
 _MAHIMAHI_PACKET_BYTES = 1500
 _MAHIMAHI_BIN_MS = 100
+_CLOCK_SLACK_S = 2  # Norway's epoch times are whole seconds
 _FASTEST_MEDIAN_MBPS = 2000  # above this, two bare columns are more likely in kbit/s
 
 
@@ -70,7 +71,12 @@ def read_interval_log(table: Table, rows: Sequence[Row]) -> Trace:
     """Epoch time (Ghent: ms, Norway: s), a clock, latitude, longitude, bytes, and the interval in ms."""
     _check_width(table, rows)
     name = "ghent" if len(rows[0].cells[0]) == 13 else "norway"
-    return from_volumes(name, ((_quantity(table, row, 5) / 1e3, _quantity(table, row, 4)) for row in rows))
+    intervals = [(_quantity(table, row, 5) / 1e3, _quantity(table, row, 4)) for row in rows]
+    lengths_s = [length_s for length_s, _ in intervals]
+    ends_s = [table.number(row, 0) / (1e3 if name == "ghent" else 1) for row in rows]
+    gaps_s = [b - a - length_s for (a, b), length_s in zip(pairwise(ends_s), lengths_s[1:], strict=True)]
+    apart_s = [s + gap_s * (gap_s > _CLOCK_SLACK_S) for s, gap_s in zip(lengths_s, gaps_s, strict=False)]
+    return from_volumes(name, intervals, pause_notes(apart_s, lengths_s[:-1]))
 
 
 def read_pensieve(table: Table, rows: Sequence[Row], unit_bps: float | None) -> Trace:
@@ -96,5 +102,5 @@ def read_pensieve(table: Table, rows: Sequence[Row], unit_bps: float | None) -> 
         [] if unit_bps else [f"two bare columns are read as seconds and Mbit/s; for another rate, {ASK_UNIT}"]
     )
     # The logs behind these traces record an outage as one long interval with few bytes.
-    steps = without_pauses(steps, notes, is_recording=False, outage_rate=median(rates) / 4)
+    steps = without_pauses(steps, notes, by_clock=times_s[0] >= EPOCH_S, outage_rate=median(rates) / 4)
     return from_steps("pensieve", ((step_s, rate * (unit_bps or 1e6)) for step_s, rate in steps), notes)

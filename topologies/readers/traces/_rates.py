@@ -14,12 +14,12 @@ from topologies.readers.traces._columns import (
     rate_unit_in,
     words_of,
 )
-from topologies.readers.traces._trace import ASK_COLUMN, ASK_UNIT
+from topologies.readers.traces._trace import ASK_COLUMN, ASK_UNIT, OWN_UNITS
 from topologies.readers.units import parse_rate
 
-_SURE_WORDS = {"throughput", "goodput", "bitrate", "datarate", "tput", "thpt"}
+_SURE_WORDS = {"throughput", "goodput", "bitrate", "datarate", "tput", "thpt", "throughputs"}
 # These also stand in loss_rate, bandwidth_mhz and dl_rsrp. So they count only beside words that add nothing.
-_LOOSE_WORDS = {"rate", "bandwidth", "bw", "capacity"} | DOWN_WORDS | UP_WORDS
+_LOOSE_WORDS = {"rate", "rates", "bandwidth", "bandwidths", "bw", "capacity"} | DOWN_WORDS | UP_WORDS
 _IDLE_WORDS = {"avg", "average", "mean", "measured", "available", "total", "bit", "data", "link", "speed"}
 _IDLE_WORDS |= {"tcp", "udp", "lte", "4g", "5g", "wwan", "network", "transfer", "rx", "value"}
 _ABOUT_WORDS = TIME_WORDS | {
@@ -50,6 +50,11 @@ def is_rate_name(name: str) -> bool:
     return _likeness(name) > 0
 
 
+def resembles_rate(column: Column) -> bool:
+    """As `sending_rate` does. That is enough only where the user has given a rate's unit."""
+    return bool(set(column.words) & (_LOOSE_WORDS - UP_WORDS)) and not set(column.words) & _ABOUT_WORDS
+
+
 def asked_for(columns: Sequence[Column], wish: str) -> Column:
     """The column with that name, or with that number from 1."""
     wish = normal(wish)
@@ -70,8 +75,11 @@ def recognise(columns: Sequence[Column], notes: list[str]) -> Column | None:
         in_cells = is_rate_unit(column.cell_unit) or is_rate_unit(column.unit)
         return _likeness(f"{column.name} bit/s" if in_cells else column.name)
 
-    def rank(column: Column) -> tuple[bool, int]:
-        return not set(column.words) & UP_WORDS, likeness(column)
+    def rank(column: Column) -> tuple[bool, int, bool]:
+        words = {word for word in column.words if not is_rate_unit(word)}
+        unit = words_of(f"{rate_unit_in(column.name)} per second")
+        is_plain = words <= {*_SURE_WORDS, *_LOOSE_WORDS, *_IDLE_WORDS, *unit}
+        return not words & UP_WORDS, likeness(column), is_plain
 
     found = [column for column in columns if column.holds_numbers and likeness(column)]
     stops = {column.places.start for column in _unit_columns(columns)}
@@ -91,7 +99,26 @@ def refusal(columns: Sequence[Column], problem: str) -> InputError:
 
 
 def _unit_columns(columns: Sequence[Column]) -> list[Column]:
-    return [column for column in columns if any(map(is_rate_unit, column.samples))]
+    """One that is named so counts even if its units are unknown, so that they are refused."""
+    return [
+        column
+        for column in columns
+        if any(map(is_rate_unit, column.samples))
+        or (column.words in (["unit"], ["units"]) and len(set(column.cells)) > 1)
+    ]
+
+
+def _units_of(rate: Column, columns: Sequence[Column]) -> Column | None:
+    """The column of units that shares a word with the rate's name, or else the next after it, or before."""
+
+    def nearness(units: Column) -> tuple[int, bool, int]:
+        distance = units.places.start - rate.places.start
+        return len(set(units.words) & set(rate.words)), distance > 0, -abs(distance)
+
+    units = max(_unit_columns(columns), key=nearness, default=None)
+    if units and units.places.start != rate.places.stop and rate_unit_in(f"{rate.name} {rate.unit}"):
+        return None  # those are another column's
+    return units
 
 
 def read_rates(
@@ -99,15 +126,12 @@ def read_rates(
 ) -> list[float]:
     """A row's own unit, in its cell or in a column of units, comes before the user's and the header's."""
     in_header = rate_unit_in(f"{rate.name} {rate.unit}")
-    beside = _unit_columns(columns)
-    beside = [column for column in beside if column.places.start > rate.places.start] or beside[-1:]
-    if beside and beside[0].places.start != rate.places.stop and in_header:
-        beside = []  # those are another column's
+    beside = _units_of(rate, columns)
     quantities = rate.quantities()
-    units = [unit or (beside[0].cells[index] if beside else "") for index, (_, unit) in enumerate(quantities)]
+    units = [unit or (beside.cells[index] if beside else "") for index, (_, unit) in enumerate(quantities)]
     by_row = any(units)
     if by_row and unit_bps:
-        notes.append("where a row names its own unit, that is used in place of the one given")
+        notes.append(OWN_UNITS)
     if not unit_bps and (not by_row or (in_header and not all(units))):
         unit_bps = _header_unit_bps(rate, notes)
     rates_bps = []

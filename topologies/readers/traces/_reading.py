@@ -8,7 +8,14 @@ from pathlib import Path
 from topologies.errors import InputError
 from topologies.links.curve import MAX_RATE_BPS
 from topologies.readers.markdown import unfence
-from topologies.readers.textfile import is_number, parse_json_values, parse_table, read_text, split_unit
+from topologies.readers.textfile import (
+    SUMMARY,
+    is_number,
+    parse_json_values,
+    parse_table,
+    read_text,
+    split_unit,
+)
 from topologies.readers.traces import _iperf, _layouts, _logs, _rates
 from topologies.readers.traces._columns import Column, is_missing, is_unit
 from topologies.readers.traces._stamps import parse_stamp
@@ -73,7 +80,7 @@ def _read_sheet(name: str, sheet: _layouts.Sheet, unit_bps: float | None, column
     notes: list[str] = []
     columns = _layouts.columns_of(sheet)
     rate = _rates.asked_for(columns, column) if column else _rates.recognise(columns, notes)
-    rate = rate or _only_numbers(columns, has_unit=unit_bps is not None)
+    rate = rate or _only_numbers(columns, notes, has_unit=unit_bps is not None)
     if {"timestamp", "dl bitrate"} <= {" ".join(other.words) for other in columns}:
         name = "g-nettrack"
         if rate.words[-1:] == ["bitrate"] and not (rate.unit or rate.cell_unit):
@@ -84,6 +91,9 @@ def _read_sheet(name: str, sheet: _layouts.Sheet, unit_bps: float | None, column
         raise InputError(f"{sheet.table.path}: {rate} is empty; {ASK_COLUMN}")
     if len(rows) < len(sheet.rows):
         notes.append(f"{len(sheet.rows) - len(rows)} rows without a rate are left out")
+    sums = [row for row in rows if SUMMARY.fullmatch(next(filter(None, row.cells)))]
+    if 0 < len(sums) < len(rows) / 2:
+        raise InputError(f"{sheet.table.where(sums[0])}: this row sums up the others; remove it")
     others = [replace(other, rows=rows) for other in columns if other is not rate]
     rate = replace(rate, rows=rows)
 
@@ -93,12 +103,14 @@ def _read_sheet(name: str, sheet: _layouts.Sheet, unit_bps: float | None, column
     return from_steps(name, steps, notes)
 
 
-def _only_numbers(columns: Sequence[Column], *, has_unit: bool) -> Column:
+def _only_numbers(columns: Sequence[Column], notes: list[str], *, has_unit: bool) -> Column:
     """Where nothing looks like a rate, it can only be the one column of numbers that are not times."""
     start = find_start(columns) if len(columns) > 1 else None
     left = [column for column in columns if column is not start and column.holds_numbers]
     has_names = any(column.name for column in columns)
+    left = [column for column in left if _rates.resembles_rate(column)] or left
     if len(left) == 1 and (has_unit or not has_names or len(columns) == 1):
+        notes += [f"the rate is read from {left[0]}"] if has_names and len(columns) > 2 else []
         return left[0]
     for column in columns:
         if column is not start and not column.holds_stamps and _rates.is_rate_name(column.name):

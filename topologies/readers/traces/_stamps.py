@@ -34,21 +34,25 @@ class Stamp(NamedTuple):
     days: tuple[int | None, ...]  # the date's number if the day stands first, and if the month does; or ()
     time_s: float  # since that day's midnight, in UTC if a zone is given
     has_seconds: bool
+    unread: str = ""  # what stands around the time, if that is no date that we know
 
 
-def parse_stamp(cell: str) -> Stamp | None:
+def parse_stamp(cell: str, *, any_date: bool = False) -> Stamp | None:
+    """With `any_date`, a time with seconds may stand in any text, such as a date in another language."""
     time = next(filter(None, (pattern.search(cell) for pattern in _TIMES)), None) if len(cell) < 80 else None
     if time is None:
         return None
-    days = parse_date(f"{cell[: time.start()]} {cell[time.end() :]}")
-    if days is None:
+    rest = f"{cell[: time.start()]} {cell[time.end() :]}"
+    days = parse_date(rest)
+    if days is None and not (any_date and time["s"] and ":" not in rest):
         return None
     hours = int(time["h"])
     if time["half"]:
         hours = hours % 12 + 12 * (time["half"] in "Pp")
     zone_min = (60 * int(time["zh"] or 0) + int(time["zm"] or 0)) * (-1 if time["sign"] == "-" else 1)
     seconds = float(f"{time['s'] or 0}.{time['part'] or 0}")
-    return Stamp(days, 60 * (60 * hours + int(time["m"]) - zone_min) + seconds, bool(time["s"]))
+    time_s = 60 * (60 * hours + int(time["m"]) - zone_min) + seconds
+    return Stamp(days or (), time_s, has_seconds=bool(time["s"]), unread=rest if days is None else "")
 
 
 @lru_cache(maxsize=1024)

@@ -14,6 +14,7 @@ MIN_OUTAGE_S = 0.5
 
 ASK_UNIT = "give the unit with --unit (in a scenario: wwan_trace_unit)"
 ASK_COLUMN = "choose with --column (in a scenario: wwan_trace_column)"
+OWN_UNITS = "where a row names its own unit, that is used in place of the one given"
 
 
 @dataclass(frozen=True)

@@ -63,9 +63,9 @@ def read_stations(path: Path | str) -> list[Station]:
 
 
 def _holds_units(row: Row, columns: list[_Column]) -> bool:
-    """Whether a row is a second line of the header."""
+    """Whether a row is a second line of the header. A dash there stands for no unit."""
     cells = [cell for column in columns if (cell := row.cell(column.place)).strip("-")]
-    return bool(cells) and all(map(_UNIT_ALONE.fullmatch, cells))
+    return all(map(_UNIT_ALONE.fullmatch, cells)) if cells else not "".join(row.cells).strip("-")
 
 
 def _with_unit(table: Table, units: Row, column: _Column) -> _Column:

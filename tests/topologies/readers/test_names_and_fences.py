@@ -86,6 +86,7 @@ def test_fenced_toml(save):
         "```csv\nname,wwan_mbps,wlan_mbps\na,8,60\n```\n",
         "| name | WWAN (Mbit/s) | WLAN (Mbit/s) |\n|---|--:|--:|\n| a | 8 | 60 |\n",
         "name,wwan,wlan\n-,[kbit/sec],in Mbit/s\na,8000,60\n",
+        "name,wwan_mbps,wlan_mbps\n,-,-\na,8,60\n",
         "name,wwan_mbps,wlan\n,,Mbit/s\na,8,60\n",
     ],
 )

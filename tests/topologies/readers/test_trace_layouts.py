@@ -69,6 +69,8 @@ def test_stamps(read, style, delimiter):
         "unit,time_s,throughput,rtt\nMbps,0,8,30\nkbps,2,2000,40\n",
         "time_s,download,upload,unit\n0,8,1,Mbps\n2,2000,1,kbps\n",
         "time_s,dl_unit,dl,ul_unit,ul\n0,Mbps,8,kbps,1\n2,kbps,2000,Mbps,1\n",
+        "time_s,rate,unit\n0,8,Mbps\n1,-,Mbps\n2,2,Mbps\n",
+        "t,t_unit,rate\n0,s,8 Mbps\n,,n/a Mbps\n2,s,2 Mbps\n",
         "time,time_unit,mbps\n0,s,8\n2000,ms,2\n",
         "time,rate,rsrp\n[ms],[kbit/s],[dBm]\n0,8000,-90\n2000,2000,-91\n",
         "time,speed\nhh:mm:ss,Mbit/s\n10:00:00,8\n10:00:02,2\n",

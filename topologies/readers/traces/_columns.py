@@ -44,9 +44,8 @@ def rate_unit_in(name: str) -> str | None:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or (
-        cell.partition(" ")[0].lower() in _MISSING and is_unit(cell.split()[-1])
-    )
+    number, _, unit = cell.partition(" ")
+    return number.lower() in _MISSING and (not unit.strip() or is_unit(unit))
 
 
 def is_rate_unit(text: str) -> bool:

@@ -110,7 +110,7 @@ def _csv_lines(text: str, path: Path | str, unit_bps: float) -> Iterator[_Line |
             printed_s = (stamp.days[0] or 0) * DAY_S + stamp.time_s
             start_s, end_s, rate = (float(found[key]) for key in ("start", "end", "rate"))
             yield _Line("", stream, start_s, end_s, rate * unit_bps, printed_s)
-        elif re.search("^[0-9]|^[^#].*,[0-9]+,", line):
+        elif re.search("^[0-9]|^(?!# ).*,[0-9]+,", line):
             raise InputError(f"{path}, line {number}: this is no whole line of iperf's -y C; remove it")
 
 

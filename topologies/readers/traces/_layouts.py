@@ -60,13 +60,9 @@ def from_table(table: Table, column: str | None) -> Sheet:
 
 def _is_data(row: Row, below: Sequence[Row]) -> bool:
     """A row that has its part in a column of units is data, even if its number is damaged."""
-    pairs = (
-        pair
-        for other in below
-        if any(map(is_value, other.cells))
-        for pair in zip(row.cells, other.cells, strict=False)
-    )
-    return any(map(is_value, row.cells)) or any(all(map(is_rate_unit, pair)) for pair in pairs)
+    lower = below[0].cells if below and any(map(is_value, below[0].cells)) else ()
+    shares_units = any(is_rate_unit(a) and is_rate_unit(b) for a, b in zip(row.cells, lower, strict=False))
+    return shares_units or any(map(is_value, row.cells))
 
 
 def _headed(table: Table, above: Sequence[Row], rows: Sequence[Row]) -> Sheet:

@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Sequence
 
+from testbed import version
 from testbed.host import environment, programs
 from testbed.host.install import apt, checkout, checks, venv
 from testbed.host.install.plan import Plan, make_plan
@@ -20,6 +21,7 @@ usage: sudo python3 run_topology.py [--install] [--install-ryu] [ARGS of cproxy 
                  with --time virtual or --test, build the guest kernel too
   --install-ryu  the same, and Ryu 4.34 too (Python 3.11 only)
   --test         lint, check types and run the tests
+  --version      show the version, and install nothing
 """
 _OUR_FLAGS = ("--install", "--install-ryu", "--test")
 
@@ -33,7 +35,8 @@ class _Request:
         self.ryu = "--install-ryu" in argv
         self.install = self.ryu or "--install" in argv
         self.test = "--test" in argv
-        self.help = "--help" in argv
+        self.help = "--help" in argv or "-h" in argv
+        self.version = "--version" in argv
         self.vm = "--vm" in argv
         self.extras = ["test", "cluster"] if self.test else []
 
@@ -74,6 +77,9 @@ def main(argv: Sequence[str]) -> int:
 
 
 def _carry_out(request: _Request) -> int:
+    if request.version:
+        print(version.line())
+        return 0
     programs.complete_path()
     if "SUDO_UID" in os.environ:
         os.environ["PYTHONDONTWRITEBYTECODE"] = "1"

@@ -86,6 +86,15 @@ def test_without_a_terminal_it_gives_the_remedy(root, programs):
     assert not (root / ".venv").exists()
 
 
+@pytest.mark.parametrize(
+    ("flag", "start_of_answer"), [("-h", "usage: "), ("--help", "usage: "), ("--version", "cproxy-testbed 1\n")]
+)
+def test_help_and_version_need_nothing_installed(root, programs, flag, start_of_answer):
+    done = start(root, flag)
+    assert (done.returncode, done.stderr) == (0, "") and done.stdout.startswith(start_of_answer)
+    assert not (root / ".venv").exists()
+
+
 def test_on_a_terminal_it_asks(root, programs):
     child = pexpect.spawn(sys.executable, [str(root / "run_topology.py")], timeout=60)
     child.expect_exact("Install now? [y/N]")

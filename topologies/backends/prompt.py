@@ -15,6 +15,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from topologies.backends.shells import Keyboard, Shell
 from topologies.errors import InputError, RunError
 
 _HAVE_OWN_COMMENTS = ("sh", "noecho", "time", "py", "px")  # a shell, or Python, knows a quoted # from one
+_OFCTL_COMMAND = re.compile(r"(?<!\S)[a-z][a-z-]+(?!\S)")  # options, such as -O OpenFlow13, may come first
 _WINDOW_S = 1.0  # a program that cannot open its window says so within this time
 
 
@@ -52,6 +54,7 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
             network.net[name].cmd = shell.output  # for Mininet's own commands, and for `py sta1.cmd(...)`
         for host in network.stations.values():  # Mininet-WiFi notes a station's address on the wrong radio
             host.node.intf(host.wwan).ip, host.node.intf(host.wlan).ip = host.address, None
+        network.net.iperf = self._net_iperf
         _default_to_openflow_13()
         super().__init__(network.net)
 
@@ -60,6 +63,8 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
         setLogLevel("output")
         if isinstance(sys.stdin, io.TextIOWrapper):
             sys.stdin.reconfigure(errors="surrogateescape")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(line_buffering=True)  # into `tee` too, in step with Mininet's own output
         with contextlib.suppress(ImportError):
             readline = importlib.import_module("readline")
             for setting in ("input-meta on", "output-meta on", "convert-meta off"):
@@ -130,10 +135,9 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
 
     def do_dpctl(self, line: str) -> None:
         """dpctl COMMAND [ARGUMENTS]: run ovs-ofctl on the base station, as in `dpctl dump-flows table=1`."""
-        if not line[:1].isalpha():
+        if not (command := _OFCTL_COMMAND.search(line)):
             raise self._usage("dpctl")
-        command, _, arguments = line.partition(" ")
-        self.do_sh(f"ovs-ofctl {command} {self._bs.name} {arguments}")
+        self.do_sh(f"ovs-ofctl {line[: command.end()]} {self._bs.name}{line[command.end() :]}")
 
     def do_ports(self, _line: str) -> None:
         """ports: the base station's interfaces, and their OpenFlow port numbers."""
@@ -204,7 +208,14 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
         _require("ping", package="iputils-ping")
         ping(hosts, limit_s or str(self._ping_limit_s))
 
-    def _iperf(self, names: list[str], udp_rate: str | None = None) -> None:
+    def _net_iperf(
+        self, hosts: Sequence[Node] = (), l4Type: str = "TCP", udpBw: str = "10M", seconds: float = 5
+    ) -> list[str]:
+        """For `py net.iperf(...)`, with Mininet's names for the arguments."""
+        names = [host.name for host in hosts or ()]
+        return self._iperf(names, udp_rate=udpBw if l4Type == "UDP" else None, send_s=seconds)
+
+    def _iperf(self, names: list[str], udp_rate: str | None = None, send_s: float = 5) -> list[str]:
         hosts = self._addressed()
         sender, receiver = map(self._node, names) if names else (hosts[0], hosts[-1])
         for end in (sender, receiver):
@@ -212,10 +223,11 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
                 raise InputError(f"{end} has no address; choose from {', '.join(map(str, hosts))}")
         _require("iperf", package="iperf")
         print(f"*** Iperf: testing {'UDP' if udp_rate else 'TCP'} bandwidth between {sender} and {receiver}")
-        rates = iperf.measure(sender, receiver, udp_rate=udp_rate)
+        rates = iperf.measure(sender, receiver, send_s=send_s, udp_rate=udp_rate)
         print(f"*** Results: {[udp_rate, *rates] if udp_rate else rates}")
         if sender in self._stations:
             print(f"A WWAN limits only downloads from the servers; `iperf cserver {sender}` shows its rate.")
+        return rates
 
     def _open_window(self, node: Node, command: list[str]) -> None:
         if not os.environ.get("DISPLAY"):

@@ -19,7 +19,8 @@ from collections.abc import Callable, Iterator
 
 from topologies.backends.hosts import Node
 
-_CTRL_C = b"\x03"
+_CTRL_C, _CTRL_D = b"\x03", b"\x04"
+_UNREAD_CTRL_D = b"\0"  # what a terminal that was collecting lines has made of it
 _FORCE_AT = 3  # so many Ctrl-C in a row end a program that ignores them
 _PASTE_GAP_S = 0.02
 _LOOK_S = 0.1
@@ -35,16 +36,21 @@ class Keyboard:
         self._ahead = b""
 
     def read_line(self, prompt: str) -> str:
+        if self._ahead.startswith(_CTRL_D):
+            raise EOFError
         line, whole, self._ahead = self._ahead.partition(b"\n")
-        text = os.fsdecode(line)
+        text = os.fsdecode(line.replace(_CTRL_D, b""))
         if whole:
             print(prompt + text)
             return text
-        return text + input(prompt + text)
+        text, more, rest = (text + input(prompt + text)).partition("\n")  # a paste may come in one piece
+        if more and rest:
+            self.keep(os.fsencode(rest.removesuffix("\n") + "\n"))
+        return text
 
     def keep(self, typed: bytes) -> None:
         lines = typed.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        self._ahead += lines.translate(None, b"\0\x04")  # Ctrl-D, as either kind of terminal passes it on
+        self._ahead += lines.replace(_UNREAD_CTRL_D, _CTRL_D)
 
     def forget(self) -> None:
         self._ahead = b""
@@ -123,7 +129,8 @@ class Shell:
                 interrupts = interrupts + typed.count(_CTRL_C) if typed.endswith(_CTRL_C) else 0
                 self._press(typed, force=interrupts >= _FORCE_AT)
         with _raw(self._terminal):  # or it would hold back an unfinished line
-            self._keyboard.keep(_waiting(self._terminal))
+            unread = _waiting(self._terminal)
+        self._keyboard.keep(unread.translate(None, _CTRL_D + _UNREAD_CTRL_D))  # those were for the program
         termios.tcsetattr(self._terminal, termios.TCSANOW, self._settings)
         if interrupts:
             raise KeyboardInterrupt

@@ -5,6 +5,7 @@ Rates and failures enter the saved scenario, so that the model, the checks and a
 
 import http.client
 import json
+import re
 import signal
 import threading
 import time
@@ -17,7 +18,8 @@ from typing import Any
 from testbed.run.download import Download
 from testbed.run.experiment import Experiment
 from testbed.run.readiness import HTTP_PORT, POLL_S, fill_limit_s
-from topologies.backends import hosts
+from topologies import addresses
+from topologies.backends import hosts, ovs
 from topologies.errors import InputError
 from topologies.links.curve import Radio
 from topologies.readers.units import format_rate
@@ -99,12 +101,11 @@ class Live:
         self._change(add)
 
     def move_cache(self, placement: Placement) -> None:
-        """The download goes on while the new cache starts."""
+        """It returns when the switch has the new rule. The download goes on meanwhile."""
         self._check()
-        known = len(self.experiment.journal.events)
         self._threads.submit(self.experiment.move_cache, placement).result()
         deadline_s = time.monotonic() + fill_limit_s(self.experiment.scenario)
-        while not any(event["event"] == "cache_moved" for event in self.experiment.journal.events[known:]):
+        while self._steered_to() != addresses.CACHES.get(placement):
             self._check()
             if "cproxy" not in self.experiment.processes or time.monotonic() > deadline_s:
                 raise InputError("the CProxy does not answer, so the flows stay as they are")
@@ -126,6 +127,11 @@ class Live:
     def close(self) -> None:
         self._closing.set()
         self._threads.shutdown()
+
+    def _steered_to(self) -> str | None:
+        """The address to which the switch sends the stations' requests, unless it is the CServer's."""
+        rule = re.search(r"set_field:([\d.]+)->ip_dst", "\n".join(ovs.flows(self.experiment.network.bs.name)))
+        return rule[1] if rule else None
 
     def _play(self) -> None:
         while not self._closing.wait(POLL_S):

@@ -50,6 +50,7 @@ def test_lab_1_shows_the_steering_and_the_steps(desk):
     assert all(f"OFPT_{kind}" in openflow for kind in ("HELLO", "FLOW_MOD", "PACKET_IN"))
     steps = r"Request station=sta1.*Welcome ssid=mcc.*GET /probe.*Orders .*fetch=\d.*GET /content "
     assert re.search(steps, wwan, re.S)
+    assert len(wwan.splitlines()) < 25
     assert re.search("step=request.*step=response.*step=confirmation.*Invitation.*HandOver", wlan, re.S)
     assert sorted(line.split()[1] for line in senders.splitlines()) == ["0", "1", "2"]
 
@@ -100,6 +101,10 @@ def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
     assert float(desk.answers("curl")[1].split()[2]) >= 0.05
     near, far = (float(row(said, "backhaul")[1]) for said in desk.answers("stats"))
     assert near < 1 < far < 10
+    before, after = desk.answers("stats")
+    assert float(row(before, "backhaul")[2]) < 1  # the warming is left out
+    assert re.search(r"Cache at edge: hits [\d.]+MB, misses 0B", before)
+    assert re.search(r"Cache at cloud: hits \S+, misses [\d.]+[kM]B", after)
     assert "set_field:10.0.0.13->ip_dst" in desk.answers("flows")[0]
 
 

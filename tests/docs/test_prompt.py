@@ -41,13 +41,13 @@ def test_slips_cost_nothing_and_leaving_early_is_no_failure(desk):
     }.items():
         said = terminal.type(line)
         assert said.startswith("error: ") and words in said
-    terminal.sendline("sta1 echo $((6 * 7)); sleep 100")
+    terminal.sendline("sta1 echo $((6 * 7)) | cat - /dev/tty")  # it has begun once it prints
     terminal.expect_exact("42")
     for _ in ("the host's command", "the empty prompt"):
         terminal.sendintr()
         terminal.expect_exact("mininet> ")
         assert "cserver" in terminal.type("nodes")
-    terminal.sendline("py print(6 * 7) or time.sleep(100)")
+    terminal.sendline("py print(6 * 7) or [time.sleep(0.1) for _ in range(10**4)]")
     terminal.expect_exact("42")
     terminal.sendintr()
     terminal.expect_exact("mininet> ")
@@ -61,6 +61,7 @@ ODD_NAMES = '[content]\nsize = "4MB"\n' + "".join(
 )
 
 
+@pytest.mark.skipif(not shutil.which("ping"), reason="needs ping")
 def test_hosts_with_odd_names_survive_any_output_and_stats_count_what_is_under_way(desk):
     (desk.folder / "odd.toml").write_text(ODD_NAMES)
     (desk.folder / "script").write_text("# a comment\neth1 echo 'a#b' # another\n")
@@ -76,6 +77,7 @@ def test_hosts_with_odd_names_survive_any_output_and_stats_count_what_is_under_w
         "noecho x echo eth1 dc bs": "10.0.1.1 dc bs",
         "source script": "a#b\n",
         "dpctl dump-flows table=1": "10.0.0.11->ip_dst",
+        "dpctl -O OpenFlow13 dump-meters": "meter=1",
         "sh ovs-ofctl dump-flows bs": "meter:1",
         "ports": "bs-x:",
     }.items():
@@ -96,6 +98,11 @@ def test_hosts_with_odd_names_survive_any_output_and_stats_count_what_is_under_w
     terminal.expect_exact("mininet> ")
     assert "Running" in terminal.type("eth1 jobs")
 
+    terminal.type("link bs eth1 down")
+    assert "100% packet loss" in terminal.type("cserver ping -c 1 -W 0.1 eth1")
+    terminal.type("link eth1 bs up")
+    assert "0% dropped (42/42 received)" in terminal.type("pingall 5")
+
     terminal.type("start")
     stats = terminal.type("stats")
     assert float(re.search(r"backhaul +\S+ +\S+ +(\S+)", stats)[1]) < 0.1  # without the 4 MB of warming
@@ -111,12 +118,18 @@ def test_hosts_with_odd_names_survive_any_output_and_stats_count_what_is_under_w
 
 
 @pytest.mark.skipif(not all(map(shutil.which, ("iperf", "ping"))), reason="needs iperf and ping")
-def test_ping_and_iperf_end_with_a_result(desk):
-    terminal = desk.prompt(f"{RUN} --backend veth --size 1MB")
-    assert "0% dropped (56/56 received)" in terminal.type("pingall 5")
-    assert re.search(
-        r"Results: \['[\d.]+ \wbits/sec', '[\d.]+ \wbits/sec'\]", terminal.type("iperf sta1 cserver")
-    )
+def test_ping_and_iperf_end_with_a_result_and_pasted_lines_wait_for_each_other(desk):
+    terminal = desk.prompt(f"{RUN} --backend veth --size 1MB --set network.controller_delay=20ms")
+    terminal.send("cache cloud\nflows 1\n")  # the CProxy has yet to find that cache
+    terminal.expect_exact("Requests now go")
+    terminal.expect_exact("table 1, priority 0")
+    assert "10.0.0.13->ip_dst" in terminal.before
+    terminal.expect_exact("mininet> ")
+    assert "0% dropped (2/2 received)" in terminal.type("pingpair")
+    for line in ("iperf sta1 cserver", "py net.iperf((cserver, sta1), seconds=0.5)"):
+        assert re.search(r"Results: \['[\d.]+ \wbits/sec', '[\d.]+ \wbits/sec'\]", terminal.type(line))
+    terminal.send("sta1 true\nsta2 echo $((6 * 7))\n\x04")
+    assert re.search("42.*No download was started", terminal.ends(), re.S)
 
 
 def test_typed_rates_reach_the_links_and_the_model(desk):

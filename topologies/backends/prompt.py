@@ -46,7 +46,8 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
 
     def __init__(self, network: Network, *, ping_limit_s: int) -> None:
         self._bs = network.bs
-        self._stations = [host.node for host in network.stations.values()]
+        self._faults = network.faults
+        self._stations = {host.node: name for name, host in network.stations.items()}
         self._ping_limit_s = ping_limit_s
         self._keyboard = Keyboard()
         self._shells = {name: Shell(node, self._keyboard) for name, node in network.net.items()}
@@ -155,7 +156,11 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
         *ends, state = self._words(line, "link", 3)
         if state not in ("up", "down"):
             raise self._usage("link")
-        self.mn.configLinkStatus(*(self._node(end).name for end in ends), state)
+        near, far = sorted(map(self._node, ends), key=lambda node: node is self._bs)
+        if near in self._stations and far is self._bs:  # Mininet-WiFi would take the WLAN's radio for it too
+            self._faults.set_failure(self._stations[near], "wwan", up=state == "up")
+        else:
+            self.mn.configLinkStatus(near.name, far.name, state)
 
     def do_pingall(self, line: str) -> None:
         """pingall [SECONDS]: ping between all hosts that have an address, and wait so long for an answer."""
@@ -237,8 +242,8 @@ background. Ctrl-C interrupts a command, and three in a row end it by force.
             if node.popen(command, stdin=subprocess.DEVNULL, stdout=said, stderr=said).wait(_WINDOW_S):
                 reason = " ".join(os.pread(said.fileno(), 300, 0).decode(errors="replace").split())
                 raise InputError(
-                    f"{command[0]} failed ({reason or 'it gave no reason'}); a window needs this machine's own "
-                    "desktop, which `xhost +si:localuser:root` opens to it"
+                    f"{command[0]} failed ({reason or 'it gave no reason'}); a window needs this machine's "
+                    "own desktop, which `xhost +si:localuser:root` opens to it"
                 )
 
     def _addressed(self) -> list[Node]:

@@ -87,7 +87,8 @@ def test_without_a_terminal_it_gives_the_remedy(root, programs):
 
 
 @pytest.mark.parametrize(
-    ("flag", "start_of_answer"), [("-h", "usage: "), ("--help", "usage: "), ("--version", "cproxy-testbed 1\n")]
+    ("flag", "start_of_answer"),
+    [("-h", "usage: "), ("--help", "usage: "), ("--version", "cproxy-testbed 1\n")],
 )
 def test_help_and_version_need_nothing_installed(root, programs, flag, start_of_answer):
     done = start(root, flag)

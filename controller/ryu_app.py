@@ -54,6 +54,7 @@ _TICKS_PER_BEAT = 10
 _NO_LIMIT_KBPS = 1_000_000_000  # a meter needs a band; this one never drops
 _PREFETCH_LIMIT_S = 6 * 3600
 _SO_RCVBUFFORCE = 33
+_RECEIVE_BUFFER_BYTES = 1 << 22
 
 
 class CProxyApp(_App):  # type: ignore[misc]
@@ -68,7 +69,9 @@ class CProxyApp(_App):  # type: ignore[misc]
         self._datapath: Any = None
         self._counts: dict[int, tuple[int, int]] = {}
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 22)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
+        with contextlib.suppress(PermissionError):  # the root of a user namespace keeps to the host's limit
+            self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
         self._socket.bind(("", CPROXY_PORT))
         self._socket.setblocking(False)
         self._server: Any = None

@@ -17,6 +17,8 @@ SYSTEM_PATH = ("/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/s
 
 _OUR_PREFIX = "CPROXY_"
 _ASIDE_PREFIX = "CPROXY_ASIDE_"  # under it the other variables travel on, for `take_users`
+# These do not travel on, since they would change how Python or a library of ours works.
+_DROPPED_PREFIXES = ("PYTHON", "OSKEN_", "RYU_", "EVENTLET_", "MPLBACKEND")
 _INHERITED = {
     # Who the user is.
     *("HOME", "USER", "LOGNAME", "TZ"),
@@ -85,7 +87,7 @@ def _main(command: list[str]) -> None:
     aside = {
         _ASIDE_PREFIX + name: value
         for name, value in os.environ.items()
-        if name not in clean and name.isidentifier() and not name.startswith("PYTHON")
+        if name not in clean and name.isidentifier() and not name.startswith(_DROPPED_PREFIXES)
     }
     reset_process()
     os.execvpe(command[0], command, aside | clean)

@@ -4,7 +4,6 @@ import contextlib
 import errno
 import importlib.util
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from analysis import model
 from analysis.results.assemble import analyse
 from analysis.results.record import Record
 from analysis.results.schema import Result
+from testbed.host.programs import which
 from testbed.run import confine, place
 from testbed.run import folder as folders
 from testbed.run.progress import RunProgress
@@ -118,7 +118,7 @@ def _check_tools(*, vm: bool, pcap: bool, cli: bool) -> None:
         raise InputError("--cli cannot reach into the guest of --vm, which has no terminal; leave out one")
     if cli and not (sys.stdin and sys.stdin.isatty()):
         raise InputError("--cli needs a terminal; to script a run, give its scenario [[events]] instead")
-    if pcap and not shutil.which("tcpdump"):
+    if pcap and not which("tcpdump"):
         raise InputError("--pcap cannot find tcpdump; run `sudo apt-get install tcpdump`")
 
 

@@ -24,6 +24,7 @@ ODD_SHELL = {
     "OVS_RUNDIR": "/no/such/folder",
     "LC_ALL": "xx_XX.UTF-8",
     "PYTHONOPTIMIZE": "1",
+    "OSKEN_HUB_TYPE": "no-such-hub",
     "FAVOURITE": "sta2",
 }
 _REPORT = """
@@ -61,7 +62,7 @@ def test_only_what_is_listed_is_inherited():
     assert not ODD_SHELL.keys() & seen["hosts"].keys()
     assert not [name for name in seen["hosts"] if "http_proxy" in name]
     assert (seen["hosts"]["TERM"], seen["users"]["FAVOURITE"]) == ("vt100", "sta2")
-    assert "PYTHONOPTIMIZE" not in seen["users"]
+    assert not {"PYTHONOPTIMIZE", "OSKEN_HUB_TYPE", "MPLBACKEND"} & seen["users"].keys()
     assert (seen["ignored"], seen["blocked"], seen["umask"], seen["descriptors"]) == (False, [], 0o077, 500)
 
 

@@ -3,6 +3,7 @@
 import os
 import shlex
 import socket
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _NO_TUN = (
 )
 _VETH = "ip link add name v0 type veth peer name v1"
 _HTB = "tc qdisc add dev v0 root handle 1: htb"
+_KERNEL_DATAPATH = "ovs-dpctl add-dp trial"
 _ENOUGH_BUFFER_BYTES = 4 * 2**20
 
 
@@ -43,8 +45,15 @@ def _reinstall(packages: str) -> str:
 _TRIALS = (
     _Trial("veth", remedy=_load("veth"), commands=[_VETH]),
     _Trial("bridge", remedy=_load("bridge"), commands=["ip link add name b0 type bridge"]),
-    # Open vSwitch's userspace datapath makes one.
-    _Trial("tap devices", remedy=_NO_TUN, commands=["ip tuntap add dev t0 mode tap"]),
+    # Open vSwitch takes its kernel datapath if it can. The userspace one needs a tap device.
+    _Trial(
+        "switch datapath", remedy=_NO_TUN, commands=[f"{_KERNEL_DATAPATH} || ip tuntap add dev t0 mode tap"]
+    ),
+    _Trial(
+        "packet sockets",
+        remedy="the switch cannot read its ports; start the container with --privileged, or load af_packet",
+        commands=[shlex.join([sys.executable, "-Sc", "from socket import *; socket(AF_PACKET, SOCK_RAW)"])],
+    ),
     _Trial(
         "HTB shaper",
         remedy=_load("sch_htb"),
@@ -102,7 +111,7 @@ _TRIALS = (
     _Trial(
         "Open vSwitch kernel datapath",
         remedy="runs use the userspace one",
-        commands=["ovs-dpctl add-dp trial"],
+        commands=[_KERNEL_DATAPATH],
         required=False,
     ),
 )
@@ -122,9 +131,11 @@ def diagnose() -> Iterator[Finding]:
 
 
 def _namespaces() -> Finding:
-    if said := complaint(*ISOLATED, "true"):
+    """Root in a container may be let into a namespace, and yet not be allowed to set up its network."""
+    trial = ["ip", "link", "set", "lo", "up"] if which("ip") else ["true"]
+    if said := complaint(*ISOLATED, *trial):
         remedy = "use a virtual machine, or start the container with --privileged"
-        return Finding("namespaces", False, f"{said}; {remedy}")
+        return Finding("namespaces", False, f"root may not build a network here ({said}); {remedy}")
     return Finding("namespaces", True, "network, mount and PID")
 
 

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from testbed.host import doctor, kernel
+from topologies.backends import hosts
 from topologies.errors import InputError
 
 
@@ -51,17 +52,27 @@ def test_no_root(monkeypatch):
 
 @pytest.mark.emulation
 @pytest.mark.parametrize(
-    ("damage", "cause"),
+    ("lack", "cause"),
     [
-        ("mount -t tmpfs none /dev/net", "/dev/net/tun is missing or unusable"),
-        ("mount --bind /bin/false $(PATH=$PATH:/sbin command -v ifconfig)", "net-tools"),
+        ("mount -t tmpfs none /dev/net;", "/dev/net/tun is missing or unusable"),
+        ("mount --bind /bin/false $(PATH=$PATH:/sbin command -v ifconfig);", "net-tools"),
+        ("setpriv --bounding-set=-net_raw --inh-caps=-net_raw", "the switch cannot read its ports"),
+        ("setpriv --bounding-set=-net_admin --inh-caps=-net_admin", "root may not build a network here"),
+        ("prlimit --nofile=40", "the hard limit is 40"),
     ],
 )
-def test_a_run_names_what_the_host_lacks_before_it_starts(tmp_path, damage, cause):
-    run = [sys.executable, "-m", "testbed", "run", "--backend=veth", "--time=real", f"--out={tmp_path}/out"]
-    command = ["unshare", "--mount", "sh", "-ec", f'{damage}; "$@"', "sh", *run]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 2 and cause in done.stderr and not (tmp_path / "out").exists()
+def test_doctor_and_a_run_name_the_same_lack(tmp_path, lack, cause):
+    def cproxy(*arguments):
+        command = ["unshare", "--mount", "sh", "-ec", f'{lack} "$@"', "sh", sys.executable, "-m", "testbed"]
+        return subprocess.run([*command, *arguments], capture_output=True, text=True, check=False)
+
+    if "/dev/net" in lack and hosts.works("ovs-dpctl", "add-dp", "trial"):
+        pytest.skip("the kernel's datapath needs no tap device")
+    run = cproxy("run", "--backend=veth", "--time=real", f"--out={tmp_path}/out")
+    assert run.returncode == 2 and cause in run.stderr and not (tmp_path / "out").exists()
+    report = cproxy("doctor").stdout
+    assert any("MISSING" in line and cause in line for line in report.splitlines())
+    assert "The veth backend can run." not in report
 
 
 @pytest.mark.emulation

@@ -11,11 +11,13 @@ from analysis.results.overrun import Overrun
 from analysis.results.record import Span, busy_s
 from analysis.results.remarks import loners
 from analysis.results.schema import Group, Station
+from topologies.links.curve import PACKET_BYTES
 
 _MOST_LISTED = 5
 _NOTICE_S = 3.0  # how long before a notice its cause may lie
 _HEAVY_LOSS = 0.3  # beyond it, a station that is well may look dead
 _ROOMY_WLAN_BPS = 1e6
+_MOST_OVERFLOW = 0.002  # of the content's packets; so few cost next to nothing to repair
 _OVERLAP_SLACK_S = 0.001
 # The kernel also counts headers, signalling, and what was under way when a download was called off.
 _WITH_HEADERS = 1.15
@@ -92,9 +94,10 @@ class Checks:
 
     def _overflows(self) -> Iterator[Fault]:
         paused = {event["station"] for event in self._record.find("applied", action="pause")}
+        most_lost = _MOST_OVERFLOW * self._groups[0].content.bytes / PACKET_BYTES
         for station in self._stations:
             lost = self._record.growth("stations", station.name, "udp_overflows")
-            if lost and station.name not in paused:
+            if lost > most_lost and station.name not in paused:
                 yield Fault(f"{station.name} was too slow to read {lost} datagrams", self._download)
 
     def _false_alarms(self) -> Iterator[Fault]:

@@ -134,7 +134,9 @@ class RateCheck:
         text = f"the {radio.upper()} of {name} delivered {ratio:.0%} of its rate"
         if self._events_s:
             text += f" between {from_s:.2f} and {until_s:.2f} s"
-        if on_s * ratio > on_s * (1 + tolerance) + slack_s:
+        # What a station reads first may have come just before, and at another rate.
+        head_start_bits = max(slack_s * most_bits / on_s, curve.bits(from_s - slack_s, from_s))
+        if carried_bits > most_bits * (1 + tolerance) + head_start_bits:
             return Miss(name, radio, ratio, Fault(text))
         lost_s = on_s * (1 - carried_bits / least_bits)
         if radio == "wlan":

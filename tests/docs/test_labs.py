@@ -85,7 +85,9 @@ def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
     assert float(modelled["8Mbit/s", "edge", "cold"]["corrected_time_s"]) > 3
     assert (desk.folder / "runs/lab2/plot.png").exists()
 
-    assert all(float(run["from_request_time_s"]) > float(run["emulated_time_s"]) + 1 for run in emulated.values())
+    assert all(
+        float(run["from_request_time_s"]) > float(run["emulated_time_s"]) + 1 for run in emulated.values()
+    )
 
     prefetched, direct = desk.result("lab2-prefetch"), desk.result("lab2-none")
     assert prefetched["download_time_s"]["emulated"] < 0.5 * direct["download_time_s"]["emulated"]

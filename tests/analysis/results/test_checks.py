@@ -201,9 +201,9 @@ def test_bytes_that_the_kernel_did_not_count(spoil):
 def test_a_socket_that_overflowed(spoil):
     def overflow(event):
         if event["event"] == "counters_after":
-            event["stations"]["sta2"]["udp_overflows"] += 7
+            event["stations"]["sta2"]["udp_overflows"] += 700
 
-    assert says(spoil("testbed", overflow), "too slow to read 7")
+    assert says(spoil("testbed", overflow), "too slow to read 700")
 
 
 def test_senders_that_overlapped(spoil):

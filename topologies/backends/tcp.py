@@ -19,7 +19,7 @@ _MAX_WINDOW_BYTES = 1 << 26
 def tune(
     network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *, punctual: bool, burst_s: float
 ) -> None:
-    """`wwan_bps` has each station's rate, by its address. `burst_s` is the head start that a link may have."""
+    """`wwan_bps` has each station's rate, by its address. `burst_s` is a link's greatest head start."""
     narrowest_bps = min(segment.rate_bps for segment in scenario.network.segments.values())
     set_later_bps = [
         event.rate_bps * scenario.rate_scale

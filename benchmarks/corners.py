@@ -1,24 +1,30 @@
 """Whether what the limits allow does run: scenarios from their corners, in virtual time."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks import _corners
 from benchmarks._runs import Run, emulate, section, table, verdict
 
 _SEEDS = range(40)
+_AT_ONCE = 2  # runs in virtual time cannot disturb each other
 _MOST_BYTES = 2_000_000
 
 
 def measure(work: Path) -> str:
     runs: dict[int, Run] = {}
     reasons: dict[int, str] = {}
-    for seed in _SEEDS:
+
+    def play(seed: int) -> None:
         chosen = _corners.draw(seed, most_bytes=_MOST_BYTES)
         virtual = chosen.model_copy(update={"backend": "veth", "time": "virtual"})
         try:
             runs[seed] = emulate(work, f"corner-{seed}", virtual)
         except RuntimeError as error:
             reasons[seed] = str(error).strip().rpartition("\n")[2]
+
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        list(pool.map(play, _SEEDS))
     too_soon = [run for run in runs.values() if run.time_s < _corners.least_time_s(run.result.scenario)]
     invalid = {seed: run.result.warnings[0] for seed, run in runs.items() if not run.result.valid}
     rows = [

@@ -132,9 +132,11 @@ class Checks:
     def _disagreements(self) -> Iterator[str]:
         """The stations' records, against the kernel's counters."""
         duration_s = max(group.start_s + (group.download_time_s.emulated or 0) for group in self._groups)
+        counted_from_s = self._record.first("counters_before")["at_s"]
         for station in self._sound:
-            if station.ssid != self._groups[0].ssid:
-                continue  # a later group's probe may fall within the count
+            probes = self._record.setup_spans(station.name, "wlan_tx")
+            if station.ssid != self._groups[0].ssid or any(span.end_s > counted_from_s for span in probes):
+                continue  # its probe may fall within the count
             sent_bytes = station.wlan_tx_bytes + station.repair_bytes + station.relayed_bytes
             for link, claimed, counted in (
                 ("WWAN", station.wwan_bytes, station.wwan_interface_bytes),

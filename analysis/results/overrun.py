@@ -103,7 +103,8 @@ class Overrun:
         wlan_bps = min(each.wlan.setup_bps for each in links) if group.plans[0].chunks else math.inf
         turns = [turn for turn in self._record.find("turn") if turn["station"] in group.stations]
         signals_s = _MESSAGES_PER_TURN * scenario.network.controller_delay_s
-        plan_s = 2 * wires.round_trip_s(scenario) + signals_s + 8 * PACKET_BYTES / wwan_bps
+        first_byte_s = rates.START_ROUND_TRIPS * wires.round_trip_s(scenario)
+        plan_s = signals_s + first_byte_s + 8 * PACKET_BYTES / wwan_bps
         turn_s = rates.TURN_SLACK_S + signals_s + 8 * PACKET_BYTES / wlan_bps
         signalling_s = self._download.duration_s * rates.SIGNALLING_BPS / wlan_bps
         return rates.SLACK_S + len(group.plans) * plan_s + len(turns) * turn_s + signalling_s

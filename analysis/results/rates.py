@@ -17,7 +17,9 @@ from topologies.links.curve import PACKET_BYTES, RADIOS, Links, Radio
 
 SLACK_S = 0.04  # for the start and the end of a transfer
 TURN_SLACK_S = 0.002  # a turn's record ends with its last answer, not with its last byte
+START_ROUND_TRIPS = 4  # a handshake and a request, by the station and then by a cold cache
 SIGNALLING_BPS = 30e3  # beacons, polls and answers share a station's WLAN with its content
+_LOSSY_TURN_SLACK_S = 0.25  # polls and answers are lost too
 _TOLERANCE = 0.05
 _CHANGING_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow
 _CUT_SLACK_S = 0.06  # a station reads what has come only this often
@@ -156,10 +158,13 @@ class RateCheck:
         packet_s = 8 * PACKET_BYTES / rate_bps
         if radio == "wlan":
             turns = [Span(turn["start_s"], turn["t_s"]) for turn in record.find("turn", station=name)]
-            starts, start_s = sum(map(during.meets, turns)), TURN_SLACK_S
+            is_lossy = any(station.wlan_loss for station in record.scenario.stations)
+            starts = sum(map(during.meets, turns))
+            start_s = _LOSSY_TURN_SLACK_S if is_lossy else TURN_SLACK_S
         else:
             requests = [Span(each["t_s"], each["t_s"]) for each in record.find("first_byte", station=name)]
-            starts, start_s = sum(map(during.meets, requests)), 2 * wires.round_trip_s(record.scenario)
+            starts = sum(map(during.meets, requests))
+            start_s = START_ROUND_TRIPS * wires.round_trip_s(record.scenario)
         return SLACK_S + is_cut * _CUT_SLACK_S + max(starts, 1) * (start_s + packet_s)
 
     def _is_not_all_that_limits(self, group: Group, name: str) -> bool:

@@ -147,7 +147,8 @@ class Group:
         for member in self._planner.team():
             self._board.give_turn(member, NO_BLOCKS)  # in a turn without blocks, it times its multicast
         self._log(now_s, "probe", ssid=self.ssid)
-        self._enter("probing", now_s)
+        # Stations that never share need no rates, and a probe would make that baseline look worse.
+        self._enter("probing" if self._planner.collaborates else "settling", now_s)
 
     def _skip_deaf_prober(self) -> None:
         board = self._board

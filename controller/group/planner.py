@@ -28,10 +28,14 @@ class Planner:
         board = self._board
         return not (board.turns or board.unshared) and any(map(board.lacking, board.team))
 
+    @property
+    def collaborates(self) -> bool:
+        return self._policy.collaborates
+
     def team(self) -> list[Member]:
         """Those who can share with each other. The rest download alone."""
         team = [member for member in self._roster.members if self._can_share(member)]
-        return team if len(team) > 1 and self._policy.collaborates else []
+        return team if len(team) > 1 and self.collaborates else []
 
     def plan(self, reason: str, now_s: float, *, window_s: float = _WINDOW_S) -> None:
         """Begin again from what the members hold."""

@@ -14,7 +14,10 @@ _LOAD_S = 4.0  # the largest content takes this long on the slowest link
 
 
 def draw(seed: int, *, most_bytes: int, most_stations: int = schema.MAX_STATIONS) -> Scenario:
-    """Each setting is at one of its limits, or ordinary, so that faults do not hide each other."""
+    """Each setting is at one of its limits, or ordinary, so that faults do not hide each other.
+
+    `most_bytes` bounds all stations' copies together.
+    """
     rng = random.Random(f"corner {seed}")
     count = rng.choices((1, 2, 3, most_stations), weights=(1, 4, 4, 1))[0]
     wwans = rng.sample((_SLOWEST, "100kbit/s", "8Mbit/s", "8Mbit/s", _FASTEST), 2)
@@ -59,7 +62,7 @@ def draw(seed: int, *, most_bytes: int, most_stations: int = schema.MAX_STATIONS
     plain = load_scenario(None, settings)
     rates_bps = [rate for radio in ("wwan", "wlan") for rate in _rates_bps(plain, radio)]
     rates_bps += [segment.rate_bps / count for segment in plain.network.segments.values()]
-    large_bytes = min(round(min(rates_bps) / 8 * _LOAD_S), most_bytes)
+    large_bytes = min(round(min(rates_bps) / 8 * _LOAD_S), most_bytes // count)
     size_bytes = rng.choice((1, PACKET_BYTES + 1, large_bytes, large_bytes, large_bytes))
     return load_scenario(None, {**settings, "content.size": f"{size_bytes}B"})
 

@@ -37,8 +37,8 @@ def measure(work: Path) -> str:
         "The corners of the limits",
         "Does every scenario that [the limits](scenarios.md#limits) allow run? Each of these is drawn from a "
         "seed, with every setting either ordinary or at one of its limits: the number of stations, their "
-        "rates and loss, the wires' rates and delays, the stages and the events. The content is "
-        f"{_MOST_BYTES / 1e6:g} MB at most, so the limit on its size is not tried. The runs are in virtual "
+        "rates and loss, the wires' rates and delays, the stages and the events. All copies together are "
+        f"{_MOST_BYTES / 1e6:g} MB at most, so the limit on size is not tried. The runs are in virtual "
         "time. Each link is allowed a head start of one packet.",
         table(("", "Runs", "Target"), rows),
         *(["These failed or were not valid:", "\n".join(listed)] if listed else []),

@@ -107,7 +107,8 @@ class _Prompt(MininetPrompt):
             rows = summary.table("station", "task", "MB", "WWAN (Mbit/s)", "WLAN (Mbit/s)")
             for key, task in (("held", "share"), ("chunks", "fetch and share"), ("alone", "fetch alone")):
                 for name, size_bytes in plan[key]:
-                    rates = (_mbps(plan["links"][name][rate]) for rate in ("wwan_bps", "wlan_bps"))
+                    measured_bps = (plan["links"][name][rate] for rate in ("wwan_bps", "wlan_bps"))
+                    rates = (_mbps(rate_bps) if rate_bps else "-" for rate_bps in measured_bps)
                     rows.add_row(name, task if size_bytes else "listen", f"{size_bytes / 1e6:.2f}", *rates)
             self._out.print(rows)
 

@@ -137,7 +137,8 @@ def test_typed_rates_reach_the_links_and_the_model(desk):
     terminal = desk.prompt(f"{RUN} {flags}")
     terminal.type("rate sta3 wwan 1 Mbit/s")
     terminal.type("start")
-    assert 0.5 < float(re.search(r"sta3 +fetch alone +\S+ +(\S+)", terminal.type("schedule"))[1]) < 1.5
+    assert re.search(r"sta3 +fetch alone +2.00 +- +-", terminal.type("schedule"))  # solo does not probe
+    terminal.type("wait 1s")
     terminal.sendline("wait")
     terminal.expect_exact("wait\r\n")
     terminal.sendintr()
@@ -153,6 +154,7 @@ def test_typed_rates_reach_the_links_and_the_model(desk):
     expected_s = max(at_s + (16 - at_s) / 10, 16 / 6)  # sta3, or else sta2
     assert result["download_time_s"]["model"] == pytest.approx(expected_s, rel=0.01)
     assert result["download_time_s"]["emulated"] < expected_s + 4 < 16
+    assert result["stations"][2]["following"]["wwan"]["ratio"] < 1.03
     assert all(station["complete"] for station in result["stations"])
     assert result["network"]["hit_ratio"] < 1
     assert 0.01 <= result["network"]["round_trip_s"]["cproxy"] < 0.035

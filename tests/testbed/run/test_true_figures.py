@@ -68,10 +68,9 @@ def test_the_wait_for_a_prefetch_counts_from_the_request(start, scenario):
     assert "prefetch 3." in run.stdout and "from the request" in run.stdout
 
 
-def test_events_that_change_nothing_hide_no_overload(start, scenario):
-    stations = [(name, 5000, 10_000) for name in ("ann", "bob")]
-    run = start(scenario("0s wwan-up ann", "0s wwan-up bob", size="100MB", stations=stations)).ends()
-    assert not run.result["valid"] and "the host could not keep up" in warnings(run)
+def test_solo_pays_for_no_probe(start, scenario):
+    whole = start(scenario(size="1MB", stations=TWO), "--scheduler", "solo").ends().result["from_request"]
+    assert whole["wwan_bytes"] == pytest.approx(whole["alone_wwan_bytes"], rel=0.01)
 
 
 def test_a_round_trip_at_the_limit_completes(start, scenario):

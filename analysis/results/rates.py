@@ -144,7 +144,7 @@ class RateCheck:
         if radio == "wlan":
             tolerance += SIGNALLING_BPS * on_s / least_bits
         elif self._is_not_all_that_limits(group, name):
-            return None  # checks.py still judges the download's time as a whole
+            return None  # overrun.py still judges the download's time as a whole
         if lost_s <= on_s * tolerance + slack_s:
             return None
         air_was_full = self._air is not None and self._air.was_full(spans)

@@ -42,6 +42,9 @@ def test_a_failed_run_is_shown_and_the_others_go_on(tmp_path):
         time_s = load_result(out / name).download_time_s.emulated
         assert float(rows[name]["emulated_time_s"]) == time_s
         assert f"{time_s:.3f}" in lines[name]
+        waited_s = load_result(out / name).from_request.time_s
+        assert float(rows[name]["from_request_time_s"]) == waited_s > time_s
+        assert f"{waited_s:.3f}" in done.stdout
         assert int(rows[name]["cellular_bytes"]) == pytest.approx(copies * 400_000, rel=0.25)
         assert (out / name / "timeline.png").exists()
     assert "FAILED" in lines["mine-plan"]

@@ -77,3 +77,19 @@ def test_a_body_that_runs_past_its_range_is_not_taken_for_the_next(fetcher, stor
     fetcher.requests(0)
     fetcher.feed(answer(0, BLOCK_BYTES, length=2 * BLOCK_BYTES), 0)
     assert (store.have, fetcher.connection) == (Blocks.of(0), 1)
+
+
+def test_the_radio_is_on_through_a_silence_and_its_new_connections(store):
+    spans = []
+    fetcher = Fetcher(
+        "10.0.0.1", "/film", store, lambda t_s, _, **said: spans.append((said.get("start_s"), t_s))
+    )
+    fetcher.want(Blocks.of(0), 10)
+    dialled_s = []
+    for now_s in range(10, 30):
+        if fetcher.requests(now_s):
+            dialled_s.append(now_s)
+        fetcher.tick(now_s + 0.5)
+    fetcher.feed(answer(0, BLOCK_BYTES), 30)
+    assert dialled_s == [10, 13, 18, 27]  # its patience doubles
+    assert sum(end_s - start_s for start_s, end_s in spans if start_s is not None) == 20

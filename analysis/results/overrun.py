@@ -56,7 +56,7 @@ class Overrun:
     def remarks(self) -> Iterator[str]:
         """For a valid run."""
         if self._expected_s and self._over_s > max(_WORTH_A_REMARK * self._expected_s, _WORTH_A_REMARK_S):
-            causes = self._causes or ["the time that transfers take to start and to end"]
+            causes = [*self._causes, "the round trips and messages with which transfers start and end"]
             yield (
                 f"{self._group.ssid} took {self._over_s:.2f} s longer than the model, which leaves out "
                 f"{'; '.join(causes)}"

@@ -3,6 +3,7 @@
 The station always names the CServer; whether a cache answers is the network's business.
 """
 
+import math
 from collections import deque
 
 from node_apps.station import http_client
@@ -28,7 +29,7 @@ class Fetcher:
     def __init__(self, host: str, path: str, store: Store, log: Log, *, manifest_s: float = 0.0) -> None:
         """`manifest_s` is how long the manifest took, which shows how long and how slow the path is."""
         self.connection = 0  # when this number changes, the adapter hangs up and dials again
-        self.dial_at_s = 0.0
+        self.dial_at_s = math.inf  # not before there is work: the switch may not yet steer it to the cache
         # After so long a silence, a new connection beats waiting for TCP's backed-off retransmission.
         self.patience_s = max(_LEAST_PATIENCE_S, 2 * manifest_s)
         self._host, self._path, self._store, self._log = host, path, store, log
@@ -65,6 +66,8 @@ class Fetcher:
         elif self._wanted and not blocks:
             self._meter(now_s, 0)  # it waited until now, in vain
         self._wanted = blocks
+        if blocks and self.dial_at_s == math.inf:
+            self.dial_at_s = now_s
         if probe != self._probing:
             self._probing = probe
             self.redial(now_s)

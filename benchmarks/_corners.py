@@ -8,6 +8,7 @@ from topologies.scenario import schema
 from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
 
+PADDING = "é"  # brings a name to its longest
 _SLOWEST, _FASTEST = format_rate(MIN_RATE_BPS), format_rate(MAX_RATE_BPS)
 _SCHEDULERS = ("lsso", "lsso", "exact", "stream", "stream", "ecs", "solo")
 _LOAD_S = 4.0  # the largest content takes this long on the slowest link
@@ -25,7 +26,7 @@ def draw(seed: int, *, most_bytes: int, most_stations: int = schema.MAX_STATIONS
     loss = rng.choice((0, 0, schema.MAX_LOSS))
     stations = [
         {
-            "name": f"sta{number}".ljust(rng.choice((1, schema.MAX_NAME_LENGTH)), "é"),
+            "name": f"sta{number}".ljust(rng.choice((1, schema.MAX_NAME_LENGTH)), PADDING),
             "wwan": rng.choice(wwans),
             "wlan": rng.choice(wlans),
             "wlan_loss": f"{rng.choice((0, loss, loss)):.0%}",

@@ -9,6 +9,10 @@ from benchmarks._runs import Run, emulate, section, table, verdict
 _SEEDS = range(40)
 _AT_ONCE = 2  # runs in virtual time cannot disturb each other
 _MOST_BYTES = 2_000_000
+_FAULTS = (
+    "These failed, or were not valid for the reason given. Most have a WLAN of 100 kbit/s or less, which the "
+    "group's own messages crowd."
+)
 
 
 def measure(work: Path) -> str:
@@ -32,7 +36,8 @@ def measure(work: Path) -> str:
         ("Ended sooner than the links allow", len(too_soon), f"none: {verdict(not too_soon)}"),
         ("Valid", f"{len(runs) - len(invalid)} of {len(runs)}", ""),
     ]
-    listed = [f"- Seed {seed}: {reason}" for seed, reason in sorted((invalid | reasons).items())]
+    said = sorted((invalid | reasons).items())
+    listed = [f"- Seed {seed}: {reason.replace(_corners.PADDING, '')}" for seed, reason in said]
     return section(
         "The corners of the limits",
         "Does every scenario that [the limits](scenarios.md#limits) allow run? Each of these is drawn from a "
@@ -41,5 +46,5 @@ def measure(work: Path) -> str:
         f"{_MOST_BYTES / 1e6:g} MB at most, so the limit on size is not tried. The runs are in virtual "
         "time. Each link is allowed a head start of one packet.",
         table(("", "Runs", "Target"), rows),
-        *(["These failed or were not valid:", "\n".join(listed)] if listed else []),
+        *([_FAULTS, "\n".join(listed)] if listed else []),
     )

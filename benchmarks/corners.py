@@ -10,8 +10,8 @@ _SEEDS = range(40)
 _AT_ONCE = 2  # runs in virtual time cannot disturb each other
 _MOST_BYTES = 2_000_000
 _FAULTS = (
-    "These failed, or were not valid for the reason given. Most have a WLAN of 100 kbit/s or less, which the "
-    "group's own messages crowd."
+    "These failed, or were not valid for the reason given. The group's own messages crowd a WLAN of "
+    "100 kbit/s or less, so such a link is hard to measure."
 )
 
 

@@ -10,6 +10,7 @@ import uuid
 
 import pexpect
 import pytest
+from typing_in import ask_then_download
 from watching import descendants, until
 
 from testbed import api
@@ -89,15 +90,7 @@ def test_the_prompt_needs_no_root(student):
     terminal = pexpect.spawn(program, arguments, cwd=student.home, encoding="utf-8", timeout=200)
     try:
         terminal.expect_exact("in real time, in a User-Mode Linux guest")
-        for line, answer in (
-            ("sta1 ping -c 1 cserver", "1 received"),
-            ("start", "has begun"),
-            ("exit", "Saved in"),
-        ):
-            terminal.expect_exact("mininet> ")
-            terminal.sendline(line)
-            terminal.expect_exact(answer)
-        terminal.expect(pexpect.EOF)
+        ask_then_download(terminal, "sta1 ping -c 1 cserver", "1 received")
     finally:
         terminal.close(force=True)
     result = api.load_result(student.home / "out")

@@ -9,6 +9,7 @@ import sys
 
 import pexpect
 import pytest
+from typing_in import ask_then_download
 
 from testbed import api
 from testbed.host.environment import CLEAN
@@ -88,15 +89,11 @@ def test_a_run_in_an_odd_shell_and_a_user_namespace_with_delay_loss_and_an_own_s
     command = ["-Ur", "prlimit", "--nofile=30:", sys.executable, "-m", "testbed", "run", "lab", *flags]
     terminal = pexpect.spawn("unshare", command, cwd=tmp_path, env=variables, encoding="utf-8", timeout=100)
     try:
-        for line, answer in (
-            ("sta1 curl -s -r 0-9 -o /dev/null -w 'got %{http_code}\\n' http://10.0.0.1/content", "got 206"),
-            ("start", "has begun"),
-            ("exit", "Saved in"),
-        ):
-            terminal.expect_exact("mininet> ")
-            terminal.sendline(line)
-            terminal.expect_exact(answer)
-        terminal.expect(pexpect.EOF)
+        ask_then_download(
+            terminal,
+            "sta1 curl -s -r 0-9 -o /dev/null -w 'got %{http_code}\\n' http://10.0.0.1/content",
+            "got 206",
+        )
     finally:
         terminal.close(force=True)
     stations = api.load_result(tmp_path / "out").stations

@@ -13,7 +13,7 @@ class SetUp:
         self._evidence = evidence
         self._record = record
         self._ssid = ssid
-        self._stations = stations
+        self._sent_s = {name: busy_s(record.setup_spans(name, "wlan_tx")) for name in stations}
         # Both are on the run's clock.
         self.asked_s: float = min(record.first("request", station=name)["t_s"] for name in stations)
         self._planned_s: float = record.first("plan", ssid=ssid)["t_s"]
@@ -42,13 +42,12 @@ class SetUp:
         record = self._record
         unread_bits = 8 * (self.wwan_bytes(station) - self._read_bytes(station))
         unread_s = unread_bits / self._evidence.curves[station].wwan.setup_bps
-        sent_s = {name: busy_s(record.setup_spans(name, "wlan_tx")) for name in self._stations}
         # No program reads the WLAN's probe, but the radio of every member that is there receives it.
         was_there = record.first("request", station=station)["t_s"] < self._planned_s
         on_s = {
             "wwan_rx": busy_s(record.setup_spans(station, "wwan_rx")) + unread_s,
-            "wlan_tx": sent_s[station],
-            "wlan_rx": sum(sent_s.values()) - sent_s[station] if was_there else 0.0,
+            "wlan_tx": self._sent_s[station],
+            "wlan_rx": sum(self._sent_s.values()) - self._sent_s[station] if was_there else 0.0,
         }
         return sum(energy.paper_j(record.scenario.power, on_s).values())
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from topologies.backends import tcp
 from topologies.backends.network import Network
 from topologies.backends.shaping import OTHERS, Kind, Shaper
-from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, Links, Radio
+from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, PACKET_BYTES, Links, Radio
 from topologies.scenario.schema import Scenario
 
 StationLink = tuple[str, Radio]  # a station's name, and which of its links
@@ -22,7 +22,8 @@ _LONGEST_BURST_S = 0.015
 _SHORTEST_BURST_S = 0.001
 _MOST_HEAD_START = 0.01  # of the download
 _PUNCTUAL_BURST_S = 0.0002
-_WLAN = Kind(payload_bytes=1456, burst_s=0.001, queue_s=2.0)  # the sender's socket fills before the queue
+# The sender's socket fills before the queue does.
+_WLAN = Kind(payload_bytes=PACKET_BYTES, burst_s=0.001, queue_s=2.0)
 
 
 class Rates:

@@ -10,6 +10,7 @@ from testbed.run.experiment import Experiment
 from testbed.run.readiness import POLL_S
 from testbed.run.watchdog import Watchdog, set_up_limit_s, time_limit_s
 from topologies import addresses
+from topologies.backends import priority
 from topologies.backends.rates import StationLink
 from topologies.errors import RunError
 from topologies.links.curve import MIN_RATE_BPS, RADIOS, Radio, RateCurve
@@ -48,8 +49,9 @@ class Download:
                 experiment.programs.start_station(name)
 
     def run(self) -> None:
-        while self.step():
-            time.sleep(self._pause_s())
+        with priority.favoured():  # or a busy host would change the links late
+            while self.step():
+                time.sleep(self._pause_s())
 
     def take_up(self, event: schema.Event) -> None:
         """Apply at the next step an event that the scenario, and its curves, have just gained."""

@@ -72,10 +72,10 @@ class Experiment:
             "the CProxy to listen", lambda: hosts.listens(network.net["cproxy"], addresses.OPENFLOW_PORT)
         )
         network.connect()
-        self._await_event("switch_connected", source="cproxy")
-        self._await_event("listening", source="cserver")
+        self._await_server("cproxy", "switch_connected")
+        self._await_server("cserver", "listening")
         if scenario.placement != "none":
-            self._await_event("listening", source=scenario.placement)
+            self._await_server(scenario.placement, "listening")
             if scenario.cache == "warm":
                 self._warm_cache()
         self._log_round_trips()
@@ -115,6 +115,7 @@ class Experiment:
             cache = self.network.net[placement]
             # Another thread is polling for the download, which must see every event.
             self._await(f"the cache at {placement}", lambda: hosts.listens(cache, HTTP_PORT), poll=False)
+            self.processes.favour(placement)
         self._tell_cproxy(MoveCache(addresses.CACHES.get(placement, "")))
 
     def report_radios(self) -> None:
@@ -167,11 +168,13 @@ class Experiment:
     def _tell_cproxy(self, message: Message) -> None:
         self._operator.sendto(codec.encode(message), (addresses.CPROXY_MANAGEMENT, CPROXY_PORT))
 
-    def _await_event(self, name: str, *, source: str) -> None:
+    def _await_server(self, host: str, event_name: str) -> None:
+        """Wait for the event by which it says that it is ready, and favour it from then on."""
         self._await(
-            f"{name!r} from {source}",
-            lambda: any(event["source"] == source for event in self.journal.named(name)),
+            f"{event_name!r} from {host}",
+            lambda: any(event["source"] == host for event in self.journal.named(event_name)),
         )
+        self.processes.favour(host)
 
     def _await(self, what: str, done: Callable[[], bool], *, poll: bool = True) -> None:
         deadline_s = time.monotonic() + START_LIMIT_S

@@ -11,7 +11,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from topologies.backends.hosts import Node, favour, inside
+from topologies.backends import priority
+from topologies.backends.hosts import Node, inside
 from topologies.errors import RunError
 
 _STOP_LIMIT_S = 10
@@ -27,9 +28,7 @@ class Processes:
     def __contains__(self, name: str) -> bool:
         return name in self._running
 
-    def start(
-        self, module: str, arguments: Sequence[object], *, node: Node, title: str, favoured: bool = True
-    ) -> None:
+    def start(self, module: str, arguments: Sequence[object], *, node: Node, title: str) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
         command = [sys.executable, "-Pm", module, *map(str, arguments)]
         variables = {**self.variables.get(node.name, {}), **os.environ}
@@ -43,8 +42,10 @@ class Processes:
                 start_new_session=True,
             )
         self._running[node.name] = title, process
-        if favoured:
-            favour(process.pid)
+        priority.reset(process.pid)  # one that starts during the download would inherit the testbed's
+
+    def favour(self, name: str) -> None:
+        priority.favour(self._running[name][1].pid)
 
     def check(self) -> None:
         """None of them ends of its own accord."""

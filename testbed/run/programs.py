@@ -77,9 +77,7 @@ class Programs:
             workdir=self._logs,
             intent=drawn_intent if station.intent is None else station.intent,
         )
-        self._processes.start(
-            "node_apps.station", flags, node=host.node, title=f"station {name!r}", favoured=False
-        )
+        self._processes.start("node_apps.station", flags, node=host.node, title=f"station {name!r}")
 
 
 def _flags(**options: object) -> list[str]:

@@ -13,6 +13,7 @@ Using it:
     prompt.py         Mininet's prompt; shells.py runs its hosts' commands, and iperf.py its `iperf`
 The kernel's tools:
     hosts.py          doing things inside an emulated host
+    priority.py       lets the network's processes run ahead of the stations
     buffers.py        large buffers for sockets
     shaping.py        HTB and nftables
     radios.py         the station table, and a Wi-Fi Direct owner's relay

@@ -20,7 +20,6 @@ Interface = Any
 _CLONE_NEWNET = 0x40000000
 _SYS_PIDFD_GETFD = 438
 _LISTENING = "0A"  # TCP's state, as /proc writes it
-_NETWORK_NICENESS = -15
 _COMMAND_LIMIT_S = 60
 _COVERABLE = ("/var/lib/openvswitch", "/usr/local/etc/openvswitch", "/mnt")  # a run needs nothing in them
 _libc = ctypes.CDLL(None, use_errno=True)  # os.setns needs Python 3.12
@@ -92,13 +91,6 @@ def tune(node: Node | None, settings: Mapping[str, object]) -> None:
         for name, value in settings.items():
             if (path := Path("/proc/sys/net", name)).exists():
                 path.write_text(str(value))
-
-
-def favour(pid: int) -> None:
-    """Let a process that stands for the network run ahead of the stations, where the kernel allows."""
-    with contextlib.suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, _NETWORK_NICENESS)
-        Path(f"/proc/{pid}/autogroup").write_text(str(_NETWORK_NICENESS))  # between sessions, this counts
 
 
 def borrow(pid: int, descriptor: int) -> int:

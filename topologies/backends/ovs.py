@@ -6,7 +6,7 @@ import socket
 import time
 from pathlib import Path
 
-from topologies.backends import buffers, hosts
+from topologies.backends import buffers, hosts, priority
 from topologies.backends.hosts import run
 
 # Open vSwitch counts the CPUs at most every 10 s, from boot on. In a younger guest it would count none, and
@@ -37,7 +37,7 @@ def strengthen() -> None:
     It has no setting for that, and the kernel's is the whole host's, so we enlarge the sockets themselves.
     """
     pid = int(Path(os.environ["OVS_RUNDIR"], "ovs-vswitchd.pid").read_text())
-    hosts.favour(pid)
+    priority.favour(pid)
     for path in Path(f"/proc/{pid}/fd").iterdir():
         with contextlib.suppress(OSError):  # before Linux 5.6, runs do without
             if path.is_socket():

@@ -18,7 +18,7 @@ from mininet.net import Mininet
 from mininet.node import Node as PlainNode
 
 from topologies import addresses
-from topologies.backends import hosts
+from topologies.backends import hosts, priority
 from topologies.backends.hosts import Interface, Node, run
 from topologies.errors import RunError
 from topologies.scenario import schema
@@ -92,6 +92,6 @@ def _start_delay_line(wire: Node, delay_s: float) -> None:
     command = [sys.executable, "-Pm", "topologies.backends.delay_line", str(delay_s), *wire.intfNames()]
     with hosts.inside(wire):
         process = subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True)
-    hosts.favour(process.pid)
     if not (process.stdout and process.stdout.readline()):
         raise RunError("the delay line did not start; see logs/testbed.log")
+    priority.favour(process.pid)

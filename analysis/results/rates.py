@@ -21,7 +21,7 @@ START_ROUND_TRIPS = 4  # a handshake and a request, by the station and then by a
 SIGNALLING_BPS = 30e3  # beacons, polls and answers share a station's WLAN with its content
 _LOSSY_TURN_SLACK_S = 0.25  # polls and answers are lost too
 _TOLERANCE = 0.05
-_CHANGING_TOLERANCE = 0.15  # a shaper and TCP both take a moment to follow
+_CHANGING_TOLERANCE = 0.15  # below the rate: TCP takes a moment to follow it
 _CUT_SLACK_S = 0.06  # a station reads what has come only this often
 _PROBE_TOLERANCE = 0.25
 _PROBE_SLACK_BPS = 50e3  # a slow link shows the probe few packets
@@ -130,7 +130,7 @@ class RateCheck:
             return None
         on_s, during = busy_s(spans), Span(spans[0].start_s, spans[-1].end_s)
         from_s, until_s = during.start_s - evidence.clock_s, during.end_s - evidence.clock_s
-        tolerance = _TOLERANCE if curve.next_change_s(from_s) >= until_s else _CHANGING_TOLERANCE
+        is_changing = curve.next_change_s(from_s) < until_s
         slack_s = self._slack_s(name, radio, spans, rate_bps=least_bits / on_s)
         ratio = carried_bits / most_bits
         text = f"the {radio.upper()} of {name} delivered {ratio:.0%} of its rate"
@@ -138,9 +138,12 @@ class RateCheck:
             text += f" between {from_s:.2f} and {until_s:.2f} s"
         # What a station reads first may have come just before, and at another rate.
         head_start_bits = max(slack_s * most_bits / on_s, curve.bits(from_s - slack_s, from_s))
-        if carried_bits > most_bits * (1 + tolerance) + head_start_bits:
-            return Miss(name, radio, ratio, Fault(text))
+        if carried_bits > most_bits * (1 + _TOLERANCE) + head_start_bits:
+            # The only way for a slow host to speed a link up is to cut its rate late.
+            fault = Fault(text, during, lost_s=on_s * (1 - 1 / ratio)) if is_changing else Fault(text)
+            return Miss(name, radio, ratio, fault)
         lost_s = on_s * (1 - carried_bits / least_bits)
+        tolerance = _CHANGING_TOLERANCE if is_changing else _TOLERANCE
         if radio == "wlan":
             tolerance += SIGNALLING_BPS * on_s / least_bits
         elif self._is_not_all_that_limits(group, name):

@@ -31,10 +31,10 @@ def test_a_wwan_is_on_through_an_outage_as_its_capture_shows(start, tmp_path):
     (tmp_path / "outage.csv").write_text("time_s,throughput_mbps\n0,8\n1,0\n6,8\n30,8\n")
     station = f'name = "ann"\nwwan_trace = "{tmp_path}/outage.csv"\nwlan = "60Mbit/s"'
     run = start(f'[content]\nsize = "2MB"\n[[stations]]\n{station}', "--pcap").ends()
-    data_s = [at_s for at_s, length, _ in packets(run, "ann-wwan") if length > 1000]
-    assert max(later - earlier for earlier, later in itertools.pairwise(data_s)) > 3  # the outage
-    captured_j = 1.8 * (data_s[-1] - first_request_s(run, "ann"))
-    assert run.result["energy_j"]["emulated"] == pytest.approx(captured_j, rel=0.03)
+    last_byte_s = max(at_s for at_s, length, _ in packets(run, "ann-wwan") if length > 1000)
+    captured_s = last_byte_s - first_request_s(run, "ann")
+    assert captured_s > 5  # without the outage it would be 2
+    assert run.result["energy_j"]["emulated"] == pytest.approx(1.8 * captured_s, rel=0.03)
 
 
 def test_a_wlan_receives_nothing_in_an_outage_as_its_capture_shows(start, scenario):

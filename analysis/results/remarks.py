@@ -41,7 +41,9 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
 def loners(scenario: Scenario, group: Group) -> list[str]:
     """The stations that were meant to share, and that the first plan left to themselves."""
     could_share = len(group.plans[0].links) > 1 and scenario.scheduler != "solo"
-    return [chunk.station for chunk in group.plans[0].alone] if could_share else []
+    alone = {chunk.station for chunk in group.plans[0].alone} if could_share else set()
+    # The plan has them in the order of their requests, which differs between repeats of a run.
+    return [station.name for station in scenario.stations if station.name in alone]
 
 
 def _corrections(groups: Sequence[Group]) -> Iterator[str]:

@@ -250,3 +250,12 @@ def test_a_probe_that_missed(spoil):
             event["links"]["sta2"]["wwan_bps"] /= 2
 
     assert says(spoil("cproxy", halved), "of the WWAN rate of sta2")
+
+
+def test_loners_are_named_in_the_scenarios_order_whoever_asked_first(spoil):
+    def alone(event):
+        if event["event"] == "plan":
+            event["alone"], event["chunks"] = event["chunks"], []  # sta4 is the first of these
+
+    warnings = " ".join(spoil("cproxy", alone).warnings)
+    assert "nothing was shared with sta1, sta2, sta3, sta4, sta5," in warnings

@@ -6,4 +6,5 @@ names.py           names and paths that differ only in Unicode form
 units.py           rates, sizes, durations and percentages
 station_table.py   the table of stations that `cproxy schedule` takes
 traces/            measured throughput, in many formats
+movements/         where nodes are over time, from simulators and GPS receivers
 """

@@ -51,14 +51,25 @@ def read_text(path: Path | str, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"cannot read {path}: {reason}; check the path") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {format_size(max_bytes)}; shorten it")
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: Path | str) -> str:
+    """As `read_text`, for the bytes that came from `path`."""
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes, path: Path | str) -> str:
+def evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the many zero bytes of UTF-16."""
     encoding = next((name for mark, name in _BOMS if data.startswith(mark)), None)
     if encoding is None and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decode(data: bytes, path: Path | str) -> str:
+    encoding = evident_encoding(data)
     for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
             text = data.decode(attempt)

@@ -37,7 +37,10 @@ def command(
     for note in movement.notes:
         print(f"note: {note}", file=sys.stderr)
     if plot:
-        _draw(movement, file.name, plot)
+        from analysis import figures
+
+        with figures.any_script():
+            _draw(movement, file.name, plot)
 
 
 def _json(movement: "Movement") -> str:

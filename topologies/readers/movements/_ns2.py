@@ -71,6 +71,8 @@ def _follow(commands: list[_Command], node: Node, draft: Draft) -> None:
             draft.add(line, node, 0.0, _moved((0.0, 0.0), axes_m))
         if leg:
             _travel(leg, time_s, node, draft)
+            if is_set and node.points[-1] != _moved(node.points[-1], leg.axes_m):
+                draft.note("a node that jumps on its way stays where it lands, until its next setdest")
         if time_s > node.times_s[-1]:
             draft.add(line, node, time_s, node.points[-1])
         if (landing := _moved(node.points[-1], axes_m)) != node.points[-1]:

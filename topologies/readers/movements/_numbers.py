@@ -9,6 +9,8 @@ ROW = re.compile(r"[\"| ]*([-+−.0-9]|[xX]\W+[yY]\W*$)|\"?sep=")  # how the fir
 
 
 def read(text: str, draft: Draft) -> None:
+    lines = text.count("\n")
+    draft.limit(lines, points=lines - 1)  # before a table of millions of rows fills the memory
     table = parse_table(text, draft.path)
     if len(table.rows[0].cells) == 2:
         _read_replay(table, draft)

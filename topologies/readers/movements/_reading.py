@@ -72,10 +72,10 @@ def _read_lines(text: str, draft: Draft) -> None:
         raise InputError(f"{draft.path} is empty; {_REMEDY}")
     if _ns2.NODE.search(text):
         _ns2.read(text, draft)
-        return
-    if not _numbers.ROW.match(first[1]):
+    elif _numbers.ROW.match(first[1]):
+        _numbers.read(text, draft)
+    else:
         line = text.count("\n", 0, first.start()) + 1
         raise draft.error(line, f"no known format begins with {first[1][:40]!r}; {_REMEDY}")
-    _numbers.read(text, draft)
-    if not text.endswith("\n"):
+    if text[-1] in "0123456789.":
         draft.note("the last line has no line end; if the file was cut short, its last number may be wrong")

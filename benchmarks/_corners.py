@@ -4,7 +4,7 @@ import random
 
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, PACKET_BYTES, Radio
 from topologies.readers.units import format_rate
-from topologies.scenario import schema
+from topologies.scenario import fields, schema
 from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
 
@@ -23,10 +23,10 @@ def draw(seed: int, *, most_bytes: int, most_stations: int = schema.MAX_STATIONS
     count = rng.choices((1, 2, 3, most_stations), weights=(1, 4, 4, 1))[0]
     wwans = rng.sample((_SLOWEST, "100kbit/s", "8Mbit/s", "8Mbit/s", _FASTEST), 2)
     wlans = rng.sample((_SLOWEST, "100kbit/s", "60Mbit/s", "60Mbit/s", _FASTEST), 2)
-    loss = rng.choice((0, 0, schema.MAX_LOSS))
+    loss = rng.choice((0, 0, fields.MAX_LOSS))
     stations = [
         {
-            "name": f"sta{number}".ljust(rng.choice((1, schema.MAX_NAME_LENGTH)), PADDING),
+            "name": f"sta{number}".ljust(rng.choice((1, fields.MAX_NAME_LENGTH)), PADDING),
             "wwan": rng.choice(wwans),
             "wlan": rng.choice(wlans),
             "wlan_loss": f"{rng.choice((0, loss, loss)):.0%}",
@@ -36,7 +36,7 @@ def draw(seed: int, *, most_bytes: int, most_stations: int = schema.MAX_STATIONS
     ]
 
     def delay() -> str:
-        return f"{rng.choice((0, 0, 0, schema.MAX_DELAY_S))}s"
+        return f"{rng.choice((0, 0, 0, fields.MAX_DELAY_S))}s"
 
     settings: dict[str, object] = {
         "stations": stations,

@@ -93,6 +93,7 @@ def _station(index: int, station: dict[str, Any]) -> None:
         member=station["member"],
         members=station["members"],
         intent=station["intent"],
+        phy_mbps=24,
         workdir=Path(workdir.name),
     )
     steps: list[tuple[str, float]] = []

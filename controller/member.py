@@ -14,7 +14,7 @@ LONG_AGO_S = -1e9
 class Health(NamedTuple):
     alive: bool  # its reports arrive, by any way
     wwan: bool
-    wlan: bool  # it hears another member, who hears it
+    wlan: bool  # it is among the most members who hear each other, directly or by way of others
 
 
 class Member:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, field
 
+from protocol.messages import LEAST_HEARTBEAT_S
 from scheduler import Power
 
 
@@ -19,7 +20,8 @@ class Settings:
     station_network: str = "0.0.0.0/0"
     operator: str = ""  # the only address that may move the cache
     expected: dict[str, int] = field(default_factory=dict)  # by URI, how many stations start together
-    least_heartbeat_s: float = 0.1
+    least_heartbeat_s: float = LEAST_HEARTBEAT_S
+    round_trip_s: float = 0.0  # of the operator's slowest radio, with no queue
 
     @classmethod
     def parse(cls, text: str) -> "Settings":

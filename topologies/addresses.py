@@ -13,6 +13,7 @@ CACHES = {"edge": "10.0.0.11", "core": "10.0.0.12", "cloud": "10.0.0.13"}
 OPERATOR = "172.30.0.1"
 CPROXY_MANAGEMENT = "172.30.0.2"
 OPENFLOW_PORT = 6653
+CELL_HOST = "wire0"  # the cables into the base station run through it, if it has to schedule its downlink
 
 _PLAIN = re.compile(r"[a-z][a-z0-9]{0,8}")  # with "-wlan0" it must fit an interface's 15 letters
 _TAKEN = re.compile(r"cserver|cproxy|edge|core|cloud|bs|agg|dc|wlan|mgmt|c0|testbed|wire[0-9]+")

@@ -1,31 +1,42 @@
-"""What the paper's model predicts for a scenario. Nothing measured enters here.
+"""What the paper's model predicts for a scenario, and a corrected one. Nothing measured enters here.
 
-prediction.py   one group's model, and its corrections; start here
-timing.py       when each radio is busy, and what that costs: eqs. (1) to (6)
-wires.py        the wired network's rates and delays
-fluid.py        flows that compete for a wire or for the air
+The paper's:
+    prediction.py    one group's model; start here
+    timing.py        when each radio is busy, and what that costs: eqs. (1) to (6)
+    fluid.py         a stream on links whose rates change
+The corrected one:
+    corrections.py   adds the corrections one by one; start here
+    world.py         what each correction does to the links; wires.py has the wired network's part
+    transfers.py     plays a plan's downloads and turns in that world
+    course.py        plans again when stations part or meet
 """
 
+from analysis.model.corrections import CORRECTIONS, Corrected, alone_from_request, corrected, corrected_for
 from analysis.model.prediction import (
     GroupModel,
     first_group,
     model_only,
+    paper_curves,
     plan_first_group,
-    relayed_links,
     stage_sizes_bytes,
 )
 from analysis.model.timing import Interval, Plan, Prediction, follow_plans, setup_stations
 
 __all__ = [
+    "CORRECTIONS",
+    "Corrected",
     "GroupModel",
     "Interval",
     "Plan",
     "Prediction",
+    "alone_from_request",
+    "corrected",
+    "corrected_for",
     "first_group",
     "follow_plans",
     "model_only",
+    "paper_curves",
     "plan_first_group",
-    "relayed_links",
     "setup_stations",
     "stage_sizes_bytes",
 ]

@@ -1,4 +1,4 @@
-"""Flows that compete for something, followed exactly from one change of rate to the next."""
+"""A stream on links whose rates change, followed exactly from one change of rate to the next."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,11 +10,20 @@ from topologies.links.curve import Links, RateCurve
 _MAX_CHANGES = 1_000_000
 
 
+def changes() -> Iterator[int]:
+    """Counts the changes of rate that a model follows, up to a limit."""
+    yield from range(_MAX_CHANGES)
+    raise InputError(
+        f"the rates change over {_MAX_CHANGES:,} times during the download, which is too many to model; "
+        "use a smaller content, coarser traces or slower fading"
+    )
+
+
 def _spans(curves: list[RateCurve], start_s: float) -> Iterator[tuple[float, float, list[float]]]:
     """The start, the end and the rates of each stretch of time in which no curve changes."""
     rates_bps = [curve.at(start_s) for curve in curves]
     changes_s = [curve.next_change_s(start_s) for curve in curves]
-    for _ in range(_MAX_CHANGES):
+    for _ in changes():
         end_s = min(changes_s)
         yield start_s, end_s, rates_bps
         if end_s == math.inf:
@@ -24,43 +33,6 @@ def _spans(curves: list[RateCurve], start_s: float) -> Iterator[tuple[float, flo
                 rates_bps[n] = curve.at(end_s)
                 changes_s[n] = curve.next_change_s(end_s)
         start_s = end_s
-    raise InputError(
-        f"the rates change over {_MAX_CHANGES:,} times during the download, which is too many to model; "
-        "use a smaller content, coarser traces or slower fading"
-    )
-
-
-def download_fairly(
-    links: Mapping[str, Links],
-    start_s: float,
-    bits: Mapping[str, float],
-    *,
-    shared_bps: float,
-    each_bps: float,
-) -> dict[str, float]:
-    """When each download ends, if they share `shared_bps` max-min fairly and none exceeds `each_bps`."""
-    names = list(bits)
-    ends_s = dict.fromkeys(names, start_s)
-    left_bits = {n: bits[name] for n, name in enumerate(names) if bits[name] > 0}
-    spans = _spans([links[name].wwan for name in names], start_s)
-    while left_bits:
-        now_s, until_s, wwan_bps = next(spans)
-        while left_bits and now_s < until_s:
-            # From the slowest up, each takes an equal share of what is free, or as much as it can use.
-            rates_bps = {}
-            free_bps = shared_bps
-            for served, n in enumerate(sorted(left_bits, key=lambda n: wwan_bps[n])):
-                rates_bps[n] = min(wwan_bps[n], each_bps, free_bps / (len(left_bits) - served))
-                free_bps -= rates_bps[n]
-            done_s = {n: now_s + left_bits[n] / rate_bps for n, rate_bps in rates_bps.items() if rate_bps}
-            next_s = min([until_s, *done_s.values()])
-            for n, at_s in done_s.items():
-                left_bits[n] -= rates_bps[n] * (next_s - now_s)
-                if at_s <= next_s or left_bits[n] <= 0:
-                    ends_s[names[n]] = next_s
-                    del left_bits[n]
-            now_s = next_s
-    return ends_s
 
 
 class Streamed(NamedTuple):
@@ -71,7 +43,7 @@ class Streamed(NamedTuple):
     airtime_s: dict[str, float]
 
 
-def stream(links: Mapping[str, Links], bits: float) -> Streamed:
+def stream(links: Mapping[str, Links], bits: float, start_s: float = 0.0) -> Streamed:
     """All download all the time, and the air goes to the fastest multicaster that has something to send.
 
     With steady WLAN rates nothing delivers more by any deadline: airtime given to a slower sender while a
@@ -81,8 +53,8 @@ def stream(links: Mapping[str, Links], bits: float) -> Streamed:
     waiting_bits = [0.0] * count  # downloaded, and not yet multicast
     sent_bits = [0.0] * count
     airtime_s = [0.0] * count
-    spans = _spans([pair.wwan for pair in links.values()] + [pair.wlan for pair in links.values()], 0.0)
-    now_s = 0.0
+    spans = _spans([pair.wwan for pair in links.values()] + [pair.wlan for pair in links.values()], start_s)
+    now_s = start_s
     while bits > 0:
         now_s, until_s, rates_bps = next(spans)
         wwan_bps, wlan_bps = rates_bps[:count], rates_bps[count:]

@@ -5,17 +5,15 @@ its bits. Loss, delay and failures are not modelled.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import scheduler
 from analysis.model import fluid
 from topologies.links.curve import Links
 
 Plan = Sequence[tuple[str, int]]  # (station, bytes) in sharing order
-# From a start time and the bits that each station downloads, to the time at which each is done.
-Download = Callable[[float, Mapping[str, float]], Mapping[str, float]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,22 @@ class Interval:
     start_s: float
     end_s: float
     size_bytes: int
+    duty: float = 1.0  # the senders of a stream take turns throughout, so each is busy for a share of it
+
+    @property
+    def busy_s(self) -> float:
+        return (self.end_s - self.start_s) * self.duty if self.start_s < math.inf else 0.0
+
+    def cut_at(self, until_s: float) -> Self:
+        """The part before then, with its share of the bytes."""
+        if self.end_s <= until_s:
+            return self
+        share = (until_s - self.start_s) / (self.end_s - self.start_s)
+        return replace(self, end_s=until_s, size_bytes=round(share * self.size_bytes))
+
+    def spread_until(self, end_s: float) -> Self:
+        """The same work over a longer time."""
+        return replace(self, end_s=end_s, duty=self.busy_s / (end_s - self.start_s))
 
 
 @dataclass(frozen=True)
@@ -53,118 +67,92 @@ def setup_stations(links: Mapping[str, Links]) -> list[scheduler.Station]:
     return [scheduler.Station(name, wwan.setup_bps, wlan.setup_bps) for name, (wwan, wlan) in links.items()]
 
 
-def unhindered(links: Mapping[str, Links]) -> Download:
-    """The paper's downloads, which nothing but each station's own WWAN holds back."""
-
-    def download(start_s: float, bits: Mapping[str, float]) -> dict[str, float]:
-        return {name: links[name].wwan.finish_s(start_s, bits[name]) for name in bits}
-
-    return download
-
-
-def download_alone(
-    links: Mapping[str, Links], size_bytes: int, power: scheduler.Power, *, download: Download
-) -> Prediction:
+def download_alone(links: Mapping[str, Links], size_bytes: int) -> list[Interval]:
     """Every station downloads everything, and nobody multicasts."""
-    ends_s = download(0.0, dict.fromkeys(links, 8 * size_bytes))
-    intervals = [
-        Interval(name, "wwan_rx", start_s=0.0, end_s=ends_s[name], size_bytes=size_bytes) for name in links
-    ]
-    return _priced(intervals, power, end_s=max(ends_s.values()), airtime_s=dict.fromkeys(links, 0.0))
+    return [_download(name, links, size_bytes, start_s=0.0) for name in links]
 
 
 def follow_plans(
-    links: Mapping[str, Links],
-    plans: Sequence[Plan],
-    power: scheduler.Power,
-    *,
-    start_s: float = 0.0,
-    download: Download | None = None,
+    links: Mapping[str, Links], plans: Sequence[Plan], power: scheduler.Power, *, start_s: float = 0.0
 ) -> Prediction:
     """In each stage all download at once, and then multicast in turn. The time is when the last one ends."""
-    download = download or unhindered(links)
     intervals = []
-    airtime_s = dict.fromkeys(links, 0.0)
     now_s = start_s
     for plan in plans:
-        sizes = {name: size for name, size in plan if size}
-        stage_s = now_s
-        ready_s = download(stage_s, {name: 8 * size for name, size in sizes.items()})
-        for name, size in sizes.items():
-            turn_s = max(now_s, ready_s[name])  # eq. (1)
+        for download in [_download(name, links, size, start_s=now_s) for name, size in plan if size]:
+            name, size = download.station, download.size_bytes
+            turn_s = max(now_s, download.end_s)  # eq. (1)
             now_s = links[name].wlan.finish_s(turn_s, 8 * size)
-            airtime_s[name] += now_s - turn_s
-            intervals.append(Interval(name, "wwan_rx", start_s=stage_s, end_s=ready_s[name], size_bytes=size))
-            intervals.append(Interval(name, "wlan_tx", start_s=turn_s, end_s=now_s, size_bytes=size))
-    return _priced(intervals, power, end_s=now_s, airtime_s=airtime_s)
+            intervals += [download, Interval(name, "wlan_tx", start_s=turn_s, end_s=now_s, size_bytes=size)]
+    return replace(priced(intervals, power, links, team=links), download_time_s=now_s)
 
 
 def stream(
-    links: Mapping[str, Links],
-    size_bytes: int,
-    power: scheduler.Power,
-    *,
-    alpha: float,
-    download: Download,
-    least_s: float,
-) -> Prediction:
-    """Stations multicast while they download, and take no less than `least_s`.
+    links: Mapping[str, Links], size_bytes: int, power: scheduler.Power, *, alpha: float, start_s: float = 0.0
+) -> list[Interval]:
+    """Stations multicast while they download.
 
     This is the streaming bound, or with varying rates the hindsight bound, which minimises time whatever
-    alpha is. The senders take turns on the air throughout, so their intervals overlap.
+    alpha is.
     """
     stations = setup_stations(links)
     if all(wwan.steady and wlan.steady for wwan, wlan in links.values()):
         chunks, cost = scheduler.streaming_bound(stations, size_bytes, alpha=alpha, power=power)
-        end_s = cost.download_time_s
+        end_s = start_s + cost.download_time_s
         airtime_s = {c.station: 8 * c.size_bytes / links[c.station].wlan.setup_bps for c in chunks}
     else:
-        end_s, bits, airtime_s = fluid.stream(links, 8 * size_bytes)
+        end_s, bits, airtime_s = fluid.stream(links, 8 * size_bytes, start_s)
         chunks = scheduler.apportion(stations, [bits[name] for name in links], size_bytes)
-    end_s = max(end_s, least_s)
     sizes = {chunk.station: chunk.size_bytes for chunk in chunks if chunk.size_bytes}
-    ready_s = download(0.0, {name: 8 * size for name, size in sizes.items()})
-    downloads = [
-        Interval(name, "wwan_rx", start_s=0.0, end_s=min(ready_s[name], end_s), size_bytes=size)
+    downloads = [_download(name, links, size, start_s=start_s) for name, size in sizes.items()]
+    turns = [
+        Interval(name, "wlan_tx", start_s, end_s, size_bytes=size, duty=airtime_s[name] / (end_s - start_s))
         for name, size in sizes.items()
     ]
-    multicasts = [
-        Interval(name, "wlan_tx", start_s=0.0, end_s=end_s, size_bytes=size) for name, size in sizes.items()
-    ]
-    airtime_s = {name: airtime_s[name] for name in links}
-    return _priced(downloads + multicasts, power, end_s=end_s, airtime_s=airtime_s)
+    return [*(replace(each, end_s=min(each.end_s, end_s)) for each in downloads), *turns]
 
 
-def side_by_side(parts: Sequence[Prediction]) -> Prediction:
-    """The whole group's, from those of parts of it that do not share with each other."""
-    stations = {name: energy for part in parts for name, energy in part.stations.items()}
-    return Prediction(
-        download_time_s=max(part.download_time_s for part in parts),
-        energy_j=_mean_j(stations),
-        stations=stations,
-        intervals=tuple(interval for part in parts for interval in part.intervals),
-    )
-
-
-def _priced(
-    intervals: Sequence[Interval], power: scheduler.Power, *, end_s: float, airtime_s: Mapping[str, float]
+def priced(
+    intervals: Sequence[Interval], power: scheduler.Power, names: Collection[str], *, team: Collection[str]
 ) -> Prediction:
-    wwan_s = dict.fromkeys(airtime_s, 0.0)
+    """Of these stations, those in the `team` receive all that the others multicast."""
+    on_s = {(name, radio): 0.0 for name in names for radio in ("wwan_rx", "wlan_tx")}
     for interval in intervals:
-        if interval.radio == "wwan_rx":
-            wwan_s[interval.station] += interval.end_s - interval.start_s
-    busy_s = math.fsum(airtime_s.values())
+        on_s[interval.station, interval.radio] += interval.busy_s
+    air_s = math.fsum(on_s[name, "wlan_tx"] for name in team)
     stations = {
         name: StationEnergy(
-            wwan_rx_j=power.wwan_rx_w * wwan_s[name],
-            wlan_tx_j=power.wlan_tx_w * own_s,
-            wlan_rx_j=power.wlan_rx_w * (busy_s - own_s),
+            wwan_rx_j=power.wwan_rx_w * on_s[name, "wwan_rx"],
+            wlan_tx_j=power.wlan_tx_w * on_s[name, "wlan_tx"],
+            wlan_rx_j=power.wlan_rx_w * (air_s - on_s[name, "wlan_tx"]) if name in team else 0.0,
         )
-        for name, own_s in airtime_s.items()
+        for name in names
     }
-    mean_j = _mean_j(stations)
-    return Prediction(download_time_s=end_s, energy_j=mean_j, stations=stations, intervals=tuple(intervals))
+    return _of(stations, intervals)
 
 
-def _mean_j(stations: Mapping[str, StationEnergy]) -> float:
-    return math.fsum(energy.total_j for energy in stations.values()) / len(stations)
+def added_up(parts: Sequence[Prediction]) -> Prediction:
+    """The whole download, from those of its stretches of time."""
+    stations = {
+        name: StationEnergy(
+            wwan_rx_j=sum(part.stations[name].wwan_rx_j for part in parts),
+            wlan_tx_j=sum(part.stations[name].wlan_tx_j for part in parts),
+            wlan_rx_j=sum(part.stations[name].wlan_rx_j for part in parts),
+        )
+        for name in parts[0].stations
+    }
+    return _of(stations, [interval for part in parts for interval in part.intervals])
+
+
+def _download(name: str, links: Mapping[str, Links], size_bytes: int, *, start_s: float) -> Interval:
+    end_s = links[name].wwan.finish_s(start_s, 8 * size_bytes)
+    return Interval(name, "wwan_rx", start_s=start_s, end_s=end_s, size_bytes=size_bytes)
+
+
+def _of(stations: Mapping[str, StationEnergy], intervals: Sequence[Interval]) -> Prediction:
+    return Prediction(
+        download_time_s=max((interval.end_s for interval in intervals), default=0.0),
+        energy_j=math.fsum(energy.total_j for energy in stations.values()) / len(stations),
+        stations=stations,
+        intervals=tuple(intervals),
+    )

@@ -1,4 +1,4 @@
-"""What the wired network does to a download, which the paper's model leaves out: its rates and its delays."""
+"""What the path does to a download, which the paper's model leaves out: the wires' rates, and delay."""
 
 import math
 
@@ -28,26 +28,26 @@ def limits_bps(scenario: Scenario) -> tuple[float, float]:
     return min(crossed_bps, fill_bps), fill_bps
 
 
-def round_trip_s(scenario: Scenario) -> float:
-    """From a station to where the content is: a full cache, or else the CServer."""
+def round_trip_s(scenario: Scenario, name: str) -> float:
+    """From that station to where the content is: a full cache, or else the CServer."""
+    radio_s = next(station.lte.round_trip_s for station in scenario.stations if station.name == name)
     network = scenario.network
     detour_s = network.edge.delay_s if scenario.placement == "edge" else 0.0
     if scenario.placement == "edge" and scenario.cache != "cold":
-        return 2 * detour_s
+        return radio_s + 2 * detour_s
     if scenario.placement == "core" and scenario.cache != "cold":
-        return 2 * network.backhaul.delay_s
-    return 2 * (2 * detour_s + network.backhaul.delay_s + network.transit.delay_s)
+        return radio_s + 2 * network.backhaul.delay_s
+    return radio_s + 2 * (2 * detour_s + network.backhaul.delay_s + network.transit.delay_s)
 
 
-def is_long(scenario: Scenario, rate_bps: float) -> bool:
+def is_long(scenario: Scenario, name: str, rate_bps: float) -> bool:
     """Whether TCP must speed up before it fills the path. How long that takes is for TCP to say."""
-    return rate_bps / 8 * round_trip_s(scenario) > _FIRST_WINDOW_BYTES
+    return rate_bps / 8 * round_trip_s(scenario, name) > _FIRST_WINDOW_BYTES
 
 
-def start_up_s(scenario: Scenario, rate_bps: float, size_bytes: int) -> float:
-    """What a download loses to the handshake, the request, and a window that doubles each round trip."""
-    trip_s = round_trip_s(scenario)
-    lost_s = 2 * trip_s
+def start_up_s(trip_s: float, rate_bps: float, size_bytes: int) -> float:
+    """What a download on an open connection loses to its request, and to a window that doubles each trip."""
+    lost_s = trip_s
     window_bytes = _FIRST_WINDOW_BYTES
     while window_bytes < min(size_bytes, rate_bps / 8 * trip_s):
         lost_s += trip_s - 8 * window_bytes / rate_bps

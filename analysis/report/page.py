@@ -133,9 +133,10 @@ def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> _Section:
         exhibits.figure(f"steps{suffix}", steps.sequence_chart(run, group))
         if parts := gap.of_group(run.evidence, group):
             gaps[group.ssid] = parts
-            exhibits.figure(f"gap{suffix}", charts.gap(parts))
+            exhibits.figure(f"gap{suffix}", charts.gap(gap.without_idle_corrections(parts)))
     exhibits.table("gap", tables.gaps(gaps))
     exhibits.table("groups", tables.groups(result))
+    exhibits.table("corrected", tables.corrected(result))
     exhibits.table("from_request", tables.from_request(result))
     exhibits.table("stations", tables.stations(result))
     exhibits.table("energy", tables.energy(result))

@@ -41,7 +41,11 @@ class Run:
         intervals = []
         for group in self.result.groups:
             of_group = model_of(
-                self.result.scenario, self.curves, group.plans, size_bytes=group.content.bytes
+                self.result.scenario,
+                self.curves,
+                group.plans,
+                size_bytes=group.content.bytes,
+                owner=group.owner,
             )
             try:
                 prediction = of_group.one_hop
@@ -140,7 +144,7 @@ def recorded_curves(record: Record, result: Result) -> dict[str, Links]:
         return replace(RateCurve.constant(first_bps), holds=tuple(holds[name, radio]))
 
     return {
-        s.name: Links(wwan=told(s.name, "wwan", s.wwan_bps), wlan=told(s.name, "wlan", s.wlan_bps))
+        s.name: Links(wwan=told(s.name, "wwan", s.steady_wwan_bps), wlan=told(s.name, "wlan", s.wlan_bps))
         for s in result.scenario.stations
     }
 

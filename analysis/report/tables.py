@@ -177,6 +177,24 @@ def groups(result: Result) -> Table:
     return Table.of(rows)
 
 
+def corrected(result: Result) -> Table:
+    """Of the groups for which a correction changes anything."""
+    rows: list[_Row] = [
+        {
+            "ssid": group.ssid,
+            "corrected_time_s": group.download_time_s.corrected,
+            "emulated_time_s": group.download_time_s.emulated,
+            "time_error": group.download_time_s.corrected_error,
+            "corrected_energy_j": group.energy_j.corrected,
+            "emulated_energy_j": group.energy_j.emulated,
+            "energy_error": group.energy_j.corrected_error,
+        }
+        for group in result.groups
+        if group.corrections_s
+    ]
+    return Table.of(rows)
+
+
 def from_request(result: Result) -> Table:
     rows: list[_Row] = [
         {

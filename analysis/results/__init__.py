@@ -3,6 +3,7 @@
 assemble.py   puts the result together from the parts below; start here
 record.py     the saved events, with the scenario that they belong to
 evidence.py   the same beside the links' true rates, which is what the parts work from
+shares.py     what the cell and the air left of those rates at each moment
 schema.py     result.json
 groups.py     each group's measured time and energy, beside the model's
 stations.py   what each station did

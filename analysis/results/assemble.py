@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from statistics import fmean
 from typing import Any
 
+from analysis import model
 from analysis.results import schema
 from analysis.results.checks import Checks
 from analysis.results.evidence import Evidence
@@ -31,7 +32,8 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
     evidence = Evidence(record, curves, clock_s=record.first("plan", ssid=main_ssid)["t_s"])
 
     downloads = [GroupDownload(evidence, ssid, content) for ssid, content in contents.items()]
-    groups = [download.describe() for download in downloads]
+    corrected = model.corrected([download.model for download in downloads])
+    groups = [download.describe(each) for download, each in zip(downloads, corrected, strict=True)]
     stations = [describe_station(evidence, station.name, downloads) for station in scenario.stations]
     checks = Checks(evidence, groups, stations)
     faults = checks.faults()

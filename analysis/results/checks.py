@@ -9,7 +9,7 @@ from analysis.results.evidence import Evidence
 from analysis.results.fault import Fault
 from analysis.results.overrun import Overrun
 from analysis.results.record import Span, busy_s
-from analysis.results.remarks import loners
+from analysis.results.remarks import unanswered
 from analysis.results.schema import Group, Station
 from topologies.links.curve import PACKET_BYTES
 
@@ -102,10 +102,14 @@ class Checks:
 
     def _false_alarms(self) -> Iterator[Fault]:
         # Under wmediumd there is no telling how much is lost.
-        if self._scenario.wmediumd or any(s.wlan_loss > _HEAVY_LOSS for s in self._scenario.stations):
+        scenario = self._scenario
+        is_lossy = any(
+            max(station.wlan_loss, station.wwan_loss) > _HEAVY_LOSS for station in scenario.stations
+        )
+        if is_lossy or (scenario.wmediumd and not scenario.air):
             return
         main = self._groups[0]
-        if loners(self._scenario, main) and self._slowest_wlan_bps >= _ROOMY_WLAN_BPS:
+        if unanswered(self._record, main) and self._slowest_wlan_bps >= _ROOMY_WLAN_BPS:
             probe = Span(self._download.start_s - main.setup.probe_s, self._download.start_s)
             yield Fault("the probe missed a WLAN that was in order", probe)
         groups = {name: group for group in self._groups for name in group.stations}

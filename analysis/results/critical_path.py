@@ -4,6 +4,9 @@ In each stage the critical path is one download and then the air: by eq. (1), th
 that the air had to wait for. Every moment on that path is either time that its bytes need at the link's
 true rate, or one of the losses in `PARTS`. The remainder is the needed time less the model's. So the parts
 add up to the gap, though none is computed from it.
+
+What the corrected model foresees is a part of its own for each correction. It is taken out of the part in
+which it would else be counted.
 """
 
 import itertools
@@ -11,12 +14,23 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from analysis.model import CORRECTIONS
 from analysis.results import failures
 from analysis.results.evidence import Evidence
 from analysis.results.record import Span, busy_s, union
 from analysis.results.schema import Group
 
-PARTS = ("ramp_up", "hand_over", "repair", "repair_waits", "rate_error", "failures", "remainder")
+PARTS = (
+    "ramp_up",
+    "hand_over",
+    "repair",
+    "repair_waits",
+    "rate_error",
+    "failures",
+    "remainder",
+    *CORRECTIONS,
+)
+_WOULD_BE_IN = {"backhaul": "rate_error", "delay": "ramp_up"}  # the other corrections change the needed time
 _RAMP_S = 0.25
 _RAMP_ROUND_TRIPS = 10
 
@@ -30,8 +44,10 @@ def divide_gap(evidence: Evidence, group: Group) -> dict[str, float]:
     if model_s is None or emulated_s is None:
         return {}
     end_s = group.start_s + emulated_s
+    foreseen_s = group.corrections_s
+    slowed_s = model_s + sum(added_s for name, added_s in foreseen_s.items() if name not in _WOULD_BE_IN)
     # The forecast after a failure, real or imagined, covers all before its plan. So the path begins there.
-    origin_s, expected_s = _last_forecast(evidence, group, end_s) or (group.start_s, model_s)
+    origin_s, expected_s = _last_forecast(evidence, group, end_s) or (group.start_s, slowed_s)
     plans = [plan for plan in group.plans if origin_s <= plan.at_s < end_s]
     ends_s = [*(plan.at_s for plan in plans[1:]), end_s]
     path = _CriticalPath(evidence, group)
@@ -42,8 +58,11 @@ def divide_gap(evidence: Evidence, group: Group) -> dict[str, float]:
         else:
             for part, part_s in path.stage(plan.at_s, until_s, last=plan is plans[-1]).items():
                 seconds[part] += part_s
-    seconds["failures"] = expected_s - model_s
+    seconds["failures"] = expected_s - slowed_s
     seconds["remainder"] = origin_s - group.start_s + seconds["needed"] - expected_s
+    seconds.update(foreseen_s)
+    for name, part in _WOULD_BE_IN.items():
+        seconds[part] -= seconds[name]
     return {part: float(seconds[part]) for part in PARTS}
 
 
@@ -81,7 +100,7 @@ class _CriticalPath:
     """Finds the transfers that decided how long a group's stage took, and divides their time into parts."""
 
     def __init__(self, evidence: Evidence, group: Group) -> None:
-        self._curves = evidence.curves
+        self._curves = evidence.available
         self._record = evidence.record
         self._fetched = {name: evidence.shifted_spans(name, "wwan_rx") for name in group.stations}
         self._sent = {name: evidence.shifted_spans(name, "wlan_tx") for name in group.stations}

@@ -20,6 +20,8 @@ _EFFECTS: dict[str, tuple[str, bool, tuple[Radio, ...]]] = {
     "resume": ("paused", False, RADIOS),
     "kill": ("killed", True, RADIOS),
     "join": ("absent", False, RADIOS),
+    "out-of-range": ("apart", True, ("wlan",)),
+    "in-range": ("apart", False, ("wlan",)),
 }
 
 
@@ -30,6 +32,7 @@ class Disturbances:
         since_s = {
             (name, radio, "absent"): -math.inf for name in record.scenario.latecomers for radio in RADIOS
         }
+        since_s |= {(name, "wlan", "apart"): -math.inf for name in record.first("apart").get("stations", ())}
         spans: dict[tuple[str, Radio], list[Span]] = defaultdict(list)
         for at_s, name, radio, cause, begins in sorted(_changes(record)):
             if begins:

@@ -1,9 +1,12 @@
 """What every figure of a run is worked out from."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from analysis.results import shares
 from analysis.results.record import Record, Span
+from topologies.errors import InputError
 from topologies.links.curve import Links, RateCurve
 
 
@@ -18,6 +21,14 @@ class Evidence:
     record: Record
     curves: Mapping[str, Links]
     clock_s: float
+
+    @functools.cached_property
+    def available(self) -> Mapping[str, Links]:
+        """What was left of `curves` for each link, as others used the cell or the air."""
+        try:
+            return shares.available(self.record, self.curves, self.clock_s)
+        except InputError:  # a saved run has left its movement files behind
+            return self.curves
 
     def shifted_spans(self, station: str, radio: str) -> list[Span]:
         """`Record.spans`, in times since the first schedule."""

@@ -14,7 +14,12 @@ from analysis.results.schema import Chunk, Failure, Group, Plan
 from protocol.events import Event
 from topologies.links.curve import Radio
 
-_SIGNS = {"kill": "station-down", "pause": "station-down", "resume": "station-up", "join": "station-up"}
+_SIGNS = {
+    **dict.fromkeys(("kill", "pause"), "station-down"),
+    **dict.fromkeys(("resume", "join"), "station-up"),
+    "out-of-range": "wlan-down",
+    "in-range": "wlan-up",
+}
 
 
 class Outcome(NamedTuple):

@@ -25,7 +25,12 @@ def planned_contents(record: Record) -> dict[str, str]:
 
 
 def model_of(
-    scenario: Scenario, curves: Mapping[str, Links], plans: Sequence[schema.Plan], *, size_bytes: int
+    scenario: Scenario,
+    curves: Mapping[str, Links],
+    plans: Sequence[schema.Plan],
+    *,
+    size_bytes: int,
+    owner: str | None,
 ) -> model.GroupModel:
     """The model of a group's first plan and its later stages, for the stations that this plan knew of.
 
@@ -40,8 +45,10 @@ def model_of(
     if 0 < planned_bytes < size_bytes:
         scale = (size_bytes - planned_bytes) / sum(size for _, size in stages[-1])
         stages.append([(name, round(size * scale)) for name, size in stages[-1]])
+    curves = model.paper_curves(scenario, curves)
     links = {name: curves[name] for name in plans[0].links}
-    return model.GroupModel(scenario, links, size_bytes, stages, [chunk.station for chunk in plans[0].alone])
+    loners = [chunk.station for chunk in plans[0].alone]
+    return model.GroupModel(scenario, links, size_bytes, stages, loners=loners, owner=owner)
 
 
 def relayed_bytes(record: Record, station: str) -> int:
@@ -67,7 +74,9 @@ class GroupDownload:
         source = record.first("content", name=content_name)
         self.content = schema.Content(bytes=source["bytes"], sha256=source["sha256"])
         self._plans = [self._plan(event) for event in record.find("plan", ssid=ssid)]
-        self._model = model_of(record.scenario, evidence.curves, self._plans, size_bytes=self.content.bytes)
+        self.model = model_of(
+            record.scenario, evidence.curves, self._plans, size_bytes=self.content.bytes, owner=self._owner
+        )
 
         # Both are on the run's clock. There is no end if no station got the content.
         self._start_s: float = record.first("plan", ssid=ssid)["t_s"]
@@ -76,12 +85,13 @@ class GroupDownload:
         self._setup = SetUp(evidence, ssid, self.stations)
         self.energies = {name: self._energy(name) for name in self.stations}
 
-    def describe(self) -> schema.Group:
+    def describe(self, corrected: model.Corrected) -> schema.Group:
         predictions = {
-            "model": self._model.one_hop,
-            "alone": self._model.alone(),
-            "shared_backhaul": self._model.shared_backhaul(),
-            "relayed": self._model.relayed(self._owner),
+            "model": self.model.one_hop,
+            "alone": self.model.alone(),
+            "shared_backhaul": model.corrected_for(self.model, "backhaul"),
+            "relayed": model.corrected_for(self.model, "relay"),
+            "corrected": corrected.prediction if corrected.added_s else None,
         }
         times_s = {key: _finite(each.download_time_s) for key, each in predictions.items() if each}
         energies_j = {key: _finite(each.energy_j) for key, each in predictions.items() if each}
@@ -96,13 +106,16 @@ class GroupDownload:
             download_time_s=schema.Figure(emulated=emulated_s, **times_s),
             energy_j=schema.Figure(emulated=emulated_j, **energies_j),
             from_request=self._from_request(emulated_j),
+            corrections_s={
+                name: added_s for name, added_s in corrected.added_s.items() if math.isfinite(added_s)
+            },
             plans=self._plans,
             setup=self._setup.describe(),
         )
 
     def model_energy_j(self, station: str) -> float | None:
         """None for a station that joined after the first plan."""
-        predicted = self._model.one_hop.stations.get(station)
+        predicted = self.model.one_hop.stations.get(station)
         return _finite(predicted.total_j) if predicted else None
 
     def _of_members(self, events: list[Event]) -> list[Event]:
@@ -138,7 +151,7 @@ class GroupDownload:
         )
 
     def _from_request(self, download_j: float) -> schema.FromRequest:
-        setup, alone = self._setup, self._model.alone_from_request()
+        setup, alone = self._setup, model.alone_from_request(self.model)
         fetched = [span for name in self.stations for span in self._record.spans(name, "wwan_rx")]
         return schema.FromRequest(
             time_s=None if self._end_s is None else self._end_s - setup.asked_s,

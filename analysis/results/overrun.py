@@ -36,8 +36,9 @@ class Overrun:
         self._disturbances = disturbances
         start_s = evidence.clock_s + group.start_s
         self._download = Span(start_s, start_s + figure.emulated)
-        self._expected_s = max(figure.model or 0, figure.shared_backhaul or 0, figure.relayed or 0)
+        self._expected_s = figure.corrected or figure.model or 0
         self._over_s = figure.emulated - self._expected_s
+        self._round_trip_s = max(wires.round_trip_s(self._scenario, name) for name in group.stations)
         self._causes = list(self._open_ended_causes())
 
     def faults(self) -> Iterator[Fault]:
@@ -57,8 +58,9 @@ class Overrun:
         """For a valid run."""
         if self._expected_s and self._over_s > max(_WORTH_A_REMARK * self._expected_s, _WORTH_A_REMARK_S):
             causes = [*self._causes, "the round trips and messages with which transfers start and end"]
+            which = "corrected model" if self._group.corrections_s else "model"
             yield (
-                f"{self._group.ssid} took {self._over_s:.2f} s longer than the model, which leaves out "
+                f"{self._group.ssid} took {self._over_s:.2f} s longer than the {which}, which leaves out "
                 f"{'; '.join(causes)}"
             )
         assert self._group.from_request and self._group.from_request.time_s
@@ -80,11 +82,14 @@ class Overrun:
             yield "the time that it takes to follow a changing rate"
         if any(station.wlan_loss for station in scenario.stations if station.name in group.stations):
             yield "the WLAN's loss"
-        if scenario.wmediumd:
+        if any(station.wwan_loss for station in scenario.stations if station.name in group.stations):
+            yield "the luck of TCP's losses"
+        if scenario.wmediumd and not scenario.air:
             yield "wmediumd's airtime and loss"
-        if any(wires.is_long(scenario, each.wwan.peak_bps) for each in links):
-            yield f"TCP's start over a round trip of {wires.round_trip_s(scenario) * 1000:g} ms"
-        if group.download_time_s.shared_backhaul:
+        peaks_bps = {name: self._evidence.curves[name].wwan.peak_bps for name in group.stations}
+        if any(wires.is_long(scenario, name, rate_bps) for name, rate_bps in peaks_bps.items()):
+            yield f"TCP's own pace over a round trip of {self._round_trip_s * 1000:g} ms"
+        if "backhaul" in group.corrections_s:
             yield "TCP's contest for a narrow wire"
         if scenario.streams:
             yield "that a stream comes in blocks, and its ends cannot overlap"
@@ -103,7 +108,7 @@ class Overrun:
         wlan_bps = min(each.wlan.setup_bps for each in links) if group.plans[0].chunks else math.inf
         turns = [turn for turn in self._record.find("turn") if turn["station"] in group.stations]
         signals_s = _MESSAGES_PER_TURN * scenario.network.controller_delay_s
-        first_byte_s = rates.START_ROUND_TRIPS * wires.round_trip_s(scenario)
+        first_byte_s = rates.START_ROUND_TRIPS * self._round_trip_s
         plan_s = signals_s + first_byte_s + 8 * PACKET_BYTES / wwan_bps
         turn_s = rates.TURN_SLACK_S + signals_s + 8 * PACKET_BYTES / wlan_bps
         signalling_s = self._download.duration_s * rates.SIGNALLING_BPS / wlan_bps

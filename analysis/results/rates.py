@@ -5,7 +5,6 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from analysis import model
 from analysis.model import wires
 from analysis.results import air, host
 from analysis.results.disturbances import Disturbances
@@ -64,18 +63,12 @@ class RateCheck:
         self._record = record
         self._groups = groups
         self._disturbances = disturbances
-        self._air = air.Air(record) if record.scenario.wmediumd else None
+        self._air = air.Air(record) if record.scenario.wmediumd and not record.scenario.air else None
         self._events_s = sorted(
             [event["t_s"] for event in record.find("applied")]
             + [evidence.clock_s + event.at_s for event in record.scenario.events if event.rate_bps]
         )
-        # A Wi-Fi Direct client reaches its owner at its own rate, and the others at this one.
-        self._least = dict(evidence.curves)
-        for group in groups:
-            if group.owner and group.download_time_s.relayed:
-                members = {name: evidence.curves[name] for name in group.stations}
-                until_s = record.first("counters_after")["t_s"] - evidence.clock_s
-                self._least |= model.relayed_links(members, group.owner, until_s)
+        self._least = evidence.available
 
     def misses(self) -> Iterator[Miss]:
         """For each link, the first miss: over all its time in use, or in one stretch between events."""
@@ -99,7 +92,7 @@ class RateCheck:
             if probed_bps and miss_bps > _PROBE_TOLERANCE * set_bps + _PROBE_SLACK_BPS:
                 ratio = probed_bps / set_bps
                 text = f"the probe found {ratio:.0%} of the {radio.upper()} rate of {name}"
-                too_far = radio == "wwan" and ratio < 1 and wires.is_long(self._record.scenario, set_bps)
+                too_far = radio == "wwan" and ratio < 1 and self._is_tcps_doing(name, set_bps)
                 yield Miss(name, radio, ratio, Fault(text, probe, lost_s=SLACK_S), excused=too_far)
 
     def _undisturbed(self, group: Group, name: str, radio: Radio) -> list[Span]:
@@ -167,18 +160,23 @@ class RateCheck:
         else:
             requests = [Span(each["t_s"], each["t_s"]) for each in record.find("first_byte", station=name)]
             starts = sum(map(during.meets, requests))
-            start_s = START_ROUND_TRIPS * wires.round_trip_s(record.scenario)
+            start_s = START_ROUND_TRIPS * wires.round_trip_s(record.scenario, name)
         return SLACK_S + is_cut * _CUT_SLACK_S + max(starts, 1) * (start_s + packet_s)
 
     def _is_not_all_that_limits(self, group: Group, name: str) -> bool:
         """Whether something in the scenario, apart from the station's WWAN, may hold its download back."""
-        scenario = self._record.scenario
         return bool(
-            group.download_time_s.shared_backhaul
+            "backhaul" in group.corrections_s
             or self._record.during("cache_moved")
             or self._record.during("origin_retry")
-            or wires.is_long(scenario, self._evidence.curves[name].wwan.peak_bps)
+            or self._is_tcps_doing(name, self._evidence.curves[name].wwan.peak_bps)
         )
+
+    def _is_tcps_doing(self, name: str, rate_bps: float) -> bool:
+        """Whether TCP may rightly fall short of that rate: on a long path, or on one that loses packets."""
+        scenario = self._record.scenario
+        is_lossy = any(station.wwan_loss for station in scenario.stations if station.name == name)
+        return is_lossy or wires.is_long(scenario, name, rate_bps)
 
     def _fairly_probed_radios(self) -> Sequence[Radio]:
         """Those whose rates the probe could find, though it loads every WWAN and one WLAN at once."""

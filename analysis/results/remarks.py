@@ -3,19 +3,23 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from analysis.model import CORRECTIONS
 from analysis.results.record import Record
 from analysis.results.schema import Group, Station
 from scheduler import POLICIES
 from topologies.scenario.schema import Scenario
 
 _SLOWEST_PROBED = "300 kbit/s"
+_WORTH_A_REMARK = 0.01  # of the time or the energy
 
 
 def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]) -> Iterator[str]:
     scenario = record.scenario
     yield from _corrections(groups)
     for group in groups:
-        if alone := loners(scenario, group):
+        if apart := [name for name in _loners(scenario, group) if name not in unanswered(record, group)]:
+            yield f"out of range at the start, and so left to download alone: {', '.join(apart)}"
+        if alone := unanswered(record, group):
             yield (
                 f"nothing was shared with {', '.join(alone)}, because the probe got no answer over the WLAN, "
                 f"as when that loses nearly all or is slower than about {_SLOWEST_PROBED}; each downloaded "
@@ -32,13 +36,22 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
         yield f"the model is that of the first plan, but the CProxy made {again} more as links changed"
     if scenario.stages > 1 and scenario.scheduler in POLICIES:
         yield f"the scheduler {scenario.scheduler} has no stages, so that setting changes nothing"
-    if not scenario.wmediumd and any(station.position_m for station in scenario.stations):
-        yield "positions change nothing without the backend wifi and wmediumd = true"
+    idle_places = [s for s in scenario.stations if s.position_m and not s.takes_wwan_from_place]
+    if idle_places and not (scenario.wmediumd or scenario.has_range):
+        yield "positions change nothing on the WLAN without [air], movement or wmediumd = true"
+    if scenario.cell.background and not scenario.cell.is_shared:
+        yield 'cell.background changes nothing without cell.sharing = "proportional-fair"'
     if cut_off := [station.name for station in stations if not station.survived]:
         yield f"killed or cut off, and so not counted in the time: {', '.join(cut_off)}"
 
 
-def loners(scenario: Scenario, group: Group) -> list[str]:
+def unanswered(record: Record, group: Group) -> list[str]:
+    """The stations that the first plan left to themselves, though they were in range."""
+    apart = record.first("apart").get("stations", ())
+    return [name for name in _loners(record.scenario, group) if name not in apart]
+
+
+def _loners(scenario: Scenario, group: Group) -> list[str]:
     """The stations that were meant to share, and that the first plan left to themselves."""
     could_share = len(group.plans[0].links) > 1 and scenario.scheduler != "solo"
     alone = {chunk.station for chunk in group.plans[0].alone} if could_share else set()
@@ -48,18 +61,19 @@ def loners(scenario: Scenario, group: Group) -> list[str]:
 
 def _corrections(groups: Sequence[Group]) -> Iterator[str]:
     """Where the paper's model does not hold, and what the corrected one gives."""
-    main = groups[0]
-    if corrected_s := main.download_time_s.shared_backhaul:
-        yield (
-            "a shared wired segment is the bottleneck, so the paper's model does not hold; "
-            f"corrected for it, the model gives {corrected_s:.2f} s and "
-            f"{main.energy_j.shared_backhaul or math.inf:.2f} J"
-        )
     for group in groups:
-        time_s = group.download_time_s
-        if time_s.relayed and time_s.model and not math.isclose(time_s.relayed, time_s.model):
+        time_s, energy_j = group.download_time_s, group.energy_j
+        pairs = ((time_s.model, time_s.corrected), (energy_j.model, energy_j.corrected))
+        if any(
+            paper and ours and not math.isclose(paper, ours, rel_tol=_WORTH_A_REMARK) for paper, ours in pairs
+        ):
+            causes = ", ".join(
+                f"{text} ({group.corrections_s[name]:+z.2f} s)"
+                for name, text in CORRECTIONS.items()
+                if name in group.corrections_s
+            )
             yield (
-                f"the Wi-Fi Direct owner {group.owner} relays its clients' multicast at its own, lower "
-                "rate, so the paper's one-hop model does not hold; corrected for it, the model gives "
-                f"{time_s.relayed:.2f} s and {group.energy_j.relayed or math.inf:.2f} J"
+                f"the paper's model does not hold for {group.ssid}, as it leaves out {causes}; corrected, "
+                f"the model gives {time_s.corrected or math.inf:.2f} s and "
+                f"{energy_j.corrected or math.inf:.2f} J"
             )

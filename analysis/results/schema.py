@@ -28,10 +28,15 @@ class Figure(_Part):
     alone: float | None  # the model of everyone downloading everything
     shared_backhaul: float | None = None  # the model, corrected, where a wired segment is the bottleneck
     relayed: float | None = None  # the model, corrected for the relay of a Wi-Fi Direct owner
+    corrected: float | None = None  # the model with every correction, where any changes it
 
     @property
     def error(self) -> float | None:
         return self.emulated / self.model - 1 if self.emulated is not None and self.model else None
+
+    @property
+    def corrected_error(self) -> float | None:
+        return self.emulated / self.corrected - 1 if self.emulated is not None and self.corrected else None
 
 
 class FromRequest(_Part):
@@ -81,6 +86,7 @@ class Group(_Part):
     download_time_s: Figure
     energy_j: Figure
     from_request: FromRequest | None = None  # None: saved by a release that did not measure it
+    corrections_s: dict[str, float] = {}  # what each adds to the model's time, in their order
     plans: list[Plan]
     setup: SetUp
 

@@ -41,7 +41,7 @@ class SetUp:
     def energy_j(self, station: str) -> float:
         record = self._record
         unread_bits = 8 * (self.wwan_bytes(station) - self._read_bytes(station))
-        unread_s = unread_bits / self._evidence.curves[station].wwan.setup_bps
+        unread_s = unread_bits / self._evidence.available[station].wwan.setup_bps
         # No program reads the WLAN's probe, but the radio of every member that is there receives it.
         was_there = record.first("request", station=station)["t_s"] < self._planned_s
         on_s = {

@@ -6,7 +6,7 @@ from analysis.results import energy, rates, schema
 from analysis.results.evidence import Evidence
 from analysis.results.groups import GroupDownload, relayed_bytes
 from analysis.results.record import Record
-from topologies.links.curve import RADIOS
+from topologies.links.curve import RADIOS, Links
 
 
 def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDownload]) -> schema.Station:
@@ -17,7 +17,8 @@ def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDow
     same_hash = group is not None and file.get("sha256") == group.content.sha256
     fetched = record.spans(name, "wwan_rx")
     sent = record.spans(name, "wlan_tx")
-    following = {radio: rates.following(evidence, name, radio, evidence.curves[name]) for radio in RADIOS}
+    links = Links(wwan=evidence.available[name].wwan, wlan=evidence.curves[name].wlan)
+    following = {radio: rates.following(evidence, name, radio, links) for radio in RADIOS}
     return schema.Station(
         name=name,
         ssid=group.ssid if group else None,

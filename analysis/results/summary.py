@@ -87,13 +87,14 @@ def _figures(group: Group) -> Table:
     def cells(figure: Figure) -> dict[str, str]:
         by_column = {
             "model": number(figure.model),
-            "relayed": number(figure.relayed),
             "emulated": number(figure.emulated),
             "error": number(figure.error, "+.1%"),
+            "corrected": number(figure.corrected),
+            "its error": number(figure.corrected_error, "+.1%"),
             "alone (model)": number(figure.alone),
         }
-        if group.download_time_s.relayed is None:
-            del by_column["relayed"]
+        if not group.corrections_s:
+            del by_column["corrected"], by_column["its error"]
         return by_column
 
     times = cells(group.download_time_s)
@@ -129,10 +130,10 @@ def _notes(result: Result, group: Group) -> list[str]:
     if relay_j := sum(station.energy_j.relay for station in stations):
         notes.append(
             f"Relaying cost the owner {group.owner} {relay_j:.2f} J, or {relay_j / len(stations):.2f} J "
-            "of the mean; the paper's one-hop model has none, and the column `relayed` corrects it."
+            "of the mean; the paper's one-hop model has none, and the corrected one has it."
         )
     followed = [station.following["wwan"] for station in stations if "wwan" in station.following]
-    if followed and any(station.wwan_bps is None for station in result.scenario.stations):
+    if followed and any(station.steady_wwan_bps is None for station in result.scenario.stations):
         notes.append(
             f"The WWANs delivered {fmean(link.ratio for link in followed):.1%} of their changing "
             f"rates, and were {fmean(link.error for link in followed):.1%} off in a mean quarter second."

@@ -34,10 +34,11 @@ class _Line:
 
 
 class Dispatcher:
-    def __init__(self, roster: Roster, board: Board, *, eager: bool) -> None:
+    def __init__(self, roster: Roster, board: Board, *, eager: bool, round_trip_s: float) -> None:
         self._roster = roster
         self._board = board
         self._eager = eager
+        self._round_trip_s = round_trip_s
         self._lines: dict[Member, _Line] = defaultdict(_Line)
         self._phase: Phase = "wait"
         self._announcing = False
@@ -66,7 +67,8 @@ class Dispatcher:
         line = self._lines[member]
         while line.unconfirmed and line.unconfirmed[0].orders.version <= member.report.version:
             line.confirmed_fetch = line.unconfirmed.popleft().orders.fetch
-        if line.unconfirmed and now_s - line.unconfirmed[0].at_s > self._roster.heartbeat_s:
+        patience_s = self._roster.heartbeat_s + self._round_trip_s
+        if line.unconfirmed and now_s - line.unconfirmed[0].at_s > patience_s:
             line.lagged_s = now_s  # a deep queue or an outage can block the way down alone
 
     def answer(self, member: Member, now_s: float) -> None:

@@ -46,7 +46,7 @@ class Group:
         self._muster = Muster(roster, log)
         self._probe = Probe(roster, settings.least_heartbeat_s)
         self._planner = Planner(roster, board, policy(settings, board))
-        self._dispatcher = Dispatcher(roster, board, eager=policy.eager)
+        self._dispatcher = Dispatcher(roster, board, eager=policy.eager, round_trip_s=settings.round_trip_s)
         self._log = log
         self._state: _State = "forming"
         self._entered_s = 0.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from controller.group.roster import Roster
 from controller.member import Health, Member
 from protocol.messages import SILENT_BEATS
+from scheduler.teams import largest_team
 
 
 class Change(NamedTuple):
@@ -18,6 +19,9 @@ def judge(roster: Roster, now_s: float) -> list[Change]:
     """Bring every member's `health` up to date, and return what has changed."""
     since_s = now_s - SILENT_BEATS * roster.heartbeat_s
     living = [member for member in roster.members if member.reported_s > since_s]
+    team = largest_team(
+        {member.name: [o.name for o in living if member.hears(o) and o.hears(member)] for member in living}
+    )
     changes = []
     for member in roster.members:
         before = member.health
@@ -27,7 +31,7 @@ def judge(roster: Roster, now_s: float) -> list[Change]:
         member.health = Health(
             alive=alive,
             wwan=alive and member.port_up and not stalled,
-            wlan=alive and any(member.hears(other) and other.hears(member) for other in living),
+            wlan=member.name in team,
         )
         if member.health != before:
             changes.append(_describe(member, before, has_company=len(living) > 1))

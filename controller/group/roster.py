@@ -1,9 +1,7 @@
 """Who belongs to a group."""
 
 from controller.member import Address, Member
-from protocol.messages import Welcome
-
-_BEAT_PER_MEMBER_S = 0.005  # keeps a large group's signalling to 200 reports a second
+from protocol.messages import Welcome, heartbeat_s
 
 
 class Roster:
@@ -23,7 +21,7 @@ class Roster:
     def close(self) -> None:
         """The present members are the founders. Whoever is added after this is a latecomer."""
         self.founders = list(self.members)
-        self.heartbeat_s = max(self.heartbeat_s, len(self.founders) * _BEAT_PER_MEMBER_S)
+        self.heartbeat_s = heartbeat_s(self.heartbeat_s, len(self.founders))
 
     def welcome(self, member: Member) -> Welcome:
         return Welcome(

@@ -53,7 +53,7 @@ class Board:
             self.finished_turn = self.turns.popleft().turn.number
 
     def restart(self, team: Sequence[Member]) -> None:
-        """Begin again from what the team holds now. The fastest holder shares what others lack."""
+        """Begin again from what the team holds now. The fastest holder shares what its listeners lack."""
         self.team = list(team)
         self.unassigned = self.layout.everything if team else NO_BLOCKS
         self.unshared = NO_BLOCKS
@@ -61,8 +61,9 @@ class Board:
             self.unassigned -= member.can_send
             self.unshared |= self.lacking(member)
         for member in sorted(team, key=lambda member: -member.report.wlan_bps):
-            if blocks := member.can_send & self.unshared:
+            if blocks := member.can_send & self.unshared & self._lacking_near(member):
                 self.give_turn(member, blocks)
+        self.unshared &= self.unassigned  # what no holder could pass on waits for the next round
 
     def rates(self, window_s: float) -> dict[Member, Station]:
         """The team as a scheduler sees it. A link that is not yet measured counts as the slowest."""
@@ -74,3 +75,10 @@ class Board:
             member: Station(member.name, wwan_bps or least_wwan_bps, wlan_bps or least_wlan_bps)
             for member, wwan_bps, wlan_bps in zip(self.team, wwan, wlan, strict=True)
         }
+
+    def _lacking_near(self, sender: Member) -> Blocks:
+        lacking = NO_BLOCKS
+        for member in self.team:
+            if member.hears(sender):
+                lacking |= self.lacking(member)
+        return lacking

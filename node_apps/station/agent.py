@@ -99,6 +99,7 @@ def serve(options: argparse.Namespace, log: Log) -> None:
         members=welcome.members,
         intent=options.intent,
         workdir=options.workdir,
+        phy_mbps=options.phy_mbps,
     )
     joined = radio.join(
         options.radio, applicant, on_step=lambda step: log(time.monotonic(), "formation_step", step=step)
@@ -120,7 +121,8 @@ def main() -> None:
         parser.add_argument(f"--{text}", required=True)
     for path in ("file", "events", "workdir"):
         parser.add_argument(f"--{path}", type=Path, required=True)
-    parser.add_argument("--intent", type=int, required=True)
+    for number in ("intent", "phy-mbps"):
+        parser.add_argument(f"--{number}", type=int, required=True)
     options = parser.parse_args()
     log = EventFile(options.events)
     await_start(log)

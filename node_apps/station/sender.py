@@ -13,15 +13,13 @@ from node_apps.station.store import Store
 from node_apps.station.wlan_rate import WlanRate
 from protocol.blocks import BURST_SYMBOLS, SYMBOL_BYTES
 from protocol.events import Log
-from protocol.messages import Answer, Poll, Turn
+from protocol.messages import POLL_S, WITNESSES, Answer, Poll, Turn
 from protocol.packets import Symbol
 from protocol.sets import NO_BLOCKS, NOBODY, Blocks, Members
 
 _BURST_S = 0.004  # the airtime of one burst, which bounds the error in the timestamps
 _BURST_PER_LISTENER_S = 0.0006  # a burst wakes every listener, so large groups get fewer and longer ones
-_POLL_S = 0.05  # airtime between polls
 _PROBE_POLL_S = 0.014
-_WITNESSES = 3  # who answer every poll, and so time the link
 _PROBE_LIMIT_S = 5.0
 _REPOLL_S = 0.004  # doubles while nobody answers
 _UNANSWERED_POLLS = 12  # then stop sending into the void
@@ -74,7 +72,7 @@ class Sender:
         if self._probing and (self._rate.measured or now_s - self._started_s > _PROBE_LIMIT_S):
             self._probing = False
         if len(self._rounds) - self._confirmed < _UNANSWERED_POLLS:
-            poll_s = _PROBE_POLL_S if self._probing else _POLL_S
+            poll_s = _PROBE_POLL_S if self._probing else POLL_S
             # Repairs go before the next poll, so that its answers have counted them.
             due = self._airtime_s(self._round.symbols) >= poll_s and not self._owed
             if not due and (burst := self._next_burst(listeners, now_s)):
@@ -133,7 +131,7 @@ class Sender:
 
     def _awaited(self, listeners: Members) -> Members:
         """Those whose word ends the turn."""
-        return (listeners if self.turn.blocks else listeners.take(_WITNESSES)) - self._satisfied
+        return (listeners if self.turn.blocks else listeners.take(WITNESSES)) - self._satisfied
 
     def _airtime_s(self, symbols: int) -> float:
         return symbols * SYMBOL_BYTES * 8 / self._rate.bps
@@ -190,7 +188,7 @@ class Sender:
         self._round.queue_full = self._more_source() and bool(self._round.symbols)
         # Every answer reaches every radio, so N answers cost N squared. In mid-turn a few are enough, since
         # whoever lacks something says so unasked.
-        asked = listeners.take(_WITNESSES) if self._round.queue_full else self._awaited(listeners)
+        asked = listeners.take(WITNESSES) if self._round.queue_full else self._awaited(listeners)
         self._rounds.append(self._round)
         self._round = _Round()
         return Poll(turn=self.turn.number, number=len(self._rounds) - 1, sent=self._sent, asked=asked)

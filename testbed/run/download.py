@@ -46,7 +46,7 @@ class Download:
         for host, name in addresses.station_names(scenario).items():
             if name not in scenario.latecomers:
                 self._loading.add(host)
-                experiment.programs.start_station(name)
+                experiment.start_station(name)
 
     def run(self) -> None:
         with priority.favoured():  # or a busy host would change the links late
@@ -76,6 +76,7 @@ class Download:
         elapsed_s = now_s - self.start_s
         if self._apply_events(elapsed_s):
             return True  # the watchdog hears of them at the next step
+        self._experiment.mover.follow(elapsed_s)
         self._follow_curves(elapsed_s)
         return self._goes_on(now_s, elapsed_s)
 
@@ -89,7 +90,8 @@ class Download:
     def _pause_s(self) -> float:
         if self.start_s is None:
             return POLL_S
-        due_s = min([*self._change_s.values(), *(event.at_s for event in self._pending)])
+        events_s = (event.at_s for event in self._pending)
+        due_s = min([*self._change_s.values(), *events_s, self._experiment.mover.due_s])
         return min(max(self.start_s + due_s - time.monotonic(), POLL_S / 2), _LONGEST_PAUSE_S)
 
     def _note(self, event: Event) -> None:

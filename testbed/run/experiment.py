@@ -1,5 +1,6 @@
 """The live testbed's course: it is set up, changed while the download runs, and ended."""
 
+import itertools
 import os
 import signal
 import socket
@@ -16,6 +17,7 @@ from testbed.guests import GUEST
 from testbed.run import contents, readiness
 from testbed.run.journal import Journal
 from testbed.run.load import LoadMeter
+from testbed.run.mover import Mover
 from testbed.run.processes import Processes
 from testbed.run.programs import Programs
 from testbed.run.readiness import HTTP_PORT, POLL_S, START_LIMIT_S
@@ -45,6 +47,7 @@ class Experiment:
         self.programs = Programs(
             scenario, network, processes=self.processes, journal=self.journal, folder=folder
         )
+        self.mover = Mover(scenario, network, self.journal.log)
         self._punctual = GUEST == "uml" and scenario.time == "virtual"  # computing takes no time
         self._load = LoadMeter(self.journal.log)
         self._operator = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -61,6 +64,7 @@ class Experiment:
         network.build()
         self._rates = Rates(network, scenario, self.curves, punctual=self._punctual)
         network.faults.add_losses(scenario)
+        self.mover.set_up()
         if when_built:
             when_built()
 
@@ -81,6 +85,11 @@ class Experiment:
         self._log_round_trips()
         self.journal.log("ready", guest=GUEST, kernel=os.uname().release, **network.facts)
 
+    def start_station(self, name: str) -> None:
+        self.programs.start_station(
+            name, phy_bps=self.mover.reach.rates_bps[name] if self.scenario.air else None
+        )
+
     def release(self, agents: Iterable[str]) -> None:
         """Let the agents on these hosts, which have loaded, ask for their content."""
         if not self._punctual:
@@ -98,7 +107,7 @@ class Experiment:
             case "wlan-down" | "wlan-up":
                 self.network.faults.set_failure(name, "wlan", up=action == "wlan-up")
             case "join":
-                self.programs.start_station(name)
+                self.start_station(name)
             case "kill":
                 self.processes.kill(host)
             case _:
@@ -157,6 +166,10 @@ class Experiment:
         targets = {"cserver": addresses.CSERVER, "cproxy": addresses.CPROXY}
         if self.scenario.placement != "none":
             targets["cache"] = addresses.CACHES[self.scenario.placement]
+        if self.scenario.has_lte:  # a phone is attached before it asks, and waits for no ARP
+            for host, address in itertools.product(self.network.stations.values(), targets.values()):
+                readiness.greet(host.node, address)
+            time.sleep(2 * self.scenario.wwan_round_trip_s)
         first, *_ = self.network.stations.values()
         try:
             times_s = {name: readiness.round_trip_s(first.node, address) for name, address in targets.items()}

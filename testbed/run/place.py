@@ -160,4 +160,5 @@ class _Obstacles:
 
     @functools.cached_property
     def _wifi_software(self) -> str | None:
-        return wifi_support.software_lack(p2p=self._scenario.group == "p2p", wmediumd=self._scenario.wmediumd)
+        scenario = self._scenario
+        return wifi_support.software_lack(p2p=scenario.group == "p2p", wmediumd=scenario.needs_wmediumd)

@@ -15,6 +15,8 @@ from topologies import addresses
 from topologies.backends.network import Network
 from topologies.scenario.schema import Scenario
 
+_USUAL_PHY_BPS = 24e6  # only wmediumd heeds it; the kernel's default is 1 Mbit/s
+
 
 class Programs:
     def __init__(
@@ -60,7 +62,8 @@ class Programs:
             flags = _flags(events=self._journal.file(host), origin=addresses.CSERVER, folder=self._scratch)
             self._processes.start("node_apps.cache", flags, node=self._network.net[host], title="the cache")
 
-    def start_station(self, name: str) -> None:
+    def start_station(self, name: str, *, phy_bps: float | None) -> None:
+        """`phy_bps` is the rate at which its radio is to multicast, if the scenario says."""
         scenario, host = self._scenario, self._network.stations[name]
         station = next(station for station in scenario.stations if station.name == name)
         drawn_intent = random.Random(f"intent {scenario.seed} {name}").randrange(15)
@@ -71,6 +74,7 @@ class Programs:
             cproxy=addresses.CPROXY,
             interface=host.wlan,
             radio=self._network.group,
+            phy_mbps=round((phy_bps or _USUAL_PHY_BPS) / 1e6),
             store=scenario.store,
             file=self.copies[name],
             events=self._journal.file(host.node.name),
@@ -101,5 +105,6 @@ def _cproxy_settings(scenario: Scenario) -> Settings:
         station_network=addresses.STATION_NETWORK,
         operator=addresses.OPERATOR,
         expected=dict(wishes),
-        least_heartbeat_s=Settings.least_heartbeat_s + scenario.network.controller_delay_s,
+        least_heartbeat_s=Settings.least_heartbeat_s + scenario.signalling_delay_s,
+        round_trip_s=scenario.wwan_round_trip_s,
     )

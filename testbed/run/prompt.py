@@ -69,6 +69,7 @@ class _Prompt(MininetPrompt):
         self._at_first = counters.read(live.experiment.network)  # warming the cache is no part of the run
         wires = live.experiment.scenario.network
         slowest_ping_s = 2 * wires.round_trip_s + 8 * wires.controller_delay_s  # ARP goes by the CProxy
+        slowest_ping_s += 4 * live.experiment.scenario.wwan_round_trip_s
         super().__init__(live.experiment.network, ping_limit_s=1 + math.ceil(slowest_ping_s))
 
     def do_start(self, line: str) -> None:

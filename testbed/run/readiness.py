@@ -37,6 +37,12 @@ def warm_cache(cache: Node, content_id: str, *, limit_s: float) -> None:
         raise RunError(f"the cache could not be warmed: {body or 'it hung up'}")
 
 
+def greet(node: Node, address: str) -> None:
+    """Make the two learn each other's MAC address."""
+    with hosts.inside(node), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.sendto(b"", (address, _CLOSED_PORT))
+
+
 def round_trip_s(node: Node, address: str) -> float:
     """How long a closed port at that address takes to refuse. An OSError says that it never does."""
     deadline_s = time.monotonic() + START_LIMIT_S

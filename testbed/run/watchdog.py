@@ -74,7 +74,11 @@ def time_limit_s(scenario: Scenario, curves: Iterable[RateCurve]) -> float:
     """Time enough, after the last event, for everything to cross the slowest link several times."""
     last_s = max((event.at_s for event in scenario.events), default=0.0)
     bits = 8 * 4 * max(content.length_bytes for content in scenario.all_contents.values())
-    ends_s = (curve.finish_s(last_s, bits) for curve in curves)
+    ends_s = [
+        curve.finish_s(last_s, bits * scenario.cell.sharers(len(scenario.stations))) for curve in curves
+    ]
+    round_trip_s = scenario.network.round_trip_s + scenario.wwan_round_trip_s
+    ends_s += [last_s + bits / station.lte.most_bps(round_trip_s) for station in scenario.stations]
     shared_s = len(scenario.stations) * fill_limit_s(scenario)
     stages_s = scenario.stages * _slack_s(scenario)
     return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s + stages_s
@@ -83,7 +87,12 @@ def time_limit_s(scenario: Scenario, curves: Iterable[RateCurve]) -> float:
 def _slack_s(scenario: Scenario) -> float:
     """How long a transfer may rightly take to get going, if the path is long or its links are clogged."""
     network, stations = scenario.network, scenario.stations
-    round_trip_s = network.round_trip_s + 2 * network.controller_delay_s
+    round_trip_s = network.round_trip_s + 2 * network.controller_delay_s + scenario.wwan_round_trip_s
     rates_bps = [segment.rate_bps / len(stations) for segment in network.segments.values()]
-    rates_bps += [station.wwan_bps * scenario.rate_scale for station in stations if station.wwan_bps]
-    return _ROUND_TRIPS * round_trip_s + 8 * _QUEUED_BYTES / min(rates_bps)
+    queues_s = [8 * _QUEUED_BYTES / min(rates_bps)]
+    for station in stations:
+        if rate_bps := station.steady_wwan_bps:
+            share_bps = rate_bps * scenario.rate_scale / scenario.cell.sharers(len(stations))
+            buffer_bytes = station.lte.buffer_at(rate_bps * scenario.rate_scale, network.round_trip_s)
+            queues_s.append(8 * max(_QUEUED_BYTES, buffer_bytes) / share_bps)
+    return _ROUND_TRIPS * round_trip_s + max(queues_s)

@@ -66,8 +66,8 @@ def unpack(archive: bytes, folder: Path) -> None:
 def _under(root: Path, scenario: Scenario) -> Scenario:
     """The scenario with `root` before each of its paths."""
     data = scenario.model_dump(mode="json")
-    for table in (data["content"], *data["contents"].values(), *data["stations"]):
-        for key in ("file", "wwan_trace"):
+    for table in (data, data["content"], *data["contents"].values(), *data["stations"]):
+        for key in ("file", "wwan_trace", "movement"):
             if table.get(key):
                 table[key] = f"{root}{table[key]}"
     if ":" in scenario.scheduler:

@@ -36,7 +36,7 @@ _places: dict[object, place.Place] = {}
 def place_of(run: Run) -> place.Place:
     """Where this host emulates the run. Finding out is slow, so like runs share the answer."""
     scenario = run.scenario
-    wishes = (scenario.backend, scenario.time, scenario.group, scenario.wmediumd, run.vm)
+    wishes = (scenario.backend, scenario.time, scenario.group, scenario.wmediumd, bool(scenario.air), run.vm)
     if wishes not in _places:
         _places[wishes] = place.choose(scenario, vm=run.vm)
     return _places[wishes]
@@ -81,10 +81,10 @@ def carry_out(
 
 
 def predicted(scenario: Scenario) -> dict[str, float | None]:
-    """The model with a plan made on the true rates, and the same under a shared wired bottleneck."""
+    """The model with a plan made on the true rates, and the same with every correction."""
     group = model.plan_first_group(scenario, link_curves(scenario))
     free = group.one_hop
-    held = group.shared_backhaul() or free
+    held, _ = model.corrected([group])[0]
     figures = {
         "model_time_s": free.download_time_s,
         "model_energy_j": free.energy_j,

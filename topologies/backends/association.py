@@ -30,7 +30,7 @@ class Associations:
             if row := by_mac.get(host.node.wintfs[0].mac):
                 rows.append((host.address, *row))
             elif name not in self._detached:
-                self.attach(name)
+                self._attach(name)
         return rows
 
     def wait_for_all(self) -> list[str]:
@@ -43,7 +43,14 @@ class Associations:
                 return absent
             time.sleep(0.5)
 
-    def attach(self, name: str) -> None:
+    def associate(self, name: str, up: bool) -> None:
+        """All stations share one port, so the switch has nothing to report."""
+        if up:
+            self._attach(name)
+        else:
+            self._detach(name)
+
+    def _attach(self, name: str) -> None:
         self._detached.discard(name)
         host = self._stations[name]
         with contextlib.suppress(InputError):  # it is associated, or about to be
@@ -58,7 +65,7 @@ class Associations:
                 self._access_point.mac,
             )
 
-    def detach(self, name: str) -> None:
+    def _detach(self, name: str) -> None:
         self._detached.add(name)
         host = self._stations[name]
         run(host.node, "iw", "dev", host.wwan, "disconnect")

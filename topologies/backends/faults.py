@@ -1,7 +1,7 @@
-"""What goes wrong on a station's links: lost packets, outages and failures."""
+"""What goes wrong on a station's links: lost packets, outages, failures, and too great a distance."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from topologies.backends import shaping
 from topologies.backends.hosts import StationHost
@@ -12,8 +12,10 @@ from topologies.scenario.schema import Scenario
 class Faults(ABC):
     """Each backend has its own, since a wire and a radio do not break alike."""
 
-    def __init__(self, stations: Mapping[str, StationHost]) -> None:
+    def __init__(self, stations: Mapping[str, StationHost], *, set_wwan: Callable[[str, bool], None]) -> None:
+        """`set_wwan` connects the station of that name to the base station, or disconnects it."""
         self._stations = stations
+        self._set_wwan = set_wwan
 
     def add_losses(self, scenario: Scenario) -> None:
         for number, station in enumerate(scenario.stations, start=1):
@@ -29,9 +31,20 @@ class Faults(ABC):
         """The link's rate falls to nothing, or comes back. Nobody is told."""
         self._cut(self._stations[name], radio, cause="outage", up=up)
 
-    @abstractmethod
     def set_failure(self, name: str, radio: Radio, *, up: bool) -> None:
         """An event breaks the link as a real one would break, or mends it."""
+        if radio == "wwan":
+            self._set_wwan(name, up)
+        else:
+            self._set_wlan(self._stations[name], up=up)
+
+    def set_too_far(self, name: str, senders: Iterable[str]) -> None:
+        """From now on the station hears nothing of just these others."""
+        host = self._stations[name]
+        shaping.ignore(host.node, host.wlan, [self._stations[sender].wlan_mac for sender in senders])
+
+    @abstractmethod
+    def _set_wlan(self, host: StationHost, *, up: bool) -> None: ...
 
     @abstractmethod
     def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:

@@ -3,13 +3,16 @@
 import contextlib
 import ctypes
 import functools
+import json
 import os
+import socket
 import subprocess
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from topologies.backends import buffers
 from topologies.errors import InputError
 from topologies.links.curve import Radio
 
@@ -34,6 +37,10 @@ class StationHost:
 
     def interface(self, radio: Radio) -> str:
         return self.wwan if radio == "wwan" else self.wlan
+
+    @functools.cached_property
+    def wlan_mac(self) -> str:
+        return str(json.loads(run(self.node, "ip", "-json", "link", "show", "dev", self.wlan))[0]["address"])
 
 
 @contextlib.contextmanager
@@ -91,6 +98,16 @@ def tune(node: Node | None, settings: Mapping[str, object]) -> None:
         for name, value in settings.items():
             if (path := Path("/proc/sys/net", name)).exists():
                 path.write_text(str(value))
+
+
+def enlarge_sockets(pid: int, family: socket.AddressFamily, size_bytes: int) -> None:
+    """Give another process's sockets of that family more room to receive."""
+    for path in Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(OSError):  # before Linux 5.6, runs do without
+            if path.is_socket():
+                with socket.socket(fileno=borrow(pid, int(path.name))) as theirs:
+                    if theirs.family == family:
+                        buffers.enlarge(theirs, socket.SO_RCVBUF, size_bytes)
 
 
 def borrow(pid: int, descriptor: int) -> int:

@@ -1,12 +1,14 @@
 """Builds a scenario's hosts and joins them up. A backend supplies the base station and the stations."""
 
+import shlex
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 import setuptools  # noqa: F401  (it supplies distutils, which Mininet imports)
 from mininet.net import Mininet
-from mininet.node import RemoteController
+from mininet.node import OVSSwitch, RemoteController
 
 from topologies import addresses
 from topologies.backends import hosts, ovs
@@ -14,6 +16,7 @@ from topologies.backends.faults import Faults
 from topologies.backends.hosts import Node, StationHost, run
 from topologies.backends.radios import StationRow
 from topologies.backends.wired import WiredSide
+from topologies.links.movement import Point
 from topologies.scenario.schema import Scenario
 
 _SYSCTLS = {
@@ -30,12 +33,19 @@ class _CProxy(RemoteController):  # type: ignore[misc]
         """The run starts the controller itself, and waits for it."""
 
 
+class _Switch(OVSSwitch):  # type: ignore[misc]
+    def vsctl(self, *words: object, **_: object) -> str:
+        """Mininet would type it at a terminal, which cuts a line at 4,096 bytes: some 53 stations."""
+        return run(None, "ovs-vsctl", *shlex.split(" ".join(map(str, words))))
+
+
 class Network(ABC):
     net: Any  # Mininet's
     bs: Node
     wired: WiredSide
     faults: Faults
     group: Literal["none", "adhoc", "p2p"] = "none"  # how a station's radio joins its group; a wire need not
+    medium_has_range = False  # else rules must keep a station from hearing those who are too far
 
     def __init__(self, scenario: Scenario, logs: Path) -> None:
         self.stations: dict[str, StationHost] = {}
@@ -46,6 +56,13 @@ class Network(ABC):
     @abstractmethod
     def _lay_out(self, datapath: str) -> None:
         """Make `net`, `bs`, `wired`, `stations` and `faults`, and have Mininet build them."""
+
+    @abstractmethod
+    def set_phy_rates(self, rates_bps: Mapping[str, float]) -> None:
+        """Under `[air]`, the rates at which these stations send from now on. The first call names all."""
+
+    def move(self, places_m: Mapping[str, Point]) -> None:  # noqa: B027  (a plain host has no place)
+        """Put these stations in new places."""
 
     def build(self) -> None:
         Mininet.inited = True  # its init() would raise limits for the whole host
@@ -71,3 +88,9 @@ class Network(ABC):
     def station_table(self) -> list[StationRow]:
         """Who is connected to the base station's access point, if it has one."""
         return []
+
+    def _add_switch(self, datapath: str) -> Node:
+        """A base station to whose ports the stations are cabled."""
+        return self.net.addSwitch(
+            "bs", cls=_Switch, dpid="1", datapath=datapath, protocols="OpenFlow13", failMode="secure"
+        )

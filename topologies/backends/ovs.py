@@ -1,12 +1,11 @@
 """The run's own Open vSwitch. It shares no file, socket or port with one that the system may be running."""
 
-import contextlib
 import os
 import socket
 import time
 from pathlib import Path
 
-from topologies.backends import buffers, hosts, priority
+from topologies.backends import hosts, priority
 from topologies.backends.hosts import run
 
 # Open vSwitch counts the CPUs at most every 10 s, from boot on. In a younger guest it would count none, and
@@ -38,12 +37,7 @@ def strengthen() -> None:
     """
     pid = int(Path(os.environ["OVS_RUNDIR"], "ovs-vswitchd.pid").read_text())
     priority.favour(pid)
-    for path in Path(f"/proc/{pid}/fd").iterdir():
-        with contextlib.suppress(OSError):  # before Linux 5.6, runs do without
-            if path.is_socket():
-                with socket.socket(fileno=hosts.borrow(pid, int(path.name))) as port:
-                    if port.family == socket.AF_PACKET:
-                        buffers.enlarge(port, socket.SO_RCVBUF, _PORT_BUFFER_BYTES)
+    hosts.enlarge_sockets(pid, socket.AF_PACKET, _PORT_BUFFER_BYTES)
 
 
 def _daemon(logs: Path, name: str, *options: str) -> None:

@@ -2,16 +2,19 @@
 
 The WWAN shapers sit where traffic leaves for the base station, at `edge` and `agg` (see wired.py): behind
 the userspace datapath they would not hold their rates. So they limit the downlink's content, while requests
-and the CProxy's signalling pass unshaped.
+and the CProxy's signalling pass unshaped. That is the paper's ideal. LTE links and a shared cell have
+lines/cell.py in their place, through which everything passes.
 """
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from topologies.backends import tcp
+from topologies.backends.lines.process import LineProcess
 from topologies.backends.network import Network
 from topologies.backends.shaping import OTHERS, Kind, Shaper
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, PACKET_BYTES, Links, Radio
+from topologies.links.lte import SEGMENT_BYTES
 from topologies.scenario.schema import Scenario
 
 StationLink = tuple[str, Radio]  # a station's name, and which of its links
@@ -24,6 +27,7 @@ _MOST_HEAD_START = 0.01  # of the download
 _PUNCTUAL_BURST_S = 0.0002
 # The sender's socket fills before the queue does.
 _WLAN = Kind(payload_bytes=PACKET_BYTES, burst_s=0.001, queue_s=2.0)
+_UPLINK = Kind(payload_bytes=SEGMENT_BYTES, burst_s=0.001, queue_s=1.0)
 
 
 class Rates:
@@ -44,20 +48,28 @@ class Rates:
         burst_s = _burst_s(scenario, sum(wwan_bps.values()))
         tcp.tune(network, scenario, wwan_bps, punctual=punctual, burst_s=burst_s)
         wired = Kind(
-            payload_bytes=tcp.PAYLOAD_BYTES,
+            payload_bytes=SEGMENT_BYTES,
             burst_s=_PUNCTUAL_BURST_S if punctual else burst_s,
             queue_s=max(0.1, 2 * scenario.network.round_trip_s),
         )
+        # Before a cell, a station's class only gives it a fair share of the segment.
+        classes_bps = dict.fromkeys(wwan_bps, MAX_RATE_BPS) if network.wired.cell else wwan_bps
         self._segment_shapers = {
             segment: Shaper(
                 downlink.node,
                 downlink.name,
                 kind=wired,
                 link_bps=self._segments[segment].rate_bps,
-                rates_bps=wwan_bps if segment in _LAST_SEGMENTS else {},
+                rates_bps=classes_bps if segment in _LAST_SEGMENTS else {},
             )
             for segment, downlink in network.wired.downlinks.items()
         }
+        self._wwan_shapers: Sequence[Shaper | LineProcess] = (
+            [_start_cell(network, scenario, wwan_bps)]
+            if network.wired.cell
+            else [self._segment_shapers[segment] for segment in _LAST_SEGMENTS]
+        )
+        _shape_uplinks(network, scenario)
         self._wlan_shapers = {
             name: Shaper(
                 host.node,
@@ -80,8 +92,8 @@ class Rates:
             elif up:
                 wwan_bps[self._network.stations[name].address] = rate_bps
         if wwan_bps:
-            for segment in _LAST_SEGMENTS:
-                self._segment_shapers[segment].change(wwan_bps)
+            for shaper in self._wwan_shapers:
+                shaper.change(wwan_bps)
 
     @contextlib.contextmanager
     def lifted(self) -> Iterator[None]:
@@ -97,6 +109,29 @@ class Rates:
         if up != was_up:
             self._outages ^= {(name, radio)}
             self._network.faults.set_outage(name, radio, up=up)
+
+
+def _start_cell(network: Network, scenario: Scenario, wwan_bps: Mapping[str, float]) -> LineProcess:
+    links = {network.stations[station.name].address: station.lte for station in scenario.stations}
+    wired_s = scenario.network.round_trip_s
+    return LineProcess(
+        network.wired.cell,
+        "cell",
+        cables=network.wired.cell_cables,
+        rates_bps=wwan_bps,
+        buffers_bytes={address: lte.buffer_at(wwan_bps[address], wired_s) for address, lte in links.items()},
+        losses={address: lte.loss for address, lte in links.items()},
+        shared=scenario.cell.is_shared,
+        background=scenario.cell.background,
+        seed=scenario.seed,
+    )
+
+
+def _shape_uplinks(network: Network, scenario: Scenario) -> None:
+    for station in scenario.stations:
+        if uplink_bps := station.lte.uplink_bps:
+            host, rates_bps = network.stations[station.name], {OTHERS: uplink_bps * scenario.rate_scale}
+            Shaper(host.node, host.wwan, kind=_UPLINK, link_bps=MAX_RATE_BPS, rates_bps=rates_bps)
 
 
 def _burst_s(scenario: Scenario, all_wwans_bps: float) -> float:

@@ -1,7 +1,7 @@
 """What the network does to packets: rates by HTB, loss and cuts by nftables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from topologies.backends.hosts import Node, run
@@ -118,6 +118,13 @@ def cut(node: Node, interface: str, *, cause: str, up: bool) -> None:
         f'chain leaving {{ type filter hook postrouting priority 0; oifname "{interface}" drop; }}',
     ]
     set_table(node, f"ip {cause}-{interface}", chains=[] if up else chains)
+
+
+def ignore(node: Node, interface: str, macs: Sequence[str]) -> None:
+    """Drop the frames that arrive from just these MAC addresses."""
+    rules = "".join(f"ether saddr {mac} drop; " for mac in macs)
+    chain = f'chain arriving {{ type filter hook ingress device "{interface}" priority 0; {rules}}}'
+    set_table(node, "netdev range", chains=[chain] if macs else [])
 
 
 def set_table(node: Node, table: str, *, chains: list[str]) -> None:

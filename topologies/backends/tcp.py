@@ -6,9 +6,8 @@ from topologies import addresses
 from topologies.backends import hosts
 from topologies.backends.hosts import run
 from topologies.backends.network import Network
+from topologies.links.lte import SEGMENT_BYTES
 from topologies.scenario.schema import Scenario
-
-PAYLOAD_BYTES = 1448
 
 _SMOOTH_BATCH_S = 0.001
 _MOST_BATCH_PACKETS = 64
@@ -36,13 +35,17 @@ def tune(
         smooth_packets = max(_packets(slowest_bps if punctual else narrowest_bps, _SMOOTH_BATCH_S), 2)
         # A shaper lets a batch through and only then waits, so a download's last batch takes no time.
         batch_packets = min(smooth_packets, _packets(slowest_bps, burst_s), _MOST_BATCH_PACKETS)
+        if name == serves and any(station.wwan_loss for station in scenario.stations):
+            batch_packets = 1  # or a whole batch would be lost at once
         server, interface = network.net[name], f"{name}-eth0"
         run(server, "ip", "link", "set", interface, "gso_max_segs", str(batch_packets))
         # The host's default may be BBR, which misses the rates.
         run(server, "ip", "route", "replace", addresses.NETWORK, "dev", interface, "congctl", "cubic")
+        if scenario.has_lte:  # the usual 4 MB would fill neither a long, fast path nor its buffer
+            hosts.tune(server, {"ipv4/tcp_wmem": f"4096 16384 {_MAX_WINDOW_BYTES}"})
 
     # The kernel opens TCP's window too slowly for a long path, and too little for a reader that is late.
-    window_s = max(4 * scenario.network.round_trip_s, 0.25)
+    window_s = max(4 * (scenario.network.round_trip_s + scenario.wwan_round_trip_s), 0.25)
     for host in network.stations.values():
         window_bytes = min(round(wwan_bps[host.address] / 8 * window_s), _MAX_WINDOW_BYTES)
         if window_bytes > _USUAL_WINDOW_BYTES:
@@ -50,4 +53,4 @@ def tune(
 
 
 def _packets(rate_bps: float, duration_s: float) -> int:
-    return max(round(rate_bps / 8 * duration_s / PAYLOAD_BYTES), 1)
+    return max(round(rate_bps / 8 * duration_s / SEGMENT_BYTES), 1)

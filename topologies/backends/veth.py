@@ -1,76 +1,89 @@
 """Stations on virtual Ethernet: a port of the base station for the WWAN, and a bridge for the WLAN.
 
-It needs nothing wireless of the kernel, and models no radio: no contention, no range, no association.
+It needs nothing wireless of the kernel. With `[air]`, the bridge passes every frame through lines/air.py.
 """
 
-import shlex
 from collections.abc import Mapping
 
 from topologies import addresses
 from topologies.backends import shaping
 from topologies.backends.faults import Faults
 from topologies.backends.hosts import Node, StationHost, run
+from topologies.backends.lines.process import LineProcess
 from topologies.backends.network import Network
-from topologies.backends.wired import WiredSide
-from topologies.links.curve import Radio
+from topologies.backends.wired import BRIDGE, WiredSide
 from topologies.scenario.schema import Scenario
 
 from mininet.net import Mininet  # isort: skip  (after network, which prepares its import)
-from mininet.node import OVSSwitch  # isort: skip
-
-
-class _Switch(OVSSwitch):  # type: ignore[misc]
-    def vsctl(self, *words: object, **_: object) -> str:
-        """Mininet would type it at a terminal, which cuts a line at 4,096 bytes: some 53 stations."""
-        return run(None, "ovs-vsctl", *shlex.split(" ".join(map(str, words))))
 
 
 class VethNetwork(Network):
-    def _lay_out(self, datapath: str) -> None:
-        self.net = net = Mininet(switch=_Switch, controller=None, build=False, autoSetMacs=True)
-        self.bs = net.addSwitch("bs", dpid="1", datapath=datapath, protocols="OpenFlow13", failMode="secure")
-        self.wired = WiredSide(net, self.bs, self._scenario.network)
-        air = self.wired.add_bridge("wlan")
-        for index, (name, host_name) in enumerate(addresses.host_names(self._scenario).items()):
-            address = addresses.station_address(index)
-            node = net.addHost(host_name, ip=f"{address}/16")
-            host = StationHost(node=node, address=address, wwan=f"{host_name}-wwan", wlan=f"{host_name}-wlan")
-            net.addLink(node, self.bs, intfName1=host.wwan, intfName2=self._switch_port(host_name))
-            net.addLink(node, air, intfName1=host.wlan, intfName2=_port(host))
-            self.stations[name] = host
-        net.build()
-        self.faults = _VethFaults(self.stations, air)
+    _air_line: LineProcess | None = None
 
-    def _switch_port(self, host_name: str) -> str:
-        """The wired side has bs-eth1 and the like, and a station may be called eth1."""
-        usual = f"bs-{host_name}"
-        return f"bs-to-{host_name}" if usual in self.bs.intfNames() else usual
+    def _lay_out(self, datapath: str) -> None:
+        self.net = net = Mininet(controller=None, build=False, autoSetMacs=True)
+        self.bs = self._add_switch(datapath)
+        self.wired = WiredSide(net, self.bs, self._scenario)
+        self._wlan = self.wired.add_bridge("wlan")
+        host_names = addresses.host_names(self._scenario)
+        for index, station in enumerate(self._scenario.stations):
+            address = addresses.station_address(index)
+            node = net.addHost(host_names[station.name], ip=f"{address}/16")
+            wwan = self.wired.add_wwan(station.name, node, station.lte)
+            host = StationHost(node=node, address=address, wwan=wwan, wlan=f"{node.name}-wlan")
+            net.addLink(node, self._wlan, intfName1=host.wlan, intfName2=_port(host))
+            self.stations[station.name] = host
+        net.build()
+        self.faults = _VethFaults(self.stations, self.wired, self._wlan, isolated=bool(self._scenario.air))
+
+    def set_phy_rates(self, rates_bps: Mapping[str, float]) -> None:
+        by_mac = {self.stations[name].wlan_mac: rate_bps for name, rate_bps in rates_bps.items()}
+        if self._air_line:
+            self._air_line.change(by_mac)
+        else:
+            self._air_line = self._start_air(by_mac)
+
+    def _start_air(self, rates_bps: Mapping[str, float]) -> LineProcess:
+        """Isolated ports reach only the bridge itself, where the line listens."""
+        assert self._scenario.air
+        self.facts["medium"] = "airtime"
+        run(self._wlan, "ip", "link", "set", BRIDGE, "promisc", "on")
+        for host in self.stations.values():
+            _isolate(self._wlan, host)
+            # The air takes frames singly, and not in batches.
+            run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off", "tso", "off")
+        standard = self._scenario.air.standard
+        return LineProcess(self._wlan, "air", bridge=BRIDGE, standard=standard, rates_bps=rates_bps)
 
 
 class _VethFaults(Faults):
-    def __init__(self, stations: Mapping[str, StationHost], air: Node) -> None:
-        super().__init__(stations)
-        self._air = air
+    def __init__(
+        self, stations: Mapping[str, StationHost], wired: WiredSide, wlan: Node, *, isolated: bool
+    ) -> None:
+        super().__init__(stations, set_wwan=wired.plug)
+        self._wlan = wlan
+        self._isolated = isolated
 
     def add_losses(self, scenario: Scenario) -> None:
         """A rule would drop a batch whole. So senders split batches, and receivers join what is left."""
         if any(station.wlan_loss for station in scenario.stations):
             for host in self._stations.values():
                 run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off", "gro", "on")
-                run(self._air, "ethtool", "-K", _port(host), "tso", "off")  # veth joins only then
+                run(self._wlan, "ethtool", "-K", _port(host), "tso", "off")  # veth joins only then
         super().add_losses(scenario)
 
-    def set_failure(self, name: str, radio: Radio, *, up: bool) -> None:
-        """A WWAN loses its carrier, which the switch reports. A WLAN just leads nowhere."""
-        host = self._stations[name]
-        if radio == "wwan":
-            run(host.node, "ip", "link", "set", host.wwan, "up" if up else "down")
-        else:
-            bridging = ["master", "br0"] if up else ["nomaster"]
-            run(self._air, "ip", "link", "set", _port(host), *bridging)
+    def _set_wlan(self, host: StationHost, *, up: bool) -> None:
+        """It just leads nowhere."""
+        run(self._wlan, "ip", "link", "set", _port(host), *(["master", BRIDGE] if up else ["nomaster"]))
+        if up and self._isolated:
+            _isolate(self._wlan, host)
 
     def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
-        shaping.lose(self._air, _port(host), hook="egress", share=share, burst=burst, seed=seed)
+        shaping.lose(self._wlan, _port(host), hook="egress", share=share, burst=burst, seed=seed)
+
+
+def _isolate(wlan: Node, host: StationHost) -> None:
+    run(wlan, "ip", "link", "set", _port(host), "type", "bridge_slave", "isolated", "on")
 
 
 def _port(host: StationHost) -> str:

@@ -1,7 +1,8 @@
-"""Stations with two 802.11 radios each, from Mininet-WiFi.
+"""Stations with 802.11 radios, from Mininet-WiFi.
 
-`wlan0` is associated with the base station, an Open vSwitch access point, and stands for the WWAN. `wlan1`
-is left to the station's agent, which joins an ad hoc cell or a Wi-Fi Direct group with it.
+One radio is left to the station's agent, which joins an ad hoc cell or a Wi-Fi Direct group with it. Another
+is associated with the base station, an Open vSwitch access point, and stands for the WWAN. But a WWAN that
+is to behave like LTE, or to stay out of the WLAN's airtime, is a cable to a plain switch, as on `veth`.
 
 Mininet-WiFi's `stop` kills processes by name and unloads the module, so it is never called. The radios
 are made inside the run's namespaces, and the kernel removes them with those.
@@ -9,34 +10,36 @@ are made inside the run's namespaces, and the kernel removes them with those.
 
 import contextlib
 import logging
-import math
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from topologies import addresses
-from topologies.backends import association, radios, shaping, wifi_support
+from topologies.backends import association, medium_setup, radios, shaping, wifi_support
 from topologies.backends.association import Associations
 from topologies.backends.faults import Faults
-from topologies.backends.hosts import StationHost, run, tune
+from topologies.backends.hosts import Node, StationHost, run, tune
 from topologies.backends.network import Network
 from topologies.backends.radios import StationRow
 from topologies.backends.wired import WiredSide
 from topologies.errors import InputError, RunError
+from topologies.links import air
 from topologies.links.curve import Radio
+from topologies.links.movement import Point
+from topologies.scenario.places import coverage_of
 
-from mn_wifi.link import wmediumd  # isort: skip  (after network, which prepares Mininet's import)
+import mn_wifi  # isort: skip  (after network, which prepares Mininet's import)
+from mn_wifi.link import wmediumd  # isort: skip
 from mn_wifi.net import VERSION, Mininet_wifi  # isort: skip
 from mn_wifi.wmediumdConnector import interference  # isort: skip
 
 _BEACON_MS = 1000  # a station gives up after seven missed beacons, which a busy host must not cause
 _BUILD_LIMIT_S = 300
-_PATH_LOSS_EXPONENT = 4
+_INDOOR_EXPONENT = 4  # of the path loss, for `wmediumd = true` without [air]
 _MAST_GAIN_DBI = 40  # a cell reaches ten times as far as a group does
-_CIRCLE_M = 3.0  # where stations without a position stand, around the base station
 # A connection whose process has died keeps its namespace alive, and the radios in it, until it times out.
 _SHORT_FAREWELLS = {"ipv4/tcp_orphan_retries": 1, "ipv4/tcp_fin_timeout": 1}
 
@@ -53,92 +56,134 @@ class _Net(Mininet_wifi):  # type: ignore[misc]
 
 
 class WifiNetwork(Network):
+    _associations: Associations | None = None  # None: the WWANs are cables
+
     def _lay_out(self, datapath: str) -> None:
         scenario = self._scenario
-        medium = {"link": wmediumd, "wmediumd_mode": interference} if scenario.wmediumd else {}
-        with _contained(self._logs):
-            self.net = net = _Net(controller=None, build=False, allAutoAssociation=False, **medium)
-            self.bs = net.addAccessPoint(
-                "bs",
-                dpid="1",
-                ssid=association.SSID,
-                mode="g",
-                channel=association.CHANNEL,
-                beacon_int=_BEACON_MS,
-                client_isolation=True,
-                datapath=datapath,
-                protocols="OpenFlow13",
-                failMode="secure",
-                **self._placed(None),
-            )
-            for index, (name, host_name) in enumerate(addresses.host_names(scenario).items()):
-                address = addresses.station_address(index)
-                node = net.addStation(host_name, wlans=2, ip=f"{address}/16", **self._placed(index))
-                wwan, wlan = node.params["wlan"]
-                self.stations[name] = StationHost(node=node, address=address, wwan=wwan, wlan=wlan)
-            net.setPropagationModel(model="logDistance", exp=_PATH_LOSS_EXPONENT)
-            net.configureNodes()
-            for station in net.stations:
-                net.addLink(station, self.bs, port1=0, port2=0)
-            self.wired = WiredSide(net, self.bs, scenario.network)
-            net.build()
-        self._prepare_radios()
         self.group = scenario.group
-        self._associations = Associations(self.bs, self.stations)
-        self.faults = _WifiFaults(self.stations, self._associations, owner_relays=scenario.group == "p2p")
-        self.facts |= {"mininet_wifi": VERSION, "medium": "wmediumd" if scenario.wmediumd else "lossless"}
+        self.medium_has_range = scenario.needs_wmediumd
+        self._places_m = coverage_of(scenario).places_m(0)
+        cabled = scenario.has_lte or bool(scenario.air)
+        medium = {"link": wmediumd, "wmediumd_mode": interference} if scenario.needs_wmediumd else {}
+        with _contained(self._logs):
+            if scenario.air:
+                medium_setup.use_our_ranges(Path(mn_wifi.__file__).parent)
+            self.net = net = _Net(controller=None, build=False, allAutoAssociation=False, **medium)
+            self.bs = self._add_switch(datapath) if cabled else self._add_access_point(datapath)
+            nodes = self._add_stations(wlans=1 if cabled else 2)
+            exponent = air.PATH_LOSS_EXPONENT if scenario.air else _INDOOR_EXPONENT
+            net.setPropagationModel(model="logDistance", exp=exponent)
+            net.configureNodes()
+            if not cabled:
+                for node in nodes:
+                    net.addLink(node, self.bs, port1=0, port2=0)
+            self.wired = WiredSide(net, self.bs, scenario)
+            for index, (station, node) in enumerate(zip(scenario.stations, nodes, strict=True)):
+                first, last = node.params["wlan"][0], node.params["wlan"][-1]
+                wwan = self.wired.add_wwan(station.name, node, station.lte) if cabled else first
+                address = addresses.station_address(index)
+                self.stations[station.name] = StationHost(node=node, address=address, wwan=wwan, wlan=last)
+            net.build()
+        if cabled:
+            self._move_addresses_to_cables()
+        else:
+            self._remove_own_shapers()
+            self._associations = Associations(self.bs, self.stations)
+        for host in self.stations.values():
+            tune(host.node, _SHORT_FAREWELLS)
+            run(host.node, "ip", "link", "set", host.wlan, "up")
+        if scenario.air:
+            medium_setup.strengthen()
+        set_wwan = self._associations.associate if self._associations else self.wired.plug
+        self.faults = _WifiFaults(self.stations, set_wwan=set_wwan, owner_relays=scenario.group == "p2p")
+        self.facts |= {"mininet_wifi": VERSION, "medium": "wmediumd" if medium else "lossless"}
 
     def connect(self) -> None:
         """Association ends some time after `build` returns."""
         super().connect()
-        if absent := self._associations.wait_for_all():
+        if self._associations and (absent := self._associations.wait_for_all()):
             remedy = "give it a position nearer to [0, 0]" if self._scenario.wmediumd else "see the logs"
             raise RunError(f"station {absent[0]!r} did not associate with the base station; {remedy}")
 
     def station_table(self) -> list[StationRow]:
-        return self._associations.table()
+        return self._associations.table() if self._associations else []
 
-    def _placed(self, index: int | None) -> dict[str, Any]:
-        """Where a station is, or the base station for None. Only wmediumd turns distance into loss."""
-        if not self._scenario.wmediumd:
-            return {}
-        if index is None:
-            return {"position": "0,0,10", "antennaGain": _MAST_GAIN_DBI}
-        angle = math.tau * index / len(self._scenario.stations)
-        around = (_CIRCLE_M * math.cos(angle), _CIRCLE_M * math.sin(angle))
-        x_m, y_m = self._scenario.stations[index].position_m or around
-        # Each at a height of its own, since path loss is undefined at no distance.
-        return {"position": f"{x_m},{y_m},{1 + index / 100}"}
+    def set_phy_rates(self, rates_bps: Mapping[str, float]) -> None:
+        for name, rate_bps in rates_bps.items():
+            host, mbps = self.stations[name], f"{rate_bps / 1e6:g}"
+            if self.group == "p2p":  # the only rate that is left serves the clients' frames and the owner's
+                run(host.node, "iw", "dev", host.wlan, "set", "bitrates", "legacy-2.4", mbps, "ht-mcs-2.4")
+            else:
+                with contextlib.suppress(InputError):  # it is not yet in its cell, and is told as it joins
+                    run(host.node, "iw", "dev", host.wlan, "set", "mcast_rate", mbps)
 
-    def _prepare_radios(self) -> None:
-        """Take Mininet-WiFi's own shapers off the WWAN: the scenario sets the rates."""
-        ends = [
-            (self.bs, self.bs.wintfs[0].name),
-            *((host.node, host.wwan) for host in self.stations.values()),
-        ]
-        for node, interface in ends:
-            tune(node, _SHORT_FAREWELLS)
-            run(node, "tc", "qdisc", "replace", "dev", interface, "root", "pfifo")
+    def move(self, places_m: Mapping[str, Point]) -> None:
+        """Mininet-WiFi's `setPosition` would also put its own shaper back, and look for an access point."""
+        for name, place_m in places_m.items():
+            node = self.stations[name].node
+            node.position = [*place_m, _height_m(list(self.stations).index(name))]
+            if self._scenario.needs_wmediumd:
+                node.set_pos_wmediumd(node.position)
+
+    def _add_access_point(self, datapath: str) -> Node:
+        x_m, y_m = self._scenario.cell.position_m
+        mast = {"position": f"{x_m},{y_m},10", "antennaGain": _MAST_GAIN_DBI}
+        return self.net.addAccessPoint(
+            "bs",
+            dpid="1",
+            ssid=association.SSID,
+            mode="g",
+            channel=association.CHANNEL,
+            beacon_int=_BEACON_MS,
+            client_isolation=True,
+            datapath=datapath,
+            protocols="OpenFlow13",
+            failMode="secure",
+            **(mast if self._scenario.wmediumd else {}),
+        )
+
+    def _add_stations(self, *, wlans: int) -> list[Node]:
+        """Only wmediumd turns distance into loss, so without it Mininet-WiFi is not told of places yet."""
+        nodes = []
+        for index, (name, host_name) in enumerate(addresses.host_names(self._scenario).items()):
+            x_m, y_m = self._places_m[name]
+            placed = {"position": f"{x_m},{y_m},{_height_m(index)}"} if self._scenario.needs_wmediumd else {}
+            address = f"{addresses.station_address(index)}/16"
+            nodes.append(self.net.addStation(host_name, wlans=wlans, ip=address, **placed))
+        return nodes
+
+    def _move_addresses_to_cables(self) -> None:
+        """Mininet-WiFi gives a station's address to its first radio."""
         for host in self.stations.values():
-            run(host.node, "ip", "link", "set", host.wlan, "up")
+            script = f"address flush dev {host.wlan}\naddress replace {host.address}/16 dev {host.wwan}\n"
+            run(host.node, "ip", "-batch", "-", script=script)
+
+    def _remove_own_shapers(self) -> None:
+        """Take Mininet-WiFi's own shapers off the WWAN: the scenario sets the rates."""
+        tune(self.bs, _SHORT_FAREWELLS)
+        ends = [(host.node, host.wwan) for host in self.stations.values()]
+        for node, interface in [(self.bs, self.bs.wintfs[0].name), *ends]:
+            run(node, "tc", "qdisc", "replace", "dev", interface, "root", "pfifo")
+
+
+def _height_m(index: int) -> float:
+    """Each station has its own, since path loss is undefined at no distance."""
+    return 1 + index / 100
 
 
 class _WifiFaults(Faults):
     def __init__(
-        self, stations: Mapping[str, StationHost], associations: Associations, *, owner_relays: bool
+        self,
+        stations: Mapping[str, StationHost],
+        *,
+        set_wwan: Callable[[str, bool], None],
+        owner_relays: bool,
     ) -> None:
-        super().__init__(stations)
-        self._associations = associations
+        super().__init__(stations, set_wwan=set_wwan)
         self._owner_relays = owner_relays
 
-    def set_failure(self, name: str, radio: Radio, *, up: bool) -> None:
-        """A WWAN loses its association. All stations share one port, so the switch has nothing to report."""
-        if radio == "wlan":
-            self._cut(self._stations[name], radio, cause="failure", up=up)
-        elif up:
-            self._associations.attach(name)
-        else:
-            self._associations.detach(name)
+    def _set_wlan(self, host: StationHost, *, up: bool) -> None:
+        self._cut(host, "wlan", cause="failure", up=up)
 
     def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
         shaping.lose(host.node, host.wlan, hook="ingress", share=share, burst=burst, seed=seed)

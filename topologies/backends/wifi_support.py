@@ -66,7 +66,7 @@ class _Installation:
 
 def diagnose() -> list[Finding]:
     """All that the backend needs. Imports nothing into this process."""
-    wmediumd = _which("wmediumd") or "not installed; only scenarios with `wmediumd = true` need it"
+    wmediumd = _which("wmediumd") or "not installed; only `[air]` and `wmediumd = true` need it"
     return [*_kernel(), *_software(p2p=True, wmediumd=False), Finding("wmediumd", True, wmediumd)]
 
 

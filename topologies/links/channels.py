@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from scheduler import Station
 from topologies.errors import InputError
+from topologies.links.air import SENSITIVITY_DBM
 
 WwanTable = Sequence[float]  # equally likely rates, in bit/s
 WlanTable = Sequence[tuple[float, float]]  # (reach in disc radii, rate in bit/s)
@@ -31,7 +32,7 @@ _HSDPA_BLOCK_BITS = (
 )
 # Mbit/s and receiver sensitivity in dBm. 802.11n is MCS 24 to 31: four streams, 40 MHz, short guard.
 _11N_DBM = {60: -79, 120: -76, 180: -74, 240: -71, 360: -67, 480: -63, 540: -62, 600: -61}
-_11G_DBM = {6: -82, 9: -81, 12: -79, 18: -77, 24: -74, 36: -70, 48: -66, 54: -65}
+_11G_DBM = {round(rate_bps / 1e6): dbm for rate_bps, dbm in SENSITIVITY_DBM.items()}
 _PATH_LOSS_EXPONENT = 3.0
 
 

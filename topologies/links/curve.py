@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
@@ -45,6 +45,14 @@ class RateCurve:
             end_s += float(duration_s)
         return cls(starts_s=tuple(starts_s), rates_bps=tuple(rates), period_s=end_s, setup_bps=setup_bps)
 
+    @classmethod
+    def from_changes(cls, changes: Sequence[tuple[float, float]], setup_bps: float) -> Self:
+        """From each (time, rate) on, the link has that rate, and it keeps the last. The first time is 0."""
+        times_s, rates_bps = zip(*changes, strict=True)
+        durations_s = (end_s - start_s for start_s, end_s in itertools.pairwise([*times_s, times_s[-1] + 1]))
+        steps = cls.from_steps(durations_s, rates_bps, setup_bps)
+        return replace(steps, holds=((times_s[-1], rates_bps[-1]),))
+
     @property
     def steady(self) -> bool:
         """Whether the link has its set-up rate for ever."""
@@ -84,13 +92,19 @@ class RateCurve:
 
     def capped(self, other: "RateCurve", until_s: float) -> Self:
         """The lower of the two rates at each moment. From `until_s` on, it keeps the last."""
-        times_s = [0.0]
-        while times_s[-1] < until_s:
-            times_s.append(min(self.next_change_s(times_s[-1]), other.next_change_s(times_s[-1]), until_s))
-        rates_bps = [min(self.at(t_s), other.at(t_s)) for t_s in times_s[:-1]]
-        durations_s = (end_s - start_s for start_s, end_s in itertools.pairwise(times_s))
-        steps = self.from_steps(durations_s, rates_bps, min(self.setup_bps, other.setup_bps))
-        return replace(steps, holds=((until_s, rates_bps[-1]),))
+        changes, t_s = [], 0.0
+        while t_s < until_s:
+            changes.append((t_s, min(self.at(t_s), other.at(t_s))))
+            t_s = min(self.next_change_s(t_s), other.next_change_s(t_s))
+        return self.from_changes(changes, min(self.setup_bps, other.setup_bps))
+
+    def scaled(self, factor: float) -> Self:
+        return replace(
+            self,
+            rates_bps=tuple(factor * rate_bps for rate_bps in self.rates_bps),
+            setup_bps=factor * self.setup_bps,
+            holds=tuple((at_s, factor * rate_bps) for at_s, rate_bps in self.holds),
+        )
 
     def _holds_begun(self, t_s: float) -> int:
         return bisect_right(self.holds, (t_s, math.inf))

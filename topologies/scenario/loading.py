@@ -17,14 +17,17 @@ from topologies.readers.names import on_disk
 from topologies.readers.textfile import parse_json, read_text, read_toml
 from topologies.readers.traces import read_trace
 from topologies.readers.units import format_rate, format_size
+from topologies.scenario import places
+from topologies.scenario.fields import MAX_CONTENT_BYTES
 from topologies.scenario.overrides import override
-from topologies.scenario.schema import MAIN_CONTENT, MAX_CONTENT_BYTES, MAX_STATIONS, Scenario
+from topologies.scenario.schema import MAIN_CONTENT, MAX_STATIONS, Scenario
 from topologies.scenario.validation import blame, validate
 
 RESULT_FORMAT = 1
 
 _BUNDLED = Path(__file__).parent / "bundled"
-_BUNDLED_TRACES = Path(__file__).parents[1] / "traces"
+_PACKAGE = Path(__file__).parents[1]
+_BUNDLED_DATA = (("topologies", "traces"), ("topologies", "movements"))
 
 
 class _Draw(BaseModel):
@@ -111,19 +114,19 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     def anchor(path: str | Path) -> str:
         if re.search(r"[\x00\ud800-\udfff]", str(folder / path)):  # result.json could not record it
             raise InputError(f"the path {str(folder / path)!r} is not UTF-8 text; rename the file or folder")
-        if Path(path).parent.parts[-2:] == ("topologies", "traces") and not (folder / path).exists():
-            return str(_BUNDLED_TRACES / Path(path).name)  # bundled, and saved by another installation
+        if Path(path).parent.parts[-2:] in _BUNDLED_DATA and not (folder / path).exists():
+            return str(_PACKAGE.joinpath(*Path(path).parts[-2:]))  # saved by another installation
         try:
             return os.path.realpath(on_disk(folder / os.path.expanduser(path)))  # noqa: PTH111
         except UnicodeEncodeError:
             raise InputError(f"this locale cannot name the file {path}; set LC_ALL=C.UTF-8") from None
 
     contents, stations = data.get("contents"), data.get("stations")
-    tables = [data.get("content")]
+    tables = [data, data.get("content")]
     tables += contents.values() if isinstance(contents, dict) else []
     tables += stations if isinstance(stations, list) else []
     for table in tables:
-        for key in ("file", "wwan_trace"):
+        for key in ("file", "wwan_trace", "movement"):
             if isinstance(table, dict) and isinstance(table.get(key), str | Path):
                 table[key] = anchor(table[key])
     file, _, function = str(data.get("scheduler")).rpartition(":")
@@ -160,3 +163,10 @@ def _outside_problems(scenario: Scenario) -> Iterator[tuple[str, str]]:
                 logging.getLogger(__name__).warning("%s: %s", path, note)
         except InputError as error:
             yield f"stations.{index}.wwan_trace", str(error)
+    try:
+        places.tracks_of(scenario)
+    except places.PlaceError as error:
+        yield error.key, str(error)
+    for path, movement in places.movements_of(scenario).items():
+        for note in movement.notes:
+            logging.getLogger(__name__).warning("%s: %s", path, note)

@@ -1,31 +1,23 @@
 """A scenario as frozen data. The aliases are the keys of the TOML file; the attributes carry units."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, ValidationInfo, model_validator
 
 import scheduler
+from topologies.links.air import BASIC_RATES_BPS
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS
-from topologies.readers.names import normal, repeated, spelt_as
-from topologies.readers.units import USER_INPUT, Duration, Fraction, Rate, Size, format_rate, format_size
+from topologies.links.lte import IDEAL
+from topologies.readers.names import repeated, spelt_as
+from topologies.readers.units import USER_INPUT, Duration, Size, format_rate
+from topologies.scenario.fields import MAIN_CONTENT as MAIN_CONTENT
+from topologies.scenario.fields import ContentSize, Delay, LinkRate, Name, Table, exactly_one
+from topologies.scenario.radios import Air, Cell, Fading, Station
 
 MAX_STATIONS = 64
-MAX_CONTENT_BYTES = 20 * 10**9
 MAX_EVENTS = 1000
-MAX_NAME_LENGTH = 64
-MAX_LOSS = 0.5
-MAX_DELAY_S = 0.5
-MAIN_CONTENT = "content"
 
 Placement = Literal["edge", "core", "cloud", "none"]
 Action = Literal[
@@ -41,31 +33,6 @@ Action = Literal[
     "join",
     "cproxy-kill",
 ]
-
-
-def _within(low: float, high: float, show: Callable[[Any], str]) -> AfterValidator:
-    def check(value: float) -> float:
-        if not low <= value <= high:
-            raise ValueError(f"{show(value)} is out of range; choose from {show(low)} to {show(high)}")
-        return value
-
-    return AfterValidator(check)
-
-
-def _check_name(name: str) -> str:
-    visible = name.replace("\u200c", "").replace("\u200d", "")  # Persian and emoji need these joiners
-    if not (
-        visible.strip() and visible.isprintable() and min(len(name), len(normal(name))) <= MAX_NAME_LENGTH
-    ):
-        raise ValueError(f"{name[:80]!r} cannot be a name; use 1 to {MAX_NAME_LENGTH} printable characters")
-    return name
-
-
-def _exactly_one(**values: object) -> None:
-    given = [key for key, value in values.items() if value is not None]
-    if len(given) != 1:
-        found = f"{' and '.join(given)} exclude each other" if given else "a key is missing"
-        raise ValueError(f"{found}; give exactly one of {', '.join(values)}")
 
 
 def _taken(index: int, name: str) -> ValueError:
@@ -92,32 +59,13 @@ def _respelt(data: dict[str, Any]) -> dict[str, Any]:
     return data | {key: value for key, value in changed.items() if value}
 
 
-_Name = Annotated[str, AfterValidator(_check_name)]
-_LinkRate = Annotated[Rate, _within(MIN_RATE_BPS, MAX_RATE_BPS, format_rate)]
-_Delay = Annotated[Duration, _within(0, MAX_DELAY_S, lambda delay_s: f"{delay_s * 1000:g}ms")]
-_Loss = Annotated[Fraction, _within(0, MAX_LOSS, lambda loss: f"{loss * 100:g}%")]
-_ContentSize = Annotated[Size, _within(1, MAX_CONTENT_BYTES, format_size)]
-_Snr = Annotated[float, Field(ge=-20, le=60)]
-
-
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True, allow_inf_nan=False)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
-            raise ValueError("should be a value, not true or false")
-        return value
-
-
-class Content(_Table):
-    size_bytes: _ContentSize | None = Field(None, alias="size")
+class Content(Table):
+    size_bytes: ContentSize | None = Field(None, alias="size")
     file: Path | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(size=self.size_bytes, file=self.file)
+        exactly_one(size=self.size_bytes, file=self.file)
         return self
 
     @property
@@ -126,37 +74,11 @@ class Content(_Table):
         return self.file.stat().st_size if self.file else self.size_bytes or 0
 
 
-class Station(_Table):
-    name: _Name
-    wwan_bps: _LinkRate | None = Field(None, alias="wwan")
-    wwan_trace: Path | None = None
-    wwan_trace_offset_s: Duration = Field(0.0, alias="wwan_trace_offset")
-    wwan_trace_unit: str | None = None
-    wwan_trace_column: str | None = None
-    wwan_snr_db: _Snr | None = None
-    wlan_bps: _LinkRate | None = Field(None, alias="wlan")
-    wlan_snr_db: _Snr | None = None
-    wlan_loss: _Loss = 0.0
-    wlan_loss_burst: Literal[1, 2, 4, 8, 16] = 1
-    intent: Annotated[int, Field(ge=0, le=15)] | None = None
-    position_m: tuple[float, float] | None = Field(None, alias="position")
-    content: str = MAIN_CONTENT
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _exactly_one(wwan=self.wwan_bps, wwan_trace=self.wwan_trace, wwan_snr_db=self.wwan_snr_db)
-        _exactly_one(wlan=self.wlan_bps, wlan_snr_db=self.wlan_snr_db)
-        trace_options = self.wwan_trace_offset_s or self.wwan_trace_unit or self.wwan_trace_column
-        if trace_options and not self.wwan_trace:
-            raise ValueError("a trace's offset, unit or column is given without wwan_trace; add that")
-        return self
-
-
-class Event(_Table):
+class Event(Table):
     at_s: Duration = Field(alias="at")
     action: Action
     station: str | None = None
-    rate_bps: _LinkRate | None = Field(None, alias="rate")
+    rate_bps: LinkRate | None = Field(None, alias="rate")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -171,16 +93,16 @@ class Event(_Table):
         return self
 
 
-class Segment(_Table):
-    rate_bps: _LinkRate = Field(10e9, alias="rate")
-    delay_s: _Delay = Field(0.0, alias="delay")  # one way
+class Segment(Table):
+    rate_bps: LinkRate = Field(10e9, alias="rate")
+    delay_s: Delay = Field(0.0, alias="delay")  # one way
 
 
-class Network(_Table):
+class Network(Table):
     edge: Segment = Segment()  # base station to the edge cache
     backhaul: Segment = Segment()  # base station to the aggregation switch, where the core cache is
     transit: Segment = Segment()  # aggregation switch to the CServer and the cloud cache
-    controller_delay_s: _Delay = Field(0.0, alias="controller_delay")  # one way
+    controller_delay_s: Delay = Field(0.0, alias="controller_delay")  # one way
 
     @property
     def segments(self) -> dict[str, Segment]:
@@ -192,14 +114,14 @@ class Network(_Table):
         return 2 * sum(segment.delay_s for segment in self.segments.values())
 
 
-class CServer(_Table):
+class CServer(Table):
     """The first `failures` answers that would be longer than `truncate_after` are cut there."""
 
     failures: Annotated[int, Field(ge=0)] = 0
     truncate_after_bytes: Size = Field(100_000, alias="truncate_after")
 
 
-class Power(_Table):
+class Power(Table):
     wwan_rx_w: Annotated[float, Field(gt=0)] = 1.8
     wlan_tx_w: Annotated[float, Field(ge=0)] = 0.925
     wlan_rx_w: Annotated[float, Field(ge=0)] = 0.425
@@ -208,14 +130,7 @@ class Power(_Table):
         return scheduler.Power(**self.model_dump())
 
 
-class Fading(_Table):
-    """Nakagami-m fading, for the links that give a mean SNR in place of a rate."""
-
-    m: Annotated[float, Field(ge=0.5)] = 1.0
-    doppler_hz: Annotated[float, Field(gt=0)] = 0.2
-
-
-class Scenario(_Table):
+class Scenario(Table):
     scheduler: str = "lsso"
     alpha: Annotated[float, Field(ge=0, le=1)] = 1.0
     seed: Annotated[int, Field(ge=0)] = 1
@@ -230,13 +145,16 @@ class Scenario(_Table):
     cache: Literal["prefetch", "warm", "cold"] = "prefetch"
     store: Literal["all", "own"] = "all"  # "own": verify what others share, but keep only the own chunk
     content: Content
-    contents: dict[_Name, Content] = {}  # further contents, by the name that stations ask for
+    contents: dict[Name, Content] = Field(default_factory=dict)  # more, by the name that stations ask for
     stations: tuple[Station, ...]
     events: tuple[Event, ...] = ()
     network: Network = Network()
     cserver: CServer = CServer()
     power: Power = Power()
     fading: Fading = Fading()
+    cell: Cell = Cell()
+    air: Air | None = None
+    movement: Path | None = None  # its nodes, in order, move the stations
 
     @property
     def all_contents(self) -> dict[str, Content]:
@@ -244,9 +162,43 @@ class Scenario(_Table):
         return {MAIN_CONTENT: self.content, **self.contents}
 
     @property
+    def groups(self) -> list[list[str]]:
+        """For each content, the names of the stations that ask for it."""
+        return [[s.name for s in self.stations if s.content == content] for content in self.all_contents]
+
+    @property
     def streams(self) -> bool:
         """Whether the stations share while they download. The model is then the streaming bound."""
         return self.scheduler in scheduler.POLICIES and self.scheduler != "solo"
+
+    @property
+    def has_lte(self) -> bool:
+        """Whether any WWAN is more than a rate."""
+        return any(station.lte != IDEAL for station in self.stations)
+
+    @property
+    def wwan_round_trip_s(self) -> float:
+        """The longest between a station and the base station, with no queue."""
+        return max(station.lte.round_trip_s for station in self.stations)
+
+    @property
+    def signalling_delay_s(self) -> float:
+        """The longest from the CProxy to a station, with no queue."""
+        return self.network.controller_delay_s + self.wwan_round_trip_s / 2
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.movement or any(station.movement for station in self.stations))
+
+    @property
+    def has_range(self) -> bool:
+        """Whether distance decides who hears whom, by the ranges of links/air.py."""
+        return bool(self.air) or self.moves
+
+    @property
+    def needs_wmediumd(self) -> bool:
+        """On the backend wifi."""
+        return self.wmediumd or bool(self.air)
 
     @property
     def latecomers(self) -> set[str]:
@@ -278,6 +230,7 @@ class Scenario(_Table):
         if info.context == USER_INPUT:  # a stored run may have such twins, and must still open
             self._check_twins()
         self._check_stations()
+        self._check_radios()
         self._check_events()
         self._check_contents()
         if self.backend == "veth" and (self.wmediumd or self.group == "p2p"):
@@ -300,13 +253,35 @@ class Scenario(_Table):
         for index, name in enumerate(names):
             if name in names[:index]:
                 raise _taken(index, name)
-        rates = [rate for station in self.stations for rate in (station.wwan_bps, station.wlan_bps)]
+        rates = [rate for s in self.stations for rate in (s.steady_wwan_bps, s.lte.uplink_bps, s.wlan_bps)]
         for rate in filter(None, rates + [event.rate_bps for event in self.events]):
             if not MIN_RATE_BPS <= rate * self.rate_scale <= MAX_RATE_BPS:
                 raise ValueError(
                     f"rate_scale: {self.rate_scale:g} takes {format_rate(rate, 4)} outside "
                     f"{format_rate(MIN_RATE_BPS)} to {format_rate(MAX_RATE_BPS)}; choose one nearer to 1"
                 )
+
+    def _check_radios(self) -> None:
+        for index, station in enumerate(self.stations):
+            has_place = station.position_m or station.movement or self.movement
+            for sources, stands_in, remedy in (
+                (station.wwan_sources, station.wwan_profile or has_place, "a wwan_profile or a position"),
+                (station.wlan_sources, self.air, "the scenario an [air]"),
+            ):
+                if not stands_in and all(value is None for value in sources.values()):
+                    raise ValueError(
+                        f"stations.{index}: a key is missing; give exactly one of {', '.join(sources)}, "
+                        f"or else {remedy}"
+                    )
+            if station.movement_node is not None and not (station.movement or self.movement):
+                raise ValueError(f"stations.{index}.movement_node: there is no movement file; add movement")
+        if self.wmediumd and self.moves and not self.air:
+            raise ValueError("wmediumd: stations can move under it only with [air]; add that table")
+        if self.air and self.group == "p2p" and self.air.rate_bps not in (None, *BASIC_RATES_BPS):
+            raise ValueError(
+                "air.rate: a Wi-Fi Direct owner multicasts at a basic rate; "
+                f'choose "auto", or one of {", ".join(map(format_rate, BASIC_RATES_BPS))}'
+            )
 
     def _check_events(self) -> None:
         names = [station.name for station in self.stations]

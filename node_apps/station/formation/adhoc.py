@@ -16,7 +16,6 @@ from node_apps.station.formation.steps import (
 )
 
 _STEP = "ibss"
-_MULTICAST_MBPS = 24  # only wmediumd heeds it; the kernel's default is 1 Mbit/s
 # Linux's numbers, which the socket module lacks.
 _RTMGRP_LINK = 1
 _IFF_LOWER_UP = 0x10000
@@ -30,7 +29,7 @@ def form(applicant: Applicant, on_step: OnStep) -> Link:
     run(["ip", "link", "set", "dev", interface, "up"], step=_STEP)
     # With a BSSID that follows from the SSID, stations that start at once cannot found rival cells.
     bssid = (b"\x02" + hashlib.sha256(ssid.encode()).digest()[:5]).hex(":")
-    cell = [ssid, str(FREQUENCY_MHZ), "fixed-freq", bssid, "mcast-rate", str(_MULTICAST_MBPS)]
+    cell = [ssid, str(FREQUENCY_MHZ), "fixed-freq", bssid, "mcast-rate", str(applicant.phy_mbps)]
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as changes:
         changes.bind((0, _RTMGRP_LINK))
         run(["iw", "dev", interface, "ibss", "join", *cell], step=_STEP)

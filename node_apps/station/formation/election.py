@@ -90,12 +90,13 @@ class Formation:
         return owner == self._me or deputy
 
     def _found_group(self, now_s: float) -> Invitation:
-        group_id = zlib.crc32(f"{self._welcome.ssid}/{self._me}".encode()) or 1
+        # Nothing depends on who owns it, so groups that formed far apart can share when they meet.
+        group_id = zlib.crc32(f"{self._welcome.ssid}/group".encode()) or 1
         multicast_address = f"239.78.{group_id >> 8 & 255}.{group_id & 255}"
         invitation = Invitation(
             to=self._me,
             owner=self._me,
-            address="192.168.49.1",
+            address=_address(self._me),
             group_id=group_id,
             multicast_address=multicast_address,
         )
@@ -104,7 +105,7 @@ class Formation:
 
     @staticmethod
     def _invite(member: int, group: Invitation) -> Invitation:
-        return dataclasses.replace(group, to=member, address=f"192.168.49.{member + 2}")
+        return dataclasses.replace(group, to=member, address=_address(member))
 
     def _accept(self, invitation: Invitation, now_s: float) -> None:
         self.invitation = invitation
@@ -116,3 +117,7 @@ class Formation:
             group_id=invitation.group_id,
             multicast_address=invitation.multicast_address,
         )
+
+
+def _address(member: int) -> str:
+    return f"192.168.49.{member + 2}"

@@ -29,8 +29,8 @@ def pair(a=None, **keys):
     return Scenario.model_validate({"content": {"size": "6MB"}, "stations": stations, **keys})
 
 
-def group(scenario, size_bytes, plans=()):
-    return model.GroupModel(scenario, link_curves(scenario), size_bytes, plans)
+def group(scenario, size_bytes, plans=(), **keys):
+    return model.GroupModel(scenario, link_curves(scenario), size_bytes, plans, **keys)
 
 
 def change(station, link, at, rate):
@@ -149,7 +149,7 @@ def test_a_stream_follows_changing_rates():
 )
 def test_a_narrow_backhaul_holds_back_what_crosses_it(keys, time_s):
     scenario = pair(network={"backhaul": {"rate": "8Mbit/s"}}, **keys)
-    held = group(scenario, 5 * MB, [PLAN]).shared_backhaul()
+    held = model.corrected_for(group(scenario, 5 * MB, [PLAN]), "backhaul")
     assert (held and held.download_time_s) == approx(time_s)
 
 
@@ -161,7 +161,8 @@ def test_a_capped_curve_is_the_lower_of_two():
 
 def test_a_wifi_direct_client_is_no_faster_than_its_owner_who_pays_for_the_relay():
     def relayed(owner, mode="p2p"):
-        return group(pair(group=mode), 3 * MB, [[("b", 1 * MB), ("a", 2 * MB)]]).relayed(owner)
+        plans = [[("b", 1 * MB), ("a", 2 * MB)]]
+        return model.corrected_for(group(pair(group=mode), 3 * MB, plans, owner=owner), "relay")
 
     # Station a has its 2 MB after 2 s. It sends them in 0.2 s, but b relays them in 0.4 s.
     assert (relayed("a").download_time_s, relayed("b").download_time_s) == approx((2.2, 2.4))

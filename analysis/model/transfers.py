@@ -114,7 +114,9 @@ def _stream(task: Task, world: World, crowded: Mapping[str, Links], start_s: flo
     )
     held_s = sum(links[name].wlan.finish_s(start_s, 8 * size) - start_s for name, size in task.held)
     air_s = sum(each.busy_s for each in intervals if each.radio == "wlan_tx")
-    turns_end_s = max(max(each.end_s for each in intervals) + late_s, start_s + held_s + air_s)
+    last_turn_s = 2 * max(map(world.message_s, task.team))  # its blocks are reported, and then it is ordered
+    bound_s = max(each.end_s for each in intervals)
+    turns_end_s = max(bound_s + late_s + last_turn_s, start_s + held_s + air_s)
     return [
         replace(each, end_s=each.end_s + late_s)
         if each.radio == "wwan_rx"

@@ -14,6 +14,8 @@ from topologies.scenario.schema import Scenario
 Correction = Literal["backhaul", "relay", "cell", "air", "delay", "movement"]
 
 _MESSAGE_BYTES = 130  # of a beacon, a poll or an answer, about, as an IP packet
+_ORDERS_BYTES = 200
+_LEAST_FREE = 0.01  # of a link that the messages alone would fill
 
 
 class World:
@@ -37,6 +39,8 @@ class World:
         self._lte = {station.name: station.lte for station in scenario.stations}
         self._trips_s = {name: wires.round_trip_s(scenario, name) for name in self._lte}
         self._group_sizes = {name: len(group) for group in scenario.groups for name in group}
+        least_beat_s = LEAST_HEARTBEAT_S + scenario.signalling_delay_s
+        self._beats_s = {name: heartbeat_s(least_beat_s, size) for name, size in self._group_sizes.items()}
 
     def rates_bps(self, radio: Radio, busy: Sequence[str], now_s: float) -> dict[str, float]:
         """What each of these stations gets, while just they download, or just they multicast."""
@@ -67,6 +71,19 @@ class World:
         return (0.0 if connected else trip_s) + wires.start_up_s(trip_s, rate_bps, size_bytes)
 
     def _downloads(self, own_bps: Mapping[str, float]) -> dict[str, float]:
+        in_one_cell = "cell" in self._corrections and self.scenario.cell.is_shared
+        if in_one_cell:  # the orders to every station take the cell's time
+            orders_share = sum(
+                self._orders_bps(name) / self.curves[name].wwan.setup_bps for name in self.curves
+            )
+            own_bps = {
+                name: rate_bps * max(1 - orders_share, _LEAST_FREE) for name, rate_bps in own_bps.items()
+            }
+        elif "delay" in self._corrections and self.scenario.has_lte:
+            own_bps = {
+                name: max(rate_bps - self._orders_bps(name), _LEAST_FREE * rate_bps)
+                for name, rate_bps in own_bps.items()
+            }
         rates_bps = dict(own_bps)
         shared_bps, each_bps = wires.limits_bps(self.scenario)
         for name in rates_bps:
@@ -74,7 +91,7 @@ class World:
                 rates_bps[name] = min(rates_bps[name], each_bps)
             if "delay" in self._corrections:
                 rates_bps[name] = min(rates_bps[name], self._lte[name].most_bps(self._trips_s[name]))
-        if "cell" in self._corrections and self.scenario.cell.is_shared:
+        if in_one_cell:
             wanted_time = {name: rates_bps[name] / own_bps[name] for name in rates_bps}
             level = _fair_level(
                 wanted_time, dict.fromkeys(own_bps, 1.0), greedy=self.scenario.cell.background
@@ -84,6 +101,9 @@ class World:
             level_bps = _fair_level(rates_bps, dict.fromkeys(rates_bps, 1 / shared_bps))
             rates_bps = {name: min(rate_bps, level_bps) for name, rate_bps in rates_bps.items()}
         return rates_bps
+
+    def _orders_bps(self, name: str) -> float:
+        return 8 * _ORDERS_BYTES / self._beats_s[name]
 
     def _turns(self, own_bps: Mapping[str, float], now_s: float) -> dict[str, float]:
         # A Wi-Fi Direct client is no faster than its owner, who must send it all again.
@@ -102,14 +122,11 @@ class World:
                 to_owner_s if owner != name else 0
             )
 
-        least_beat_s = LEAST_HEARTBEAT_S + self.scenario.signalling_delay_s
-        taken = sum(  # the share of the time that beacons take
-            airtime_s(name, _MESSAGE_BYTES) / heartbeat_s(least_beat_s, size)
-            for name, size in self._group_sizes.items()
-        )
+        # The share of the time that messages take: first the beacons.
+        taken = sum(airtime_s(name, _MESSAGE_BYTES) / beat_s for name, beat_s in self._beats_s.items())
         for name in rates_bps:  # a poll, and its answers
             taken += airtime_s(name, _MESSAGE_BYTES) * min(1 + WITNESSES, self._group_sizes[name]) / POLL_S
-        free = max(1 - taken, 1e-3)
+        free = max(1 - taken, _LEAST_FREE)
         costs_s = {
             name: airtime_s(name, air.FULL_PACKET_BYTES) / (8 * PACKET_BYTES) / free for name in rates_bps
         }

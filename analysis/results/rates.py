@@ -189,4 +189,8 @@ class RateCheck:
         if self._air and air.is_too_much(wwans_bps + fastest_wlan_bps):
             return []
         wired_bps = min(segment.rate_bps for segment in scenario.network.segments.values())
-        return ["wlan"] if wwans_bps > wired_bps else RADIOS
+        is_fair = {
+            "wwan": wwans_bps <= wired_bps,
+            "wlan": not (scenario.air and len(self._groups) > 1),  # or their probes may have met on the air
+        }
+        return [radio for radio in RADIOS if is_fair[radio]]

@@ -12,6 +12,7 @@ from protocol.sets import NO_BLOCKS
 
 _WINDOW_S = 0.4  # of the rates
 _PIECE_S = 0.15  # a station has between one and two pieces of this much work
+_LOOP_ROUND_TRIPS = 2  # a report and its orders, then a request and its answer
 _STEP_S = 0.01  # between two looks at the downloads
 _TURN_S = 0.03  # a shorter turn would spend too much of the air on its hand-over
 _TURNS_AHEAD = 3  # so that a sender has its orders before the air is free
@@ -38,7 +39,7 @@ class Stream(Policy):
             in_progress = member.fetch & board.unassigned
             member.fetch = NO_BLOCKS
             if member.health.wwan:
-                board.assign(member, in_progress.take(2 * self._piece_blocks(member)))
+                board.assign(member, in_progress.take(self._low_blocks(member) + self._piece_blocks(member)))
         self.advance(now_s)
         return shares
 
@@ -59,8 +60,17 @@ class Stream(Policy):
     def _block_bits(self) -> int:
         return 8 * self._board.layout.block_bytes
 
+    @property
+    def _loop_s(self) -> float:
+        """From a station's report to the first byte of the work that answers it."""
+        return _LOOP_ROUND_TRIPS * self._settings.round_trip_s
+
     def _piece_blocks(self, member: Member) -> int:
         return math.ceil(self._rates[member].wwan_bps * _PIECE_S / self._block_bits)
+
+    def _low_blocks(self, member: Member) -> int:
+        """With no more than this to fetch, it needs its next piece."""
+        return math.ceil(self._rates[member].wwan_bps * (_PIECE_S + self._loop_s) / self._block_bits)
 
     def _ideal_shares(self) -> list[Share]:
         """The split of the unassigned blocks in the streaming bound."""
@@ -78,7 +88,7 @@ class Stream(Policy):
     def _hand_out(self) -> None:
         """Give another piece to each station that is on its last one."""
         board = self._board
-        hungry = {member for member in board.downloaders if len(member.fetch) <= self._piece_blocks(member)}
+        hungry = {member for member in board.downloaders if len(member.fetch) <= self._low_blocks(member)}
         if not hungry:
             return
         workers = board.downloaders
@@ -144,7 +154,7 @@ class Stream(Policy):
         slow_block_s = self._block_bits / rates[slow].wwan_bps
         fast_block_s = fetch_and_send_s(fast)
         queued = len(slow.fetch)
-        left_s = (queued - 0.5) * slow_block_s  # its first block is half done, on average
+        left_s = (queued - 0.5) * slow_block_s - self._loop_s  # its first block is half done, on average
         if left_s > max(2 * fast_block_s, 4 * _STEP_S):
             taken_over = min(queued, int((left_s + slow_block_s) / (fast_block_s + slow_block_s)))
             kept = slow.fetch.take(queued - taken_over)

@@ -10,6 +10,7 @@ from node_apps.station.fetcher import Fetcher
 
 _READ_BYTES = 1 << 19
 _READ_EVERY_S = 0.05  # however little has come, so that a slow link is seen to move
+_DATA_PACKETS = struct.Struct("152xI")  # Linux's tcpi_data_segs_in, which counts those out of order too
 
 
 class Connection:
@@ -27,6 +28,7 @@ class Connection:
         self._number = -1
         self._dialled_s = self._read_s = 0.0
         self._connected = False
+        self._packets = 0
 
     def service(self, now_s: float) -> None:
         if self._sock and not self._connected and now_s - self._dialled_s > self._fetcher.patience_s:
@@ -65,6 +67,7 @@ class Connection:
         try:
             data = self._sock.recv(_READ_BYTES)
         except BlockingIOError:
+            self._listen_for_packets()
             return
         except OSError:
             data = b""  # like a hang-up
@@ -75,3 +78,11 @@ class Connection:
             self._sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, awaited_bytes)
         else:
             self._fetcher.redial(time.monotonic(), after_error=True)
+
+    def _listen_for_packets(self) -> None:
+        assert self._sock
+        info = self._sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _DATA_PACKETS.size)
+        (packets,) = _DATA_PACKETS.unpack(info)
+        if packets > self._packets:
+            self._fetcher.hear(self._read_s)
+        self._packets = packets

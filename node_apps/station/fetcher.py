@@ -45,6 +45,7 @@ class Fetcher:
         self._partial = bytearray()  # survives a new connection, so even a crawling link gets on
         self._partial_block = -1
         self._active_s = 0.0  # the last request from idle, or the last byte
+        self._heard_s = 0.0  # the last packet
         self._awaits_first_byte = False
         self._faults = 0
 
@@ -116,8 +117,15 @@ class Fetcher:
         if not self._asked:
             self._airtime.flush()
 
+    def hear(self, now_s: float) -> None:
+        """Packets arrive, though none can be read: behind a deep buffer, a lost one takes long to mend."""
+        self._heard_s = now_s
+
+    def is_silent(self, now_s: float, for_s: float) -> bool:
+        return now_s - max(self._active_s, self._heard_s) > for_s
+
     def tick(self, now_s: float) -> None:
-        if self._asked and now_s - self._active_s > self.patience_s:
+        if self._asked and self.is_silent(now_s, self.patience_s):
             self.time_out(now_s)
 
     def time_out(self, now_s: float) -> None:

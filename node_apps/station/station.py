@@ -65,7 +65,8 @@ class Station:
         if orders.member != self._me:
             self._multicast(packets.INBOX_PORT + orders.member % messages.MAX_MEMBERS, orders)
             return
-        if self._direct_orders_s and self._wwan_quiet(now_s, messages.SILENT_BEATS):
+        was_quiet = self._direct_orders_s and self._wwan_quiet(now_s, messages.SILENT_BEATS)
+        if was_quiet and self.fetcher.is_silent(now_s, self._welcome.heartbeat_s):  # else orders only queued
             self.fetcher.redial(now_s)  # the link is back, and TCP may have backed off for long
         self._direct_orders_s = now_s
         self._follow(orders, now_s)

@@ -20,12 +20,12 @@ def follow(groups: Sequence[GroupModel], world: World, *, ordered: bool = True) 
     """What becomes of groups that begin together, and share that world."""
     courses = [_Course(group, world, ordered=ordered) for group in groups]
     now_s = 0.0
-    while now_s < math.inf:
-        intervals = carry_out([course.task for course in courses], world, now_s)
-        pairs = list(zip(courses, intervals, strict=True))
-        now_s = min(course.next_parting_s(now_s, each) for course, each in pairs)
-        for course, each in pairs:
-            course.advance(each, until_s=now_s)
+    while now_s < math.inf and any(course.task.has_work for course in courses):
+        until_s = min(course.next_parting_s(now_s) for course in courses)
+        done = carry_out([course.task for course in courses], world, now_s, until_s)
+        for course, intervals in zip(courses, done, strict=True):
+            course.advance(intervals, until_s=until_s)
+        now_s = until_s
     return [course.prediction() for course in courses]
 
 
@@ -50,27 +50,25 @@ class _Course:
         if not set(team) <= self._in_range(0.0):  # a plan from the scenario alone knows of no ranges
             self._plan(0.0)
 
-    def next_parting_s(self, now_s: float, intervals: Sequence[Interval]) -> float:
-        """When the team next changes; infinite unless that is before these intervals end."""
+    def next_parting_s(self, now_s: float) -> float:
+        """When the team next changes."""
         coverage, team = self._world.coverage, self._in_range(now_s)
-        end_s = max((interval.end_s for interval in intervals), default=now_s)
-        while coverage and (now_s := coverage.next_change_s(now_s)) < end_s:
+        while coverage and (now_s := coverage.next_change_s(now_s)) < math.inf:
             if self._in_range(now_s) != team:
                 return now_s
         return math.inf
 
-    def advance(self, intervals: Sequence[Interval], *, until_s: float) -> None:
-        """Let these intervals of the task happen until then, and plan what is left."""
-        done = [interval.cut_at(until_s) for interval in intervals if interval.start_s <= until_s]
+    def advance(self, done: Sequence[Interval], *, until_s: float) -> None:
+        """Take note of what the task has come to by then, and plan what is left."""
         power = self._scenario.power
         self._parts.append(timing.priced(done, power.for_scheduler(), self._members, team=self.task.team))
         for turn in done:
             owner = self._world.owners.get(turn.station, turn.station)
-            if turn.radio == "wlan_tx" and owner != turn.station and turn.start_s < math.inf:
+            if turn.radio == "wlan_tx" and owner != turn.station:
                 relay_s = self._world.curves[owner].wlan.finish_s(turn.start_s, 8 * turn.size_bytes)
                 self._relay_j += power.wlan_tx_w * (relay_s - turn.start_s)
         if until_s < math.inf:
-            self._note_blocks(intervals, done)
+            self._note_blocks(done)
             self._plan(until_s)
 
     def prediction(self) -> Prediction:
@@ -83,21 +81,17 @@ class _Course:
         coverage = self._world.coverage
         return coverage.reach(now_s).team(self._members) if coverage else set(self._members)
 
-    def _note_blocks(self, planned: Sequence[Interval], done: Sequence[Interval]) -> None:
+    def _note_blocks(self, done: Sequence[Interval]) -> None:
         """Each station works through its blocks in order, and its team hears all that it sends."""
-        to_fetch, fetched, sent = (
-            self._count(planned, "wwan_rx"),
-            self._count(done, "wwan_rx"),
-            self._count(done, "wlan_tx"),
-        )
+        fetched, sent = self._count(done, "wwan_rx"), self._count(done, "wlan_tx")
         for name in self.task.alone:
             self._have[name] |= self._lacking(name).take(fetched[name])
         free, heard = self._unassigned(self.task.team), NO_BLOCKS
         for name in self.task.team:
-            chunk, held = free.take(to_fetch[name]), self._held.get(name, NO_BLOCKS)
+            chunk, held = free.take(fetched[name]), self._held.get(name, NO_BLOCKS)
             free -= chunk
-            self._have[name] |= chunk.take(fetched[name])
-            heard |= held.take(sent[name]) | chunk.take(min(sent[name] - len(held), fetched[name]))
+            self._have[name] |= chunk
+            heard |= held.take(sent[name]) | chunk.take(sent[name] - len(held))
         for name in self.task.team:
             self._have[name] |= heard
 

@@ -43,7 +43,9 @@ class Streamed(NamedTuple):
     airtime_s: dict[str, float]
 
 
-def stream(links: Mapping[str, Links], bits: float, start_s: float = 0.0) -> Streamed:
+def stream(
+    links: Mapping[str, Links], bits: float, start_s: float = 0.0, stop_s: float = math.inf
+) -> Streamed:
     """All download all the time, and the air goes to the fastest multicaster that has something to send.
 
     With steady WLAN rates nothing delivers more by any deadline: airtime given to a slower sender while a
@@ -55,8 +57,9 @@ def stream(links: Mapping[str, Links], bits: float, start_s: float = 0.0) -> Str
     airtime_s = [0.0] * count
     spans = _spans([pair.wwan for pair in links.values()] + [pair.wlan for pair in links.values()], start_s)
     now_s = start_s
-    while bits > 0:
+    while bits > 0 and now_s < stop_s:
         now_s, until_s, rates_bps = next(spans)
+        until_s = min(until_s, stop_s)
         wwan_bps, wlan_bps = rates_bps[:count], rates_bps[count:]
         while bits > 0 and now_s < until_s:
             out_bps = _share_air(wwan_bps, wlan_bps, waiting_bits)

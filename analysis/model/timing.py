@@ -88,12 +88,18 @@ def follow_plans(
 
 
 def stream(
-    links: Mapping[str, Links], size_bytes: int, power: scheduler.Power, *, alpha: float, start_s: float = 0.0
+    links: Mapping[str, Links],
+    size_bytes: int,
+    power: scheduler.Power,
+    *,
+    alpha: float,
+    start_s: float = 0.0,
+    stop_s: float = math.inf,
 ) -> list[Interval]:
     """Stations multicast while they download.
 
     This is the streaming bound, or with varying rates the hindsight bound, which minimises time whatever
-    alpha is.
+    alpha is. With varying rates it is followed no further than `stop_s`.
     """
     stations = setup_stations(links)
     if all(wwan.steady and wlan.steady for wwan, wlan in links.values()):
@@ -101,8 +107,9 @@ def stream(
         end_s = start_s + cost.download_time_s
         airtime_s = {c.station: 8 * c.size_bytes / links[c.station].wlan.setup_bps for c in chunks}
     else:
-        end_s, bits, airtime_s = fluid.stream(links, 8 * size_bytes, start_s)
-        chunks = scheduler.apportion(stations, [bits[name] for name in links], size_bytes)
+        end_s, bits, airtime_s = fluid.stream(links, 8 * size_bytes, start_s, stop_s)
+        sent_bytes = size_bytes if end_s < stop_s else round(sum(bits.values()) / 8)
+        chunks = scheduler.apportion(stations, list(bits.values()), sent_bytes) if sent_bytes else ()
     sizes = {chunk.station: chunk.size_bytes for chunk in chunks if chunk.size_bytes}
     downloads = [_download(name, links, size, start_s=start_s) for name, size in sizes.items()]
     turns = [

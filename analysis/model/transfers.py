@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 
 from analysis.model import fluid, timing
 from analysis.model.timing import Interval, Plan
@@ -21,6 +22,10 @@ class Task:
     alone: Mapping[str, int] = field(default_factory=dict)  # the bytes that each of the others downloads
     ordered: bool = True  # by the CProxy; else the stations begin of their own accord
 
+    @property
+    def has_work(self) -> bool:
+        return bool(self.held or self.stages or self.stream_bytes or self.alone)
+
 
 @dataclass(eq=False)
 class _Transfer:
@@ -32,12 +37,13 @@ class _Transfer:
     start_up_s: float = 0.0  # then its radio is on, and for this long nothing flows
     start_s: float = math.inf
     end_s: float = math.inf
+    moved_bits: float = 0.0
 
 
-def carry_out(tasks: Sequence[Task], world: World, start_s: float) -> list[list[Interval]]:
-    """For each task, when its radios are busy. All begin together."""
+def carry_out(tasks: Sequence[Task], world: World, start_s: float, stop_s: float) -> list[list[Interval]]:
+    """For each task, when its radios are busy before `stop_s`. All begin together."""
     crowded = crowded_links(tasks, world, start_s)
-    streamed = [_stream(task, world, crowded, start_s) if task.stream_bytes else [] for task in tasks]
+    streamed = [_stream(task, world, crowded, start_s, stop_s) if task.stream_bytes else [] for task in tasks]
     transfers = [_transfers(task, world, crowded, start_s) for task in tasks]
     # A stream's own times are settled, but its downloads are still in the others' way.
     rivals = [
@@ -46,8 +52,11 @@ def carry_out(tasks: Sequence[Task], world: World, start_s: float) -> list[list[
         for each in intervals
         if each.radio == "wwan_rx"
     ]
-    _play([transfer for each in transfers for transfer in each], rivals, world, start_s)
-    return [[*map(_interval, each), *intervals] for each, intervals in zip(transfers, streamed, strict=True)]
+    _play([transfer for each in transfers for transfer in each], rivals, world, start_s, stop_s)
+    return [
+        [*(_interval(transfer, stop_s) for transfer in each if transfer.start_s < stop_s), *intervals]
+        for each, intervals in zip(transfers, streamed, strict=True)
+    ]
 
 
 def crowded_links(tasks: Sequence[Task], world: World, now_s: float) -> dict[str, Links]:
@@ -101,68 +110,78 @@ def _transfers(task: Task, world: World, crowded: Mapping[str, Links], start_s: 
     return transfers
 
 
-def _stream(task: Task, world: World, crowded: Mapping[str, Links], start_s: float) -> list[Interval]:
+def _stream(
+    task: Task, world: World, crowded: Mapping[str, Links], start_s: float, stop_s: float
+) -> list[Interval]:
     """A stream gives the work to whoever is free, so it reaches the bound of the rates that it measures."""
     scenario, links = world.scenario, {name: crowded[name] for name in task.team}
-    power = scenario.power.for_scheduler()
-    intervals = timing.stream(links, task.stream_bytes, power, alpha=scenario.alpha, start_s=start_s)
-    downloads = [each for each in intervals if each.radio == "wwan_rx"]
-    late_s = sum(  # the mean, by the bytes that each is to bring
-        (world.message_s(name) + world.start_up_s(name, links[name].wwan.at(start_s), size, connected=True))
-        * (size / task.stream_bytes)
-        for name, size in ((each.station, each.size_bytes) for each in downloads)
-    )
-    held_s = sum(links[name].wlan.finish_s(start_s, 8 * size) - start_s for name, size in task.held)
-    air_s = sum(each.busy_s for each in intervals if each.radio == "wlan_tx")
+    power, size_bytes = scenario.power.for_scheduler(), task.stream_bytes
+    bound = timing.stream(links, size_bytes, power, alpha=scenario.alpha, start_s=start_s, stop_s=stop_s)
+    if not bound:
+        return []
+    downloads = [each for each in bound if each.radio == "wwan_rx"]
+    turns = [each for each in bound if each.radio == "wlan_tx"]
+
+    def start_up_s(name: str) -> float:
+        rate_bps = links[name].wwan.at(start_s)
+        return world.message_s(name) + world.start_up_s(name, rate_bps, size_bytes, connected=True)
+
+    late_s = fmean([start_up_s(each.station) for each in downloads], [each.size_bytes for each in downloads])
     last_turn_s = 2 * max(map(world.message_s, task.team))  # its blocks are reported, and then it is ordered
-    bound_s = max(each.end_s for each in intervals)
-    turns_end_s = max(bound_s + late_s + last_turn_s, start_s + held_s + air_s)
-    return [
-        replace(each, end_s=each.end_s + late_s)
-        if each.radio == "wwan_rx"
-        else each.spread_until(turns_end_s)
-        for each in intervals
-    ]
+    held_s = sum(links[name].wlan.finish_s(start_s, 8 * size) - start_s for name, size in task.held)
+    air_s = held_s + sum(turn.busy_s for turn in turns)
+    end_s = max(turns[0].end_s + late_s + last_turn_s, start_s + air_s)
+    slowed = [replace(each, end_s=each.end_s + late_s) for each in downloads]
+    slowed += [turn.spread_until(end_s) for turn in turns]
+    return [each.cut_at(stop_s) for each in slowed]
 
 
-def _play(transfers: list[_Transfer], rivals: list[_Transfer], world: World, now_s: float) -> None:
-    """Fill in the times, from one change of rate to the next. What never ends keeps an infinite time."""
-    waiting, left_bits = [*transfers, *rivals], dict[_Transfer, float]()
+def _play(
+    transfers: list[_Transfer], rivals: list[_Transfer], world: World, now_s: float, stop_s: float
+) -> None:
+    """Fill in the times, from one change of rate to the next. What does not end keeps an infinite time."""
+    waiting, begun = [*transfers, *rivals], list[_Transfer]()
     for _ in fluid.changes():
         for transfer in [each for each in waiting if all(before.end_s <= now_s for before in each.after)]:
             waiting.remove(transfer)
+            begun.append(transfer)
             transfer.start_s = now_s + transfer.wait_s
-            left_bits[transfer] = 8 * transfer.size_bytes
-        if all(transfer in rivals for transfer in left_bits):
+        if all(transfer in rivals for transfer in begun):
             return
-        flow_from_s = {transfer: transfer.start_s + transfer.start_up_s for transfer in left_bits}
-        next_s = min((at_s for at_s in flow_from_s.values() if at_s > now_s), default=math.inf)
-        rates_bps: dict[_Transfer, float] = {}
-        for radio in RADIOS:
-            flowing = [each for each, at_s in flow_from_s.items() if at_s <= now_s and each.radio == radio]
-            names = [transfer.station for transfer in flowing]
-            by_name = world.rates_bps(radio, names, now_s)
-            rates_bps |= {each: by_name[each.station] for each in flowing if by_name[each.station]}
-            next_s = min(next_s, world.next_change_s(radio, names, now_s))
+        rates_bps, change_s = _rates_bps(begun, world, now_s)
         done_s = {
-            transfer: now_s + left_bits[transfer] / rate_bps for transfer, rate_bps in rates_bps.items()
+            each: now_s + (8 * each.size_bytes - each.moved_bits) / rates_bps[each] for each in rates_bps
         }
-        next_s = min([next_s, *done_s.values()])
-        if next_s == math.inf:
-            return
+        next_s = min([stop_s, change_s, *done_s.values()])
         for transfer, rate_bps in rates_bps.items():
-            left_bits[transfer] -= rate_bps * (next_s - now_s)
-            if done_s[transfer] <= next_s or left_bits[transfer] <= 0:
+            transfer.moved_bits += rate_bps * (next_s - now_s)
+            if done_s[transfer] <= next_s or transfer.moved_bits >= 8 * transfer.size_bytes:
                 transfer.end_s = next_s
-                del left_bits[transfer]
+                begun.remove(transfer)
+        if next_s == stop_s:
+            return
         now_s = next_s
 
 
-def _interval(transfer: _Transfer) -> Interval:
+def _rates_bps(begun: list[_Transfer], world: World, now_s: float) -> tuple[dict[_Transfer, float], float]:
+    """Of those that flow, and until when that holds."""
+    flow_from_s = {transfer: transfer.start_s + transfer.start_up_s for transfer in begun}
+    change_s = min((at_s for at_s in flow_from_s.values() if at_s > now_s), default=math.inf)
+    rates_bps: dict[_Transfer, float] = {}
+    for radio in RADIOS:
+        flowing = [each for each, at_s in flow_from_s.items() if at_s <= now_s and each.radio == radio]
+        names = [transfer.station for transfer in flowing]
+        by_name = world.rates_bps(radio, names, now_s)
+        rates_bps |= {each: by_name[each.station] for each in flowing if by_name[each.station]}
+        change_s = min(change_s, world.next_change_s(radio, names, now_s))
+    return rates_bps, change_s
+
+
+def _interval(transfer: _Transfer, stop_s: float) -> Interval:
     return Interval(
         transfer.station,
         "wwan_rx" if transfer.radio == "wwan" else "wlan_tx",
         start_s=transfer.start_s,
-        end_s=transfer.end_s,
-        size_bytes=transfer.size_bytes,
+        end_s=min(transfer.end_s, stop_s),
+        size_bytes=round(transfer.moved_bits / 8),
     )

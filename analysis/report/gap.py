@@ -41,5 +41,5 @@ def of_group(evidence: Evidence, group: Group) -> dict[str, float]:
 
 def without_idle_corrections(parts: dict[str, float]) -> dict[str, float]:
     """For a chart: the corrections that add anything, and then the measured parts."""
-    foreseen = {part: parts[part] for part in CORRECTIONS if parts[part]}
+    foreseen: dict[str, float] = {part: parts[part] for part in CORRECTIONS if parts[part]}
     return {**foreseen, **{part: part_s for part, part_s in parts.items() if part not in CORRECTIONS}}

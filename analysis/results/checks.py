@@ -108,6 +108,8 @@ class Checks:
         )
         if is_lossy or (scenario.wmediumd and not scenario.air):
             return
+        if scenario.moves and scenario.group == "p2p":  # there it is the owner's range that counts
+            return
         main = self._groups[0]
         if unanswered(self._record, main) and self._slowest_wlan_bps >= _ROOMY_WLAN_BPS:
             probe = Span(self._download.start_s - main.setup.probe_s, self._download.start_s)

@@ -44,7 +44,7 @@ class Group:
         self.roster = roster = Roster(ssid, settings.least_heartbeat_s)
         self._board = board = Board()
         self._muster = Muster(roster, log)
-        self._probe = Probe(roster, settings.least_heartbeat_s)
+        self._probe = Probe(roster, settings)
         self._planner = Planner(roster, board, policy(settings, board))
         self._dispatcher = Dispatcher(roster, board, eager=policy.eager, round_trip_s=settings.round_trip_s)
         self._log = log

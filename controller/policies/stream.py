@@ -12,7 +12,7 @@ from protocol.sets import NO_BLOCKS
 
 _WINDOW_S = 0.4  # of the rates
 _PIECE_S = 0.15  # a station has between one and two pieces of this much work
-_LOOP_ROUND_TRIPS = 2  # a report and its orders, then a request and its answer
+_LOOP_ROUND_TRIPS = 3  # a report and its orders, a request and its answer, and one to spare
 _STEP_S = 0.01  # between two looks at the downloads
 _TURN_S = 0.03  # a shorter turn would spend too much of the air on its hand-over
 _TURNS_AHEAD = 3  # so that a sender has its orders before the air is free

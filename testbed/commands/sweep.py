@@ -20,7 +20,7 @@ _MOST_ROWS = 100
 
 def command(
     sweep_file: Annotated[
-        str, typer.Argument(help="A TOML file, or a bundled sweep: placement, or figure4 to figure7.")
+        str, typer.Argument(help="A TOML file, or a bundled one: reality, placement, figure4 to figure7.")
     ],
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")

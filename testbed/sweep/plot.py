@@ -250,7 +250,7 @@ class _Drawing:
             return Line2D([], [], color="#555555", label=label, **style)
 
         keys = []
-        model = "model, with shared backhaul" if table.is_corrected(self._saved) else "model"
+        model = "corrected model" if table.is_corrected(self._saved) else "model"
         if self._emulated:
             keys.append(key(model, marker="D", mfc="white", ls="") if self._x.has_bars else key(model))
         shown = "emulated" if self._emulated else model

@@ -130,7 +130,7 @@ def summary(saved: Saved) -> tuple[list[str], list[list[str]]]:
 
 
 def is_corrected(saved: Saved) -> bool:
-    """Whether a shared wired segment holds back any run, so that the paper's model does not hold."""
+    """Whether the corrected model differs from the paper's in any run."""
     return any(outcome.corrected_time_s != outcome.model_time_s for _, outcome in saved.rows())
 
 

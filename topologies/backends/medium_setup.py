@@ -1,7 +1,9 @@
 """What wmediumd needs to be the air of links/air.py: the same ranges, and room for a burst of frames."""
 
 import contextlib
+import os
 import socket
+from collections.abc import Iterator
 from pathlib import Path
 
 from topologies.backends import hosts, priority
@@ -22,6 +24,20 @@ def use_our_ranges(package: Path) -> None:
     table = hosts.private_folder() / "signal_table"
     table.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
     run(None, "mount", "--no-mtab", "--bind", str(table), str(package / _TABLE))
+
+
+@contextlib.contextmanager
+def zeroed_memory() -> Iterator[None]:
+    """Have the C library clear all memory that it gives to the programs started meanwhile.
+
+    Until a radio has sent, wmediumd reads its frequency from memory that it never wrote. Anything but zero
+    there makes radios deaf to each other.
+    """
+    os.environ["GLIBC_TUNABLES"] = "glibc.malloc.perturb=255:glibc.malloc.tcache_count=0"
+    try:
+        yield
+    finally:
+        del os.environ["GLIBC_TUNABLES"]
 
 
 def strengthen() -> None:

@@ -73,7 +73,8 @@ class WifiNetwork(Network):
             nodes = self._add_stations(wlans=1 if cabled else 2)
             exponent = air.PATH_LOSS_EXPONENT if scenario.air else _INDOOR_EXPONENT
             net.setPropagationModel(model="logDistance", exp=exponent)
-            net.configureNodes()
+            with medium_setup.zeroed_memory():
+                net.configureNodes()
             if not cabled:
                 for node in nodes:
                     net.addLink(node, self.bs, port1=0, port2=0)
@@ -111,11 +112,10 @@ class WifiNetwork(Network):
     def set_phy_rates(self, rates_bps: Mapping[str, float]) -> None:
         for name, rate_bps in rates_bps.items():
             host, mbps = self.stations[name], f"{rate_bps / 1e6:g}"
-            if self.group == "p2p":  # the only rate that is left serves the clients' frames and the owner's
-                run(host.node, "iw", "dev", host.wlan, "set", "bitrates", "legacy-2.4", mbps, "ht-mcs-2.4")
-            else:
-                with contextlib.suppress(InputError):  # it is not yet in its cell, and is told as it joins
-                    run(host.node, "iw", "dev", host.wlan, "set", "mcast_rate", mbps)
+            is_direct = self.group == "p2p"  # then it is left one rate, for a client's frames and an owner's
+            setting = ["bitrates", "legacy-2.4", mbps, "ht-mcs-2.4"] if is_direct else ["mcast_rate", mbps]
+            with contextlib.suppress(InputError):  # it is not yet in its group, and is told as it starts
+                run(host.node, "iw", "dev", host.wlan, "set", *setting)
 
     def move(self, places_m: Mapping[str, Point]) -> None:
         """Mininet-WiFi's `setPosition` would also put its own shaper back, and look for an access point."""

@@ -164,7 +164,7 @@ def _outside_problems(scenario: Scenario) -> Iterator[tuple[str, str]]:
         except InputError as error:
             yield f"stations.{index}.wwan_trace", str(error)
     try:
-        places.tracks_of(scenario)
+        places.check(scenario)
     except places.PlaceError as error:
         yield error.key, str(error)
     for path, movement in places.movements_of(scenario).items():

@@ -1,5 +1,6 @@
 """From a scenario's positions and movement files to where every station is, and whom it reaches."""
 
+import itertools
 import math
 from pathlib import Path
 
@@ -16,7 +17,7 @@ _NODES_LISTED = 8
 
 
 class PlaceError(InputError):
-    """A movement file that does not fit the scenario."""
+    """Places that do not fit the scenario. `key` is the one to blame."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
@@ -29,6 +30,19 @@ def coverage_of(scenario: Scenario, *, still: bool = False) -> Coverage:
     if still:
         tracks = {name: _standing(tuple(track.at(0).tolist())) for name, track in tracks.items()}
     return Coverage(tracks, scenario.groups, _rates_to_choose_bps(scenario))
+
+
+def check(scenario: Scenario) -> None:
+    """Raise a `PlaceError` unless the movement files can be read, and the groups can form."""
+    reach = coverage_of(scenario, still=True).reach(0)
+    for group in scenario.groups if scenario.group == "p2p" and scenario.has_range else ():
+        for name, other in itertools.combinations(group, 2):
+            if other not in reach.neighbours[name]:
+                problem = (
+                    f"a Wi-Fi Direct group cannot form, since {name!r} and {other!r} start out of each "
+                    'other\'s range; move them closer, lower air.rate, or choose group = "adhoc"'
+                )
+                raise PlaceError("group", problem)
 
 
 def tracks_of(scenario: Scenario) -> dict[str, Track]:

@@ -21,7 +21,7 @@ class Applicant(NamedTuple):
     members: int  # how many start together
     intent: int  # 0 to 15; the highest owns the group, and on a tie the lowest `member`
     workdir: Path  # for the files and logs of daemons
-    phy_mbps: int  # the rate at which it multicasts in an ad hoc cell
+    phy_mbps: int  # the rate at which it multicasts
 
     @property
     def late(self) -> bool:

@@ -34,6 +34,7 @@ _CONNECT_LIMIT_S = 20.0
 _PEER_REFRESH_S = 0.3  # no event tells that a known peer has become an owner
 _OWNER, _FORMING = 0x01, 0x40  # bits of the group capability
 _STARTED = "P2P-GROUP-STARTED"
+_REMOVED = "P2P-GROUP-REMOVED"
 _FAILED = ("P2P-GO-NEG-FAILURE", "P2P-GROUP-FORMATION-FAILURE")
 
 
@@ -57,8 +58,13 @@ def form(applicant: Applicant, on_step: OnStep) -> Link:
         begin("start")
         device = _Device(applicant)
         owner = device.connect(begin)
+        device.fix_rate()
         begin("dhcp")
-        return Link(address=device.serve() if owner else device.lease(), owner=owner)
+        if owner:
+            return Link(address=device.serve(), owner=True)
+        address = device.lease()
+        threading.Thread(target=device.stay_in_group, daemon=True).start()
+        return Link(address=address, owner=False)
     except OSError as error:
         raise FormationError(step, f"wpa_supplicant cannot be reached ({error})") from None
 
@@ -70,6 +76,7 @@ class _Device:
         self._workdir.mkdir(parents=True, exist_ok=True)
         digest = hashlib.sha256(self._ssid.encode()).hexdigest()
         self._tag, self._pin = digest[:12], _pin(int(digest[12:], 16))
+        self._has_group = applicant.late  # it exists already, and is only to be joined
         self._rank = (applicant.intent, -applicant.member)
         name = f"{self._tag}-{applicant.intent}-{applicant.member}"
         settings = {
@@ -102,6 +109,11 @@ class _Device:
             self._supplicant.ask("P2P_FLUSH")
         raise FormationError(step, f"the last of {_ATTEMPTS} attempts ended in {' '.join(outcome)}")
 
+    def fix_rate(self) -> None:
+        """One rate for a client's frames and the owner's. wmediumd knows none of 802.11n's."""
+        rates = ["legacy-2.4", str(self._applicant.phy_mbps), "ht-mcs-2.4"]
+        run(["iw", "dev", self._interface, "set", "bitrates", *rates], step="dhcp")
+
     def serve(self) -> str:
         """Take up the owner's duties: addresses, and letting the others in."""
         address = f"{_SUBNET}.1"
@@ -124,12 +136,29 @@ class _Device:
         self._assign(lease[1])
         return lease[1]
 
+    def stay_in_group(self) -> None:
+        """A client that goes out of its owner's range loses the group. It then searches until it is back."""
+        self._has_group = True
+        while True:
+            if self._supplicant.event(None)[:1] == [_REMOVED]:
+                self._supplicant.ask("P2P_FLUSH")
+                while not self._rejoin():
+                    time.sleep(_PEER_REFRESH_S)
+
+    def _rejoin(self) -> bool:
+        try:
+            self.connect(lambda _: None)
+            self.fix_rate()
+        except FormationError:
+            return False
+        return True
+
     def _assign(self, address: str) -> None:
         run(["ip", "address", "replace", f"{address}/24", "dev", self._interface], step="dhcp")
 
     def _discover(self) -> tuple[str, str]:
         """Search until this station's part is clear; return the next step and its command."""
-        members, late = self._applicant.members, self._applicant.late
+        members, late = self._applicant.members, self._has_group
         if members == 1 and not late:
             return "autonomous", "P2P_GROUP_ADD"
         if self._supplicant.ask("P2P_FIND type=social") != "OK":

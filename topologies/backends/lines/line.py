@@ -9,7 +9,7 @@ import socket
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from topologies.backends import buffers
 
@@ -44,26 +44,24 @@ class Line(ABC):
         """Until standard input ends. Each line of that is a JSON object of new rates."""
         sockets = {interface: _open(interface) for interface in interfaces}
         names = {end: interface for interface, end in sockets.items()}
-        unread = b""
+        unread, room = b"", memoryview(bytearray(_FRAME_BYTES))
         print("ready", flush=True)
         while True:
-            wait_s = None if self.due_s == math.inf else max(self.due_s - time.monotonic(), 0)
-            for end in select.select([*names, sys.stdin], [], [], wait_s)[0]:
+            due_s = self.due_s
+            wait_s = None if due_s == math.inf else max(due_s - time.monotonic(), 0)
+            readable, _, _ = select.select([*names, sys.stdin], [], [], wait_s)
+            now_s = time.monotonic()
+            for end in readable:
                 if isinstance(end, socket.socket):
-                    self._read(end, names[end])
+                    for frame in _waiting(end, room):
+                        self.take(names[end], frame, now_s)
                 elif text := os.read(sys.stdin.fileno(), _FRAME_BYTES):
                     unread = self._obey(unread + text)
                 else:
                     return
-            for interface, frame in self.leaving(time.monotonic()):
+            for interface, frame in self.leaving(now_s):
                 with contextlib.suppress(OSError):  # a lost frame, as on any wire
                     sockets[interface].send(frame)
-
-    def _read(self, end: socket.socket, interface: str) -> None:
-        with contextlib.suppress(OSError):
-            for _ in range(_FRAMES_PER_PASS):
-                frame = end.recv(_FRAME_BYTES)
-                self.take(interface, frame, time.monotonic())
 
     def _obey(self, text: bytes) -> bytes:
         """Return what is left of an unfinished line."""
@@ -71,6 +69,12 @@ class Line(ABC):
         for line in whole:
             self.change(json.loads(line))
         return rest
+
+
+def _waiting(end: socket.socket, room: memoryview) -> Iterator[bytes]:
+    with contextlib.suppress(OSError):  # there is no more, or the interface is down
+        for _ in range(_FRAMES_PER_PASS):
+            yield bytes(room[: end.recv_into(room)])
 
 
 def _open(interface: str) -> socket.socket:

@@ -16,6 +16,8 @@ _SECTIONS = (
     "virtual",
     "fidelity",
     "wifi",
+    "radio",
+    "corrected",
     "corners",
     "steady",
     "channels",
@@ -41,9 +43,9 @@ the other words.
 - A run is on the backend `veth` in real time, unless its section says otherwise.
 - Energy is measured radio-on time, multiplied by the paper's powers.
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about two and a half hours. To redo only some
-sections, add their names, which stand at their ends. Run it with nothing else going on. The first four
-sections need the guest kernel, and the first three Mininet-WiFi.
+`sudo .venv/bin/python -m benchmarks` writes this page, in about three hours. To redo only some
+sections, add their names, which stand at their ends. Run it with nothing else going on. The first six
+sections need the guest kernel, and the first five Mininet-WiFi.
 """
 
 

@@ -62,7 +62,7 @@ class _Bench:
         self.experiment = Experiment(scenario, link_curves(scenario), self.network, folder)
         self.experiment.set_up()
         self.hosts = list(self.network.stations.values())  # the first one multicasts
-        self.wlan_bps = scenario.stations[0].wlan_bps or 0
+        self.wlan_bps = self.experiment.curves[scenario.stations[0].name].wlan.setup_bps
         self.sending_since_s = 0.0
         self._folder = folder
         for host in self.hosts:

@@ -1,12 +1,14 @@
 """What the emulated benchmarks share: making a scenario, running it as a user would, and Markdown."""
 
 import json
+import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,6 +65,24 @@ def scenario(settings: Mapping[str, object] = {}, rates_mbps: Sequence[tuple[flo
             for number, (wwan, wlan) in enumerate(rates_mbps, start=1)
         ]
     return load_scenario(None, {**overrides, **settings})
+
+
+def stations(count: int, **keys: object) -> list[dict[str, object]]:
+    """For the key `stations`. Where a value is a list, each station takes its own."""
+    return [
+        {
+            "name": f"sta{n + 1}",
+            **{key: value[n] if isinstance(value, list) else value for key, value in keys.items()},
+        }
+        for n in range(count)
+    ]
+
+
+def emulate_all(work: Path, name: str, scenarios: Sequence[Scenario]) -> list[Run]:
+    """Runs in virtual time go side by side, which spoils nothing but their wall time and memory."""
+    side_by_side = all(each.time == "virtual" for each in scenarios)
+    with ThreadPoolExecutor(os.cpu_count() if side_by_side else 1) as pool:
+        return list(pool.map(lambda n: emulate(work, f"{name}-{n}", scenarios[n]), range(len(scenarios))))
 
 
 def emulate(work: Path, name: str, chosen: Scenario) -> Run:

@@ -163,6 +163,7 @@ class Node:
         self.address, self.uri = (f"10.1.0.{self.port}", 5000), f"http://{CSERVER}/{content}"
         self.intent = network.random.randrange(16)
         self.alive = self.wwan_up = self.wlan_up = True
+        self.too_far = set()  # the nodes that do not hear it
         self.keeps = True  # what others share, as well as what it fetches
         self.station = None
         self.descriptor = os.memfd_create(self.name)
@@ -276,7 +277,7 @@ class Node:
         if is_burst:
             network.air.append((start_s, self._air_free_s, self.name))
         for node in network.nodes:
-            if node is not self and node._listens(port):
+            if node is not self and node not in self.too_far and node._listens(port):
                 links = node.links
                 delay_s = self._air_free_s - network.now_s + links.wlan_delay_s
                 if not is_burst:

@@ -93,3 +93,14 @@ def test_the_radio_is_on_through_a_silence_and_its_new_connections(store):
     fetcher.feed(answer(0, BLOCK_BYTES), 30)
     assert dialled_s == [10, 13, 18, 27]  # its patience doubles
     assert sum(end_s - start_s for start_s, end_s in spans if start_s is not None) == 20
+
+
+def test_packets_that_cannot_be_read_yet_are_a_sign_of_life(fetcher):
+    fetcher.want(Blocks.of(0), 0)
+    fetcher.requests(0)
+    connection = fetcher.connection
+    fetcher.hear(9)
+    fetcher.tick(10)
+    assert fetcher.connection == connection
+    fetcher.tick(12)
+    assert fetcher.connection > connection

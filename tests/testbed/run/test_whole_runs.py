@@ -103,3 +103,14 @@ def test_rates_that_no_host_holds_make_the_run_invalid(start, scenario):
     run = start(scenario(*idle, size="150MB", stations=stations)).ends()
     assert not run.result["valid"] and "--rate-scale" in json.dumps(run.result["warnings"])
     assert "not valid" in run.stdout
+
+
+def test_lte_links_a_cell_and_the_air_in_real_time(start, scenario):
+    tables = '[cell]\nsharing = "proportional-fair"\n[air]\nrate = "12Mbit/s"'
+    link = 'wwan_profile = "fast-4g"\nwwan_jitter = "2ms"'
+    run = start(scenario("0.3s wlan-down cat", "1.5s wlan-up cat", size="3MB", top=tables, each=link)).ends()
+    assert run.exact == {"ann", "bob", "cat"}
+    assert 0.055 < run.result["network"]["round_trip_s"]["cproxy"] < 0.2
+    first, *_, last = run.result["groups"][0]["plans"]
+    assert first["links"]["ann"]["wwan_bps"] < 16e6 / 2 and first["links"]["ann"]["wlan_bps"] < 11e6
+    assert not last["alone"]

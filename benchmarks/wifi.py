@@ -36,7 +36,7 @@ def _downloads(work: Path) -> list[str]:
     return [
         "The default scenario runs on `wifi` in virtual time, with each kind of group. A cell has three "
         "figures: the paper's model / the model corrected for [the owner's "
-        "relay](backends.md#the-owners-relay) / the emulation. Neither model knows of wmediumd's airtime.",
+        "relay](backends.md#the-owners-relay) / the emulation. Neither knows of `wmediumd = true`.",
         table(("Group", "Valid", "Time (s)", "Energy (J)", "Formation (s)"), rows),
     ]
 

@@ -8,6 +8,7 @@ _algorithms.py   the schedulers by name
 _solver.py       the best chunks for an order, and the exact optimum
 _front.py        the trade-off between time and energy
 _custom.py       a user's own FILE.py:FUNCTION
+teams.py         who can share with whom; for the CProxy and the model, and not public
 """
 
 from scheduler._algorithms import POLICIES, SCHEDULERS, check_scheduler, schedule, streaming_bound

@@ -12,7 +12,7 @@ from analysis.model.world import Correction, World
 from topologies.scenario.curves import curves_without
 
 CORRECTIONS: dict[Correction, str] = {  # in the order in which they are added
-    "backhaul": "a narrow wire that the downloads share",
+    "backhaul": "a shared wired bottleneck",
     "relay": "the Wi-Fi Direct owner's relay",
     "cell": "the shared cell",
     "air": "802.11's airtime",
@@ -41,18 +41,18 @@ def corrected(groups: Sequence[GroupModel]) -> list[Corrected]:
 
 
 def corrected_for(group: GroupModel, correction: Correction) -> Prediction | None:
-    """With this one correction, and no other group; None if it changes nothing."""
+    """With this one correction, and no other group; None if there is no such bottleneck, or no relay."""
     if correction not in _that_may_matter([group]):
         return None
     (prediction,) = _predict([group], [correction])
-    return prediction if _differ(group.one_hop, prediction) else None
+    return prediction if correction == "relay" or _differ(group.one_hop, prediction) else None
 
 
 def alone_from_request(group: GroupModel) -> Prediction:
     """If each station downloaded everything from the moment that it asks, with no CProxy and no prefetch."""
     cache = "warm" if group.scenario.cache == "warm" else "cold"
     alone = replace(group, scenario=group.scenario.model_copy(update={"scheduler": "solo", "cache": cache}))
-    (prediction,) = _predict([alone], CORRECTIONS, ordered=False)
+    (prediction,) = _predict([alone], CORRECTIONS, has_cproxy=False)
     return prediction
 
 
@@ -72,7 +72,7 @@ def _that_may_matter(groups: Sequence[GroupModel]) -> Iterator[Correction]:
 
 
 def _predict(
-    groups: Sequence[GroupModel], corrections: Collection[Correction], *, ordered: bool = True
+    groups: Sequence[GroupModel], corrections: Collection[Correction], *, has_cproxy: bool = True
 ) -> list[Prediction]:
     scenario = groups[0].scenario
     curves = {name: links for group in groups for name, links in group.links.items()}
@@ -82,7 +82,7 @@ def _predict(
         )
     relaying = [group for group in groups if scenario.group == "p2p" and group.owner in group.team]
     owners = {name: group.owner for group in relaying for name in group.links if group.owner}
-    return course.follow(groups, World(scenario, curves, corrections, owners=owners), ordered=ordered)
+    return course.follow(groups, World(scenario, curves, corrections, owners=owners, has_cproxy=has_cproxy))
 
 
 def _differ(one: Prediction, other: Prediction) -> bool:

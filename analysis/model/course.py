@@ -16,13 +16,17 @@ from scheduler import Station
 from topologies.links.curve import MIN_RATE_BPS
 
 
-def follow(groups: Sequence[GroupModel], world: World, *, ordered: bool = True) -> list[Prediction]:
+def follow(groups: Sequence[GroupModel], world: World) -> list[Prediction]:
     """What becomes of groups that begin together, and share that world."""
-    courses = [_Course(group, world, ordered=ordered) for group in groups]
+    courses = [_Course(group, world) for group in groups]
     now_s = 0.0
     while now_s < math.inf and any(course.task.has_work for course in courses):
-        until_s = min(course.next_parting_s(now_s) for course in courses)
-        done = carry_out([course.task for course in courses], world, now_s, until_s)
+        tasks = [course.task for course in courses]
+        done = carry_out(tasks, world, now_s, stop_s=math.inf)
+        end_s = max((interval.end_s for intervals in done for interval in intervals), default=now_s)
+        until_s = min(course.next_parting_s(now_s, end_s) for course in courses)
+        if until_s < math.inf:
+            done = carry_out(tasks, world, now_s, stop_s=until_s)
         for course, intervals in zip(courses, done, strict=True):
             course.advance(intervals, until_s=until_s)
         now_s = until_s
@@ -30,7 +34,7 @@ def follow(groups: Sequence[GroupModel], world: World, *, ordered: bool = True) 
 
 
 class _Course:
-    def __init__(self, group: GroupModel, world: World, *, ordered: bool) -> None:
+    def __init__(self, group: GroupModel, world: World) -> None:
         self._world = world
         self._scenario = group.scenario
         self._members = list(group.links)
@@ -45,15 +49,14 @@ class _Course:
             stages=group.plans if team and not group.scenario.streams else (),
             stream_bytes=group.size_bytes if team and group.scenario.streams else 0,
             alone={name: group.size_bytes for name in self._members if name not in team},
-            ordered=ordered,
         )
         if not set(team) <= self._in_range(0.0):  # a plan from the scenario alone knows of no ranges
             self._plan(0.0)
 
-    def next_parting_s(self, now_s: float) -> float:
-        """When the team next changes."""
+    def next_parting_s(self, now_s: float, end_s: float) -> float:
+        """When the team next changes; infinite unless that is before `end_s`."""
         coverage, team = self._world.coverage, self._in_range(now_s)
-        while coverage and (now_s := coverage.next_change_s(now_s)) < math.inf:
+        while coverage and (now_s := coverage.next_change_s(now_s)) < end_s:
             if self._in_range(now_s) != team:
                 return now_s
         return math.inf

@@ -20,7 +20,6 @@ class Task:
     stages: Sequence[Plan] = ()
     stream_bytes: int = 0  # in place of stages
     alone: Mapping[str, int] = field(default_factory=dict)  # the bytes that each of the others downloads
-    ordered: bool = True  # by the CProxy; else the stations begin of their own accord
 
     @property
     def has_work(self) -> bool:
@@ -42,7 +41,7 @@ class _Transfer:
 
 def carry_out(tasks: Sequence[Task], world: World, start_s: float, stop_s: float) -> list[list[Interval]]:
     """For each task, when its radios are busy before `stop_s`. All begin together."""
-    crowded = crowded_links(tasks, world, start_s)
+    crowded = crowded_links([task for task in tasks if task.has_work], world, start_s)
     streamed = [_stream(task, world, crowded, start_s, stop_s) if task.stream_bytes else [] for task in tasks]
     transfers = [_transfers(task, world, crowded, start_s) for task in tasks]
     # A stream's own times are settled, but its downloads are still in the others' way.
@@ -85,12 +84,9 @@ def _transfers(task: Task, world: World, crowded: Mapping[str, Links], start_s: 
     last_turn: list[_Transfer] = []
 
     def download(name: str, size_bytes: int, after: Sequence[_Transfer]) -> _Transfer:
-        messages = task.ordered + bool(after)  # a later stage waits for the last one's report too
-        connected = task.ordered and world.scenario.scheduler != "solo"  # since the probe
-        start_up_s = world.start_up_s(name, crowded[name].wwan.at(start_s), size_bytes, connected=connected)
-        transfers.append(
-            _Transfer(name, "wwan", size_bytes, after, messages * world.message_s(name), start_up_s)
-        )
+        wait_s = world.message_s(name) * (2 if after else 1)  # a later stage waits for a report too
+        start_up_s = world.start_up_s(name, crowded[name].wwan.at(start_s), size_bytes)
+        transfers.append(_Transfer(name, "wwan", size_bytes, after, wait_s=wait_s, start_up_s=start_up_s))
         return transfers[-1]
 
     def turn(name: str, size_bytes: int, after: Sequence[_Transfer]) -> None:
@@ -124,7 +120,7 @@ def _stream(
 
     def start_up_s(name: str) -> float:
         rate_bps = links[name].wwan.at(start_s)
-        return world.message_s(name) + world.start_up_s(name, rate_bps, size_bytes, connected=True)
+        return world.message_s(name) + world.start_up_s(name, rate_bps, size_bytes)
 
     late_s = fmean([start_up_s(each.station) for each in downloads], [each.size_bytes for each in downloads])
     last_turn_s = 2 * max(map(world.message_s, task.team))  # its blocks are reported, and then it is ordered

@@ -28,14 +28,20 @@ class World:
         corrections: Collection[Correction],
         *,
         owners: Mapping[str, str],
+        has_cproxy: bool = True,
     ) -> None:
-        """`owners` names each station's Wi-Fi Direct owner, where there is one."""
+        """`owners` names each station's Wi-Fi Direct owner, where there is one.
+
+        Without a CProxy the stations begin of their own accord, and get no orders.
+        """
         self.scenario = scenario
         self.curves = curves
         self.owners = owners if "relay" in corrections else {}
         knows_ranges = scenario.has_range and ("air" in corrections or "movement" in corrections)
         self.coverage = coverage_of(scenario, still="movement" not in corrections) if knows_ranges else None
         self._corrections = corrections
+        self._has_cproxy = has_cproxy
+        self._in_one_cell = "cell" in corrections and scenario.cell.is_shared
         self._lte = {station.name: station.lte for station in scenario.stations}
         self._trips_s = {name: wires.round_trip_s(scenario, name) for name in self._lte}
         self._group_sizes = {name: len(group) for group in scenario.groups for name in group}
@@ -46,9 +52,8 @@ class World:
         """What each of these stations gets, while just they download, or just they multicast."""
         own_bps = {name: self.curves[name].of(radio).at(now_s) for name in busy}
         working_bps = {name: rate_bps for name, rate_bps in own_bps.items() if rate_bps}
-        return own_bps | (
-            self._downloads(working_bps) if radio == "wwan" else self._turns(working_bps, now_s)
-        )
+        shares_bps = self._downloads(working_bps) if radio == "wwan" else self._turns(working_bps, now_s)
+        return own_bps | shares_bps
 
     def next_change_s(self, radio: Radio, busy: Sequence[str], now_s: float) -> float:
         """Until then, `rates_bps` holds."""
@@ -61,49 +66,49 @@ class World:
     def message_s(self, name: str) -> float:
         """From the CProxy to a station, or back."""
         one_way_s = self.scenario.network.controller_delay_s + self._lte[name].delay_s
-        return one_way_s if "delay" in self._corrections else 0.0
+        return one_way_s if "delay" in self._corrections and self._has_cproxy else 0.0
 
-    def start_up_s(self, name: str, rate_bps: float, size_bytes: int, *, connected: bool) -> float:
+    def start_up_s(self, name: str, rate_bps: float, size_bytes: int) -> float:
         """What a download loses before it runs at that rate."""
         if "delay" not in self._corrections:
             return 0.0
         trip_s = self._trips_s[name]
-        return (0.0 if connected else trip_s) + wires.start_up_s(trip_s, rate_bps, size_bytes)
+        is_connected = self._has_cproxy and self.scenario.scheduler != "solo"  # since the probe
+        return (0.0 if is_connected else trip_s) + wires.start_up_s(trip_s, rate_bps, size_bytes)
 
     def _downloads(self, own_bps: Mapping[str, float]) -> dict[str, float]:
-        in_one_cell = "cell" in self._corrections and self.scenario.cell.is_shared
-        if in_one_cell:  # the orders to every station take the cell's time
-            orders_share = sum(
-                self._orders_bps(name) / self.curves[name].wwan.setup_bps for name in self.curves
-            )
-            own_bps = {
-                name: rate_bps * max(1 - orders_share, _LEAST_FREE) for name, rate_bps in own_bps.items()
-            }
-        elif "delay" in self._corrections and self.scenario.has_lte:
-            own_bps = {
-                name: max(rate_bps - self._orders_bps(name), _LEAST_FREE * rate_bps)
-                for name, rate_bps in own_bps.items()
-            }
-        rates_bps = dict(own_bps)
-        shared_bps, each_bps = wires.limits_bps(self.scenario)
-        for name in rates_bps:
-            if "backhaul" in self._corrections:
-                rates_bps[name] = min(rates_bps[name], each_bps)
-            if "delay" in self._corrections:
-                rates_bps[name] = min(rates_bps[name], self._lte[name].most_bps(self._trips_s[name]))
-        if in_one_cell:
-            wanted_time = {name: rates_bps[name] / own_bps[name] for name in rates_bps}
-            level = _fair_level(
-                wanted_time, dict.fromkeys(own_bps, 1.0), greedy=self.scenario.cell.background
-            )
-            rates_bps = {name: min(rate_bps, level * own_bps[name]) for name, rate_bps in rates_bps.items()}
+        free_bps = {
+            name: rate_bps * self._left_by_orders(name, rate_bps) for name, rate_bps in own_bps.items()
+        }
+        rates_bps = {name: min(rate_bps, self._most_bps(name)) for name, rate_bps in free_bps.items()}
+        if self._in_one_cell:  # they share its time
+            wanted = {name: rates_bps[name] / free_bps[name] for name in rates_bps}
+            share = _fair_level(wanted, dict.fromkeys(wanted, 1.0), greedy=self.scenario.cell.background)
+            rates_bps = {name: min(rate_bps, share * free_bps[name]) for name, rate_bps in rates_bps.items()}
         if "backhaul" in self._corrections:
+            shared_bps, _ = wires.limits_bps(self.scenario)
             level_bps = _fair_level(rates_bps, dict.fromkeys(rates_bps, 1 / shared_bps))
             rates_bps = {name: min(rate_bps, level_bps) for name, rate_bps in rates_bps.items()}
         return rates_bps
 
-    def _orders_bps(self, name: str) -> float:
-        return 8 * _ORDERS_BYTES / self._beats_s[name]
+    def _left_by_orders(self, name: str, rate_bps: float) -> float:
+        """The share of a downlink that the orders leave. In one cell, everybody's orders take of it."""
+        if self._has_cproxy and self._in_one_cell:
+            links_bps = {other: links.wwan.setup_bps for other, links in self.curves.items()}
+        elif self._has_cproxy and self.scenario.has_lte and "delay" in self._corrections:
+            links_bps = {name: rate_bps}
+        else:
+            return 1.0
+        taken = sum(8 * _ORDERS_BYTES / self._beats_s[each] / links_bps[each] for each in links_bps)
+        return max(1 - taken, _LEAST_FREE)
+
+    def _most_bps(self, name: str) -> float:
+        """What one download gets at most, however fast its WWAN is."""
+        _, behind_cache_bps = wires.limits_bps(self.scenario)
+        return min(
+            behind_cache_bps if "backhaul" in self._corrections else math.inf,
+            self._lte[name].most_bps(self._trips_s[name]) if "delay" in self._corrections else math.inf,
+        )
 
     def _turns(self, own_bps: Mapping[str, float], now_s: float) -> dict[str, float]:
         # A Wi-Fi Direct client is no faster than its owner, who must send it all again.
@@ -111,27 +116,29 @@ class World:
             name: min(rate_bps, self.curves[self.owners.get(name, name)].wlan.at(now_s))
             for name, rate_bps in own_bps.items()
         }
-        if not (self.scenario.air and self.coverage and "air" in self._corrections):
-            return rates_bps
+        level_bps = self._fair_airtime_bps(rates_bps, now_s) if "air" in self._corrections else math.inf
+        return {name: min(rate_bps, level_bps) for name, rate_bps in rates_bps.items()}
+
+    def _fair_airtime_bps(self, wanted_bps: Mapping[str, float], now_s: float) -> float:
+        """The most that each of these senders gets. They take turns by the frame, whatever its airtime."""
+        if not (self.scenario.air and self.coverage):
+            return math.inf
         standard, phy_bps = self.scenario.air.standard, self.coverage.rates_bps(now_s)
 
         def airtime_s(name: str, packet_bytes: int) -> float:
             owner = self.owners.get(name, name)
+            to_all_s = air.airtime_s(standard, phy_bps[owner], packet_bytes)
             to_owner_s = air.airtime_s(standard, phy_bps[name], packet_bytes, unicast=True)
-            return air.airtime_s(standard, phy_bps[owner], packet_bytes) + (
-                to_owner_s if owner != name else 0
-            )
+            return to_all_s if owner == name else to_owner_s + to_all_s
 
-        # The share of the time that messages take: first the beacons.
-        taken = sum(airtime_s(name, _MESSAGE_BYTES) / beat_s for name, beat_s in self._beats_s.items())
-        for name in rates_bps:  # a poll, and its answers
-            taken += airtime_s(name, _MESSAGE_BYTES) * min(1 + WITNESSES, self._group_sizes[name]) / POLL_S
-        free = max(1 - taken, _LEAST_FREE)
-        costs_s = {
-            name: airtime_s(name, air.FULL_PACKET_BYTES) / (8 * PACKET_BYTES) / free for name in rates_bps
-        }
-        level_bps = _fair_level(rates_bps, costs_s)
-        return {name: min(rate_bps, level_bps) for name, rate_bps in rates_bps.items()}
+        # Messages a second: everybody's beacons, and each sender's polls with their answers.
+        messages_hz = {name: 1 / beat_s for name, beat_s in self._beats_s.items()}
+        for name in wanted_bps:
+            messages_hz[name] += min(1 + WITNESSES, self._group_sizes[name]) / POLL_S
+        taken = sum(airtime_s(name, _MESSAGE_BYTES) * rate_hz for name, rate_hz in messages_hz.items())
+        packet_bits = 8 * PACKET_BYTES * max(1 - taken, _LEAST_FREE)
+        costs_s = {name: airtime_s(name, air.FULL_PACKET_BYTES) / packet_bits for name in wanted_bps}
+        return _fair_level(wanted_bps, costs_s)
 
 
 def _fair_level(wanted: Mapping[str, float], costs: Mapping[str, float], *, greedy: int = 0) -> float:

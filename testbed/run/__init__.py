@@ -13,6 +13,7 @@ Inside them:
     readiness.py    trials of the network before the download
     journal.py      the events of all processes
     download.py     plays the scenario's events and rates; watchdog.py says when to give up
+    mover.py        moves the stations
     load.py         measures meanwhile whether the host keeps up
     live.py         the same in the background, changed by hand; prompt.py has the commands of --cli
     capture.py      the recordings of --pcap, and cproxy.lua their dissector

@@ -1,5 +1,6 @@
 """From a scenario's positions and movement files to where every station is, and whom it reaches."""
 
+import functools
 import itertools
 import math
 from pathlib import Path
@@ -29,7 +30,15 @@ def coverage_of(scenario: Scenario, *, still: bool = False) -> Coverage:
     tracks = tracks_of(scenario)
     if still:
         tracks = {name: _standing(tuple(track.at(0).tolist())) for name, track in tracks.items()}
-    return Coverage(tracks, scenario.groups, _rates_to_choose_bps(scenario))
+    groups = tuple(map(tuple, scenario.groups))
+    return _coverage(tuple(tracks.items()), groups, tuple(_rates_to_choose_bps(scenario)))
+
+
+@functools.lru_cache(maxsize=2)  # it takes seconds for many stations on long ways, and the models ask often
+def _coverage(
+    tracks: tuple[tuple[str, Track], ...], groups: tuple[tuple[str, ...], ...], rates_bps: tuple[float, ...]
+) -> Coverage:
+    return Coverage(dict(tracks), groups, rates_bps)
 
 
 def check(scenario: Scenario) -> None:

@@ -101,4 +101,5 @@ def test_the_bundled_sweeps_load():
         "figure6": ["technology", "algorithm"],
         "figure7": ["content.size", "algorithm"],
         "placement": ["network.backhaul.rate", "network.backhaul.delay", "placement", "cache"],
+        "reality": ["step", "download"],
     }

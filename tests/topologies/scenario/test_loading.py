@@ -142,5 +142,5 @@ def test_faults_in_a_file_name_the_file(tmp_path, name, text, says):
 
 
 def test_an_unknown_name_lists_the_bundled_ones():
-    with pytest.raises(InputError, match="one of default, fading"):
+    with pytest.raises(InputError, match="one of bus, convoy, default, fading"):
         load_scenario("defualt")

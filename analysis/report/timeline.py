@@ -90,9 +90,11 @@ def _heading(result: Result, group: Group) -> str:
     def written(time_s: float | None) -> str:
         return "never" if time_s is None else f"{time_s:.2f} s"
 
+    time_s = group.download_time_s
+    corrected = f", corrected {written(time_s.corrected)}" if group.corrections_s else ""
     return (
         f"{result.scheduler} on {result.backend}, {result.time} time: "
-        f"emulated {written(group.download_time_s.emulated)}, model {written(group.download_time_s.model)}"
+        f"emulated {written(time_s.emulated)}, model {written(time_s.model)}{corrected}"
     )
 
 

@@ -101,14 +101,7 @@ class Checks:
                 yield Fault(f"{station.name} was too slow to read {lost} datagrams", self._download)
 
     def _false_alarms(self) -> Iterator[Fault]:
-        # Under wmediumd there is no telling how much is lost.
-        scenario = self._scenario
-        is_lossy = any(
-            max(station.wlan_loss, station.wwan_loss) > _HEAVY_LOSS for station in scenario.stations
-        )
-        if is_lossy or (scenario.wmediumd and not scenario.air):
-            return
-        if scenario.moves and scenario.group == "p2p":  # there it is the owner's range that counts
+        if self._may_rightly_lose_touch():
             return
         main = self._groups[0]
         if unanswered(self._record, main) and self._slowest_wlan_bps >= _ROOMY_WLAN_BPS:
@@ -122,6 +115,14 @@ class Checks:
             if event["what"].endswith("-down") and was_sound:
                 text = f"the CProxy saw {event['what']} at {event['station']}, where nothing had failed"
                 yield Fault(text, before)
+
+    def _may_rightly_lose_touch(self) -> bool:
+        scenario = self._scenario
+        return (
+            any(max(station.wlan_loss, station.wwan_loss) > _HEAVY_LOSS for station in scenario.stations)
+            or (scenario.wmediumd and not scenario.air)  # there is no telling how much it loses
+            or (scenario.moves and scenario.group == "p2p")  # there it is the owner's range that counts
+        )
 
     def _overlaps(self) -> Iterator[Fault]:
         hit = self._disturbances.hit

@@ -67,13 +67,15 @@ def _notice(record: Record, event: Event, later: Sequence[Event]) -> Event:
 
 
 class _Forecasts:
-    """One group's forecast, as each new plan changes it. The first is the model's."""
+    """One group's forecast, as each new plan changes it. The first is that of the first plan."""
 
     def __init__(self, evidence: Evidence, group: Group) -> None:
         self._evidence = evidence
         self._group = group
         self._time_s = group.download_time_s.model
         self._energy_j = group.energy_j.model
+        if group.corrections_s.keys() & {"relay", "cell", "air"}:  # or the first failure would pay for those
+            self._time_s, self._energy_j = forecast(evidence, group, group.plans[0])
         self._adopted_s: set[float] = set()
 
     def plan_after(self, notice: Event) -> Plan | None:
@@ -101,7 +103,7 @@ def forecast(evidence: Evidence, group: Group, plan: Plan) -> Outcome:
     air_w = power.wlan_tx_w + power.wlan_rx_w * max(len(senders) - 1, 1)
 
     def transfer_s(chunk: Chunk, radio: Radio, start_s: float) -> float:
-        return evidence.curves[chunk.station].of(radio).finish_s(start_s, 8 * chunk.bytes) - start_s
+        return evidence.available[chunk.station].of(radio).finish_s(start_s, 8 * chunk.bytes) - start_s
 
     spent_j = sum(_spent_j(evidence, name, until_s=plan.at_s) for name in group.stations)
     ends_s = []

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from analysis.model import CORRECTIONS
 from analysis.results.record import Record
-from analysis.results.schema import Group, Station
+from analysis.results.schema import Figure, Group, Station
 from scheduler import POLICIES
 from topologies.scenario.schema import Scenario
 
@@ -63,10 +63,7 @@ def _corrections(groups: Sequence[Group]) -> Iterator[str]:
     """Where the paper's model does not hold, and what the corrected one gives."""
     for group in groups:
         time_s, energy_j = group.download_time_s, group.energy_j
-        pairs = ((time_s.model, time_s.corrected), (energy_j.model, energy_j.corrected))
-        if any(
-            paper and ours and not math.isclose(paper, ours, rel_tol=_WORTH_A_REMARK) for paper, ours in pairs
-        ):
+        if _departs(time_s) or _departs(energy_j):
             causes = ", ".join(
                 f"{text} ({group.corrections_s[name]:+z.2f} s)"
                 for name, text in CORRECTIONS.items()
@@ -77,3 +74,8 @@ def _corrections(groups: Sequence[Group]) -> Iterator[str]:
                 f"the model gives {time_s.corrected or math.inf:.2f} s and "
                 f"{energy_j.corrected or math.inf:.2f} J"
             )
+
+
+def _departs(figure: Figure) -> bool:
+    paper, ours = figure.model, figure.corrected
+    return bool(paper and ours and not math.isclose(paper, ours, rel_tol=_WORTH_A_REMARK))

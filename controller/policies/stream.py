@@ -86,7 +86,7 @@ class Stream(Policy):
         return [Share(chunk.station, chunk.size_bytes) for chunk in chunks]
 
     def _hand_out(self) -> None:
-        """Give another piece to each station that is on its last one."""
+        """Give another piece to each station that is running low."""
         board = self._board
         hungry = {member for member in board.downloaders if len(member.fetch) <= self._low_blocks(member)}
         if not hungry:

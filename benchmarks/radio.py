@@ -47,17 +47,15 @@ def _in_cell(distances_km: Sequence[float], place: tuple[str, str], background: 
 
 
 def _while_all_receive_kb_s(run: Run) -> list[float]:
-    until_s = run.result.clock_s + min(station.complete_s or 0 for station in run.result.stations)
-    rates_kb_s = []
-    for station in run.result.stations:
-        spans = run.record.spans(station.name, "wwan_rx")
-        spans = [
-            span for span in spans if run.result.clock_s + _SETTLED_S < span.start_s and span.end_s <= until_s
-        ]
-        rates_kb_s.append(
-            sum(span.size_bytes for span in spans) / sum(span.duration_s for span in spans) / 1000
-        )
-    return rates_kb_s
+    """By the switch's counters. A station's own record would lack what waits behind a lost packet."""
+    result = run.result
+    until_s = min(station.complete_s or 0 for station in result.stations)
+    readings = [
+        each for each in run.record.find("counters") if _SETTLED_S < each["t_s"] - result.clock_s < until_s
+    ]
+    first, *_, last = readings
+    sizes_bytes = [last["wwan_bytes"][s.name] - first["wwan_bytes"][s.name] for s in result.stations]
+    return [size_bytes / (last["t_s"] - first["t_s"]) / 1000 for size_bytes in sizes_bytes]
 
 
 def _cell(work: Path) -> list[str]:

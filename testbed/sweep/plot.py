@@ -223,7 +223,7 @@ class _Drawing:
         if relative_to is None:
             ax.set_ylabel(f"{quantity.name} ({quantity.unit})")
         else:
-            ax.set_ylabel(f"{quantity.name}, relative to {relative_to}")
+            ax.set_ylabel(f"{quantity.name},\nrelative to {relative_to}")
         ax.set_title(", ".join(f"{axis} = {label}" for axis, label in panel.items()))
         self._x.label(ax)
 

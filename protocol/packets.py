@@ -3,7 +3,7 @@
     magic "CP" | kind | sender | group (4) | block (4) | symbol (4) | payload
 
 All are multicast, so nobody needs ARP. A packet meant for one member goes to that member's own
-port, and wakes nobody else. Symbols past a block's last are RaptorQ repair symbols (RFC 6330).
+port, and wakes nobody else. Symbols past a block's last are repair symbols.
 """
 
 import functools

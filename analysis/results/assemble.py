@@ -21,7 +21,7 @@ from analysis.results.stations import describe_station
 from topologies.links.curve import Links
 from topologies.scenario.loading import RESULT_FORMAT
 
-_LIBRARIES = ("cproxy-testbed", "mininet", "os-ken", "ryu", "raptorq", "numpy", "scipy")
+_LIBRARIES = ("cproxy-testbed", "mininet", "os-ken", "ryu", "numpy", "scipy")
 
 
 def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:

@@ -65,9 +65,6 @@ class Receiver:
 
     def _assemble(self, block: int, held: dict[int, bytes], now_s: float) -> None:
         source = self._store.layout.symbols(block)
-        limit = repair.last_symbol(source)
-        if max(held) >= limit:
-            held = {number: payload for number, payload in held.items() if number < limit}
         data = repair.decode(held, source) if len(held) >= source else None
         if data is None:
             if len(self._partial) >= self._max_partial:

@@ -1,58 +1,47 @@
-"""Coded repair with RaptorQ: any K symbols of a block of K, give or take one, rebuild it.
+"""Coded repair: any K symbols of a block of K rebuild it, but for a chance of 1 in 256.
 
-So one repair symbol mends a different loss at each receiver. A block that arrives whole is never
-coded at all.
+A repair symbol is a weighted sum of the block's own symbols, with weights that follow from its number (a
+systematic random linear code). So one repair symbol mends a different loss at each receiver. A receiver
+solves only for the symbols that it has lost, and a block that arrives whole is never coded at all.
 """
 
-from raptorq import Decoder, Encoder
+import hashlib
 
-from node_apps.station.store import Store
+from node_apps.station import galois
 from protocol.blocks import SYMBOL_BYTES
-from protocol.packets import Symbol
-
-_ID_BYTES = 4  # RaptorQ's own header; with one source block it is just the symbol's number
-_REMEMBERED_BLOCKS = 64
 
 
-def last_symbol(source_symbols: int) -> int:
-    """Numbers end somewhere, because making symbol n means making all before it."""
-    return 8 * source_symbols + 64
+def split(block: bytes) -> list[bytes]:
+    """The block's own symbols. The last may be short."""
+    return [block[at : at + SYMBOL_BYTES] for at in range(0, len(block), SYMBOL_BYTES)]
 
 
-def decode(symbols: dict[int, bytes], source_symbols: int) -> bytes | None:
-    """The padded block, or None if these symbols do not yet determine it."""
-    if max(symbols) < source_symbols:
-        return b"".join([symbols[number] for number in range(source_symbols)])
-    decoder = Decoder.with_defaults(source_symbols * SYMBOL_BYTES, SYMBOL_BYTES)
-    for number, payload in symbols.items():
-        if data := decoder.decode(number.to_bytes(_ID_BYTES) + payload):
-            return bytes(data)
-    return None
+def encode(block: bytes, numbers: range) -> list[bytes]:
+    """The repair symbols of these numbers, which lie past those of the block's own."""
+    source = split(block)
+    source[-1] = source[-1].ljust(SYMBOL_BYTES, b"\0")
+    return galois.multiply([_weights(number, len(source)) for number in numbers], source)
 
 
-class RepairSymbols:
-    """Hands out repair symbols that have not been sent before."""
+def decode(symbols: dict[int, bytes], count: int) -> bytes | None:
+    """The padded block of `count` symbols, from at least as many. None if they do not determine it."""
+    lost = [number for number in range(count) if number not in symbols]
+    if lost:
+        repairs = [number for number in symbols if number >= count][-len(lost) :]  # the newest
+        weights = [_weights(number, count) for number in repairs]
+        inverse = galois.invert([bytes([row[number] for number in lost]) for row in weights])
+        if inverse is None:
+            return None
+        # Take the symbols that did arrive out of each repair. What is left is a sum of the lost ones.
+        at_hand = symbols | {number: symbols[repair] for number, repair in zip(lost, repairs, strict=True)}
+        for row, its_place in zip(weights, lost, strict=True):
+            for number in lost:
+                row[number] = number == its_place
+        left = galois.multiply(weights, [at_hand[number] for number in range(count)])
+        symbols = symbols | dict(zip(lost, galois.multiply(inverse, left), strict=True))
+    return b"".join([symbols[number] for number in range(count)])
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._next: dict[int, int] = {}
-        self._spare: dict[int, list[Symbol]] = {}
 
-    def take(self, block: int, count: int) -> list[Symbol]:
-        spare = self._spare.pop(block, [])
-        if len(spare) < count:
-            spare += self._make(block, 2 * count + 4)  # setting up the code costs more than symbols do
-        self._spare[block] = spare[count:]
-        if len(self._spare) > _REMEMBERED_BLOCKS:
-            del self._spare[next(iter(self._spare))]
-        return spare[:count]
-
-    def _make(self, block: int, count: int) -> list[Symbol]:
-        source = self._store.layout.symbols(block)
-        first = self._next.get(block, source)
-        if first + count > last_symbol(source):
-            first = source
-        self._next[block] = first + count
-        padded = self._store.get(block).ljust(source * SYMBOL_BYTES, b"\0")
-        packets = Encoder.with_defaults(padded, SYMBOL_BYTES).get_encoded_packets(first + count - source)
-        return [(block, number, packets[number][_ID_BYTES:]) for number in range(first, first + count)]
+def _weights(number: int, count: int) -> bytearray:
+    """None is zero, so a single loss is always mended."""
+    return bytearray(hashlib.shake_128(number.to_bytes(4)).digest(count).replace(b"\0", b"\1"))

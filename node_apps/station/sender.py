@@ -7,8 +7,8 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
+from node_apps.station import repair
 from node_apps.station.airtime import Airtime
-from node_apps.station.repair import RepairSymbols
 from node_apps.station.store import Store
 from node_apps.station.wlan_rate import WlanRate
 from protocol.blocks import BURST_SYMBOLS, SYMBOL_BYTES
@@ -50,7 +50,8 @@ class Sender:
         self.wake_s = now_s  # when `next_item` may have something, if no answer comes first
         self._store, self._rate, self._log = store, rate, log
         self._airtime = Airtime("wlan_tx", log, setup=not turn.blocks)
-        self._coder = RepairSymbols(store)
+        # Repair symbols are numbered on from here, so that those of another turn are not sent again.
+        self._repair_number = (1 + turn.number % 2**14) * 2**17
         self._started_s = self._answered_s = self._drained_s = now_s
         self._probing = not turn.blocks
         self._unsent = turn.blocks
@@ -154,7 +155,10 @@ class Sender:
         while self._owed and len(burst) < room:
             block, owed = next(iter(self._owed.items()))
             count = min(owed, room - len(burst))
-            burst += self._coder.take(block, count)
+            numbers = range(self._repair_number, self._repair_number + count)
+            self._repair_number += count
+            payloads = repair.encode(self._store.get(block), numbers)
+            burst += [(block, number, payload) for number, payload in zip(numbers, payloads, strict=True)]
             self._owed[block] -= count
             if count == owed:
                 del self._owed[block]
@@ -175,8 +179,7 @@ class Sender:
     def _begin_block(self, block: int) -> None:
         self._unsent -= Blocks.of(block)
         data = self._store.get(block)
-        starts = enumerate(range(0, len(data), SYMBOL_BYTES))
-        self._queue.extend([(block, number, data[at : at + SYMBOL_BYTES]) for number, at in starts])
+        self._queue.extend([(block, number, payload) for number, payload in enumerate(repair.split(data))])
         self._round.content_bytes += len(data)
 
     def _poll(self, listeners: Members, now_s: float) -> Poll:

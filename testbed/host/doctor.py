@@ -10,8 +10,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from node_apps.station import galois
 from testbed.host import environment, kernel
-from testbed.host.programs import FOR_EVERY_RUN, apt_remedy, which
+from testbed.host.programs import FOR_EVERY_RUN, FOR_FAST_REPAIR, apt_remedy, which
 from testbed.host.trial import complaint
 from topologies.errors import InputError
 from topologies.findings import Finding, first_remedy
@@ -26,10 +27,9 @@ _LIBRARIES = {
     "os-ken": ("os_ken.base.app_manager",),
     "aiohttp": ("aiohttp.web",),
     "httptools": ("httptools",),
-    "raptorq": ("raptorq",),
     "Matplotlib": ("matplotlib.figure",),
     "Jinja2": ("jinja2",),
-    "SciPy": ("scipy.special",),
+    "SciPy": ("scipy.special", "scipy.optimize"),
 }
 # Of the process that needs most: the one that holds the hosts' terminals and captures, or Open vSwitch.
 _BASE_DESCRIPTORS = 52
@@ -51,6 +51,7 @@ def diagnose(*, stations: int, quick: bool = False) -> list[Finding]:
             "Ryu", ("ryu.ofproto.ofproto_v1_3", "eventlet"), remedy=_INSTALL_RYU, quick=quick
         ).optional(),
         _agent(),
+        _fast_repair().optional(),
         open_files(descriptors, purpose=f"a run with {stations} stations"),
         *([] if quick else _disks()),
     ]
@@ -115,6 +116,13 @@ def _agent() -> Finding:
     if said := complaint(sys.executable, "-Pc", "import node_apps.station.agent"):
         return Finding("station agent", False, f"the stations' agent cannot start ({said}); {_REINSTALL}")
     return Finding("station agent", True, "")
+
+
+def _fast_repair() -> Finding:
+    if galois.ISAL:
+        return Finding("ISA-L", True, galois.LIBRARY)
+    remedy = apt_remedy(*FOR_FAST_REPAIR)
+    return Finding("ISA-L", False, f"without it, mending lost packets takes much more CPU; {remedy}")
 
 
 def _disks() -> list[Finding]:

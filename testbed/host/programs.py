@@ -32,6 +32,7 @@ FOR_EVERY_RUN = {
     "grep": "grep",
     "which": "debianutils",
 }
+FOR_FAST_REPAIR = {"igzip": "isal"}  # stands for the library of ISA-L
 FOR_LOOKING_INSIDE = {"curl": "curl", "ping": "iputils-ping", "tcpdump": "tcpdump"}
 FOR_WIFI = wifi_support.PROGRAMS | wifi_support.P2P_PROGRAMS
 FOR_GUESTS = {"busybox": "busybox-static", "depmod": "kmod"}
@@ -61,6 +62,6 @@ def complete_path() -> None:
 
 def apt_remedy(*programs: str) -> str:
     """A program that no table has is taken to be in the package of its own name."""
-    known = FOR_EVERY_RUN | FOR_WIFI | FOR_GUESTS | FOR_VM | FOR_BUILDING_THE_KERNEL
+    known = FOR_EVERY_RUN | FOR_FAST_REPAIR | FOR_WIFI | FOR_GUESTS | FOR_VM | FOR_BUILDING_THE_KERNEL
     packages = dict.fromkeys(known.get(program, program) for program in programs)  # each once, in order
     return f"run `sudo apt-get install --no-install-recommends {' '.join(packages)}`"

@@ -54,7 +54,7 @@ class _Request:
     def needed_programs(self) -> dict[str, str]:
         needed = dict(programs.FOR_EVERY_RUN)
         if self.install or self.test:
-            needed |= programs.FOR_LOOKING_INSIDE
+            needed |= programs.FOR_LOOKING_INSIDE | programs.FOR_FAST_REPAIR
         if self.test or self.vm or (self.install and self.virtual):
             needed |= programs.FOR_GUESTS | programs.FOR_WIFI
         if self.test or self.vm:

@@ -34,9 +34,9 @@ def test_more_stations_need_more_descriptors(monkeypatch):
 
 
 def test_a_library_that_is_gone_or_broken_is_named(monkeypatch, tmp_path):
-    (tmp_path / "raptorq.py").write_text("raise ImportError('raptorq is for another Python')")
+    (tmp_path / "httptools.py").write_text("raise ImportError('httptools is for another Python')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    with pytest.raises(InputError, match=r"agent cannot start .*raptorq is for another Python.*--install"):
+    with pytest.raises(InputError, match=r"agent cannot start .*httptools is for another Python.*--install"):
         doctor.require_basics(stations=5)
     monkeypatch.setitem(sys.modules, "jinja2", None)
     with pytest.raises(InputError, match=r"jinja2 is missing.*--install"):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from controller.group.group import Group
 from controller.member import LONG_AGO_S, Address, Member
-from controller.policies.policy import find_policy
+from controller.policies.choice import find_policy
 from controller.settings import Settings
 from controller.switch import Switch
 from protocol import codec
@@ -35,7 +35,7 @@ class CProxy:
         self.to_prefetch: list[str] = []  # URLs at the cache; the adapter answers with `on_prefetched`
         self._settings = settings
         self._log = log
-        self._policy = find_policy(settings.scheduler)
+        self._make_policy = find_policy(settings.scheduler)
         self._uri = re.compile(f"http://{re.escape(settings.cserver)}(?P<path>{_PATH})")
         self._groups: dict[str, Group] = {}  # by SSID, the oldest first
         self._seats: dict[str, _Seat] = {}  # the latest at each IP address
@@ -126,7 +126,7 @@ class CProxy:
                 return
             seat = self._seats[source[0]] = _Seat(group, group.roster.add(request.station, source, now_s))
             self._log(now_s, "member", ssid=group.ssid, uri=group.uri, station=request.station)
-        if seat.group.roster.founders:
+        if seat.group.roster.expected:
             self._outbox.append((source, seat.group.roster.welcome(seat.member)))
 
     def _group_for(self, request: Request, now_s: float) -> Group:
@@ -143,7 +143,9 @@ class CProxy:
         if len(self._groups) >= _MAX_GROUPS:
             raise ValueError(f"this CProxy has served its limit of {_MAX_GROUPS} groups")
         ssid = f"mcc-{len(self._groups) + 1}-{zlib.crc32(request.uri.encode()):08x}"
-        group = Group(ssid=ssid, uri=request.uri, policy=self._policy, settings=self._settings, log=self._log)
+        group = Group(
+            ssid=ssid, uri=request.uri, policy=self._make_policy(), settings=self._settings, log=self._log
+        )
         self._groups[ssid] = group
         if self._cache and self._settings.prefetch and not earlier:  # step 2
             url = f"http://{self._cache}{uri['path']}"
@@ -153,14 +155,19 @@ class CProxy:
         return group
 
     def _gather(self, group: Group, now_s: float) -> None:
-        """Welcome the stations that start together, once they have all asked."""
+        """Wait for the stations that start together. Welcome them then, unless they are to begin at once."""
         roster = group.roster
-        expected = self._expected.get(group.uri)
-        gathered = len(roster.members) >= expected if expected else now_s - roster.asked_s > _GATHER_S
-        if gathered and self._cache_located:
-            self._expected.pop(group.uri, None)
-            roster.close()
+        expected = self._expected.get(group.uri, 0)
+        all_asked = 0 < expected <= len(roster.members)
+        none_follows = (roster.at_once or not expected) and now_s - roster.asked_s > _GATHER_S
+        if not self._cache_located:
+            return
+        if not roster.expected and (roster.at_once or all_asked or none_follows):
+            roster.expect(max(expected, len(roster.members)))
             self._outbox += [(member.address, roster.welcome(member)) for member in roster.members]
+        if all_asked or none_follows:
+            self._expected.pop(group.uri, None)
+            group.close()
 
     def _believable(self, report: Report, group: Group, source: Address) -> bool:
         """It comes from within the group, and fits the content."""

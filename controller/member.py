@@ -9,6 +9,7 @@ from protocol.sets import NO_BLOCKS, Blocks
 Address = tuple[str, int]
 
 LONG_AGO_S = -1e9
+RECENT_S = 0.4  # a live rate is the mean of this much time
 
 
 class Health(NamedTuple):
@@ -34,6 +35,23 @@ class Member:
         # What the CProxy makes of that.
         self.health = Health(alive=False, wwan=False, wlan=False)
         self.fetch = NO_BLOCKS  # what it is still to download
+
+    def __repr__(self) -> str:
+        return f"<Member {self.name}>"
+
+    @property
+    def wwan_bps(self) -> float:
+        """0 until it is measured."""
+        return self.wwan.bps(RECENT_S)
+
+    @property
+    def wlan_bps(self) -> float:
+        """0 until it is measured."""
+        return self.report.wlan_bps
+
+    @property
+    def round_trip_s(self) -> float:
+        return self.report.round_trip_s
 
     @property
     def have(self) -> Blocks:

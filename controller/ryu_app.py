@@ -39,10 +39,11 @@ else:
 
 import http.client  # noqa: E402  (after Ryu has made sockets cooperative)
 import select  # noqa: E402
+import signal  # noqa: E402
 import socket  # noqa: E402
 
 from controller.cproxy import CProxy  # noqa: E402
-from controller.settings import Settings  # noqa: E402
+from controller.settings import POLICY_LIMIT_S, Settings  # noqa: E402
 from controller.switch import Command, Flow, Meter  # noqa: E402
 from protocol.events import EventFile  # noqa: E402
 from protocol.messages import CPROXY_PORT  # noqa: E402
@@ -158,7 +159,11 @@ class CProxyApp(_App):  # type: ignore[misc]
         """One call into the state machine, and the rules that come of it. The framework hides exceptions."""
         try:
             with self._lock:
+                if self._settings.own_policy:  # the signal ends this process, however it hangs
+                    signal.alarm(POLICY_LIMIT_S)
                 yield time.monotonic()
+                if self._settings.own_policy:
+                    signal.alarm(0)
                 commands = self._cproxy.switch.commands
                 while commands and self._datapath:
                     self._datapath.send_msg(_openflow(self._datapath, commands.pop(0)))

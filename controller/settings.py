@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from protocol.messages import LEAST_HEARTBEAT_S
 from scheduler import Power
 
+POLICY_LIMIT_S = 10  # for one call of a user's policy
+
 
 @dataclass(frozen=True)
 class Settings:
     scheduler: str = "lsso"
+    own_policy: bool = False  # whether `scheduler` names a user's policy
     alpha: float = 1.0
     seed: int = 1
     stages: int = 1

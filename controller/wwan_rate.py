@@ -5,11 +5,20 @@ from collections import deque
 from typing import NamedTuple
 
 _REMEMBERED_S = 4.0
-_LEAST_BPS = 1e3  # schedulers need a positive rate, even in an outage
+_READINGS = 32
+LEAST_BPS = 1e3  # schedulers need a positive rate, even in an outage
 
 
 class _Sample(NamedTuple):
     duration_s: float
+    size_bytes: int
+
+
+class Reading(NamedTuple):
+    """What the link carried between two readings of its counter, busy or not."""
+
+    start_s: float
+    end_s: float
     size_bytes: int
 
 
@@ -18,6 +27,7 @@ class WwanRate:
 
     def __init__(self) -> None:
         self.total_bytes = 0
+        self.readings: deque[Reading] = deque(maxlen=_READINGS)  # the newest last
         self.moved_s = 0.0  # when the counter last rose
         self._step_bytes = 0  # by how much
         self._counter_bytes: int | None = None  # its last reading
@@ -31,6 +41,8 @@ class WwanRate:
         if self._counter_bytes is not None and counter_bytes >= self._counter_bytes:
             sample = _Sample(duration_s=now_s - self._read_s, size_bytes=counter_bytes - self._counter_bytes)
             self.total_bytes += sample.size_bytes
+            if sample.duration_s > 0:
+                self.readings.append(Reading(self._read_s, now_s, sample.size_bytes))
             if sample.size_bytes:
                 self.moved_s = now_s
                 self._step_bytes = sample.size_bytes
@@ -56,7 +68,7 @@ class WwanRate:
             total_bytes += size_bytes
             if total_s >= window_s:
                 break
-        return max(8 * total_bytes / total_s, _LEAST_BPS) if total_s else 0.0
+        return max(8 * total_bytes / total_s, LEAST_BPS) if total_s else 0.0
 
     def _beats_estimate(self, sample: _Sample) -> bool:
         """A link that was idle for part of the time still shows that it is no slower than this."""

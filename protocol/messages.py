@@ -43,6 +43,8 @@ class Welcome:
     member: int
     members: int
     heartbeat_s: float
+    at_once: bool = False  # there will be no probe: download while the group forms
+    fetch: Blocks = NO_BLOCKS  # until the first orders come
 
 
 @dataclass(frozen=True)
@@ -66,17 +68,26 @@ class Report:
     sending: bool = False
     wlan_bps: float = 0  # 0 until measured
     keeps_shared: bool = True  # else it must fetch a neighbour's block itself to pass it on
+    joining: bool = False  # its radio is not yet in the group's network
+    round_trip_s: float = 0  # to the CProxy or to the content, whichever is longer
 
 
 @dataclass(frozen=True)
 class Turn:
-    """The right to multicast `blocks` once turn `number - 1` has ended. No blocks: measure the WLAN."""
+    """The right to multicast `blocks` once turn `number - 1` has ended."""
 
     number: int
     blocks: Blocks
+    mend: Blocks = NO_BLOCKS  # it sent them in earlier turns, and is to repair what was lost of them
+    brisk: bool = False  # it ends once all is sent, and not once all has arrived
+
+    @property
+    def is_probe(self) -> bool:
+        """Then it sends filler, to measure the WLAN."""
+        return not (self.blocks or self.mend)
 
 
-Phase = Literal["wait", "probe", "run", "halt"]
+Phase = Literal["wait", "probe", "fetch", "run", "halt"]
 
 
 @dataclass(frozen=True, kw_only=True)

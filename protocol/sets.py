@@ -4,8 +4,9 @@ They behave like frozen sets. Each number is one bit of an integer, so thousands
 combine, and on the wire they are spelled like a page range: `0-9,12`.
 """
 
+import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 NUMBER_LIMIT = 1 << 15  # a set that is read from text holds only numbers below this
@@ -68,6 +69,10 @@ class NumberSet:
             count -= stop - first
         return taken
 
+    def take_last(self, count: int) -> Self:
+        """The highest `count` numbers, or all of them if they are fewer."""
+        return self - self.take(len(self) - count)
+
     def __or__(self, other: Self) -> Self:
         return type(self)(bits=self._bits | other._bits)
 
@@ -121,6 +126,10 @@ class Members(NumberSet):
 
 NO_BLOCKS = Blocks()
 NOBODY = Members()
+
+
+def union(sets: Iterable[Blocks]) -> Blocks:
+    return functools.reduce(Blocks.__or__, sets, NO_BLOCKS)
 
 
 def _lowest_bit(bits: int) -> int:

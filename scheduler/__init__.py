@@ -6,12 +6,18 @@ Energy Consumption". docs/scheduling.md derives the exact method. Only the stand
 _model.py        stations, chunks, and what a schedule costs; start here
 _algorithms.py   the schedulers by name
 _solver.py       the best chunks for an order, and the exact optimum
+_direct.py       the bound if stations also download a common part themselves
 _front.py        the trade-off between time and energy
-_custom.py       a user's own FILE.py:FUNCTION
-teams.py         who can share with whom; for the CProxy and the model, and not public
+
+These serve the CProxy and the model, and are not public:
+
+own.py           a user's own FILE.py:FUNCTION or FILE.py:CLASS
+teams.py         who can share with whom
+lots.py          the direct bound in mid-download and on shared links; it alone needs SciPy
 """
 
 from scheduler._algorithms import POLICIES, SCHEDULERS, check_scheduler, schedule, streaming_bound
+from scheduler._direct import DirectBound, direct_bound
 from scheduler._front import Corner, front
 from scheduler._model import Chunk, Cost, Power, SchedulerError, Station, apportion, evaluate, solo_cost
 
@@ -21,11 +27,13 @@ __all__ = [
     "Chunk",
     "Corner",
     "Cost",
+    "DirectBound",
     "Power",
     "SchedulerError",
     "Station",
     "apportion",
     "check_scheduler",
+    "direct_bound",
     "evaluate",
     "front",
     "schedule",

@@ -5,7 +5,7 @@ import itertools
 import random
 from collections.abc import Callable, Sequence
 
-from scheduler import _custom
+from scheduler import own
 from scheduler._model import PAPER_POWER, Chunk, Cost, Power, Problem, SchedulerError, Station, apportion
 from scheduler._solver import Solver
 
@@ -72,16 +72,16 @@ def _wcs_e(problem: Problem, seed: int) -> tuple[Chunk, ...]:
 
 _PLANNERS = {"lsso": _lsso, "exact": _exact, "ecs": _ecs, "wcs-t": _wcs_t, "wcs-e": _wcs_e, "rso": _rso}
 # These have no sharing order. Each is a file in controller/policies, and decides while the download runs.
-POLICIES = ("stream", "solo")
+POLICIES = ("stream", "solo", "adaptive", "microcast")
 SCHEDULERS = (*_PLANNERS, *POLICIES)
 
 
 def check_scheduler(name: str) -> None:
-    """Raise SchedulerError unless `name` is in SCHEDULERS or is a FILE.py:FUNCTION that loads."""
+    """Raise SchedulerError unless `name` is in SCHEDULERS or is a FILE.py:NAME that loads."""
     if name in SCHEDULERS:
         return
     if ":" in name or name.endswith(".py"):
-        _custom.load(name)
+        own.load(name)
         return
     nearest = difflib.get_close_matches(name.lower(), SCHEDULERS, n=1, cutoff=0.5)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
@@ -105,14 +105,16 @@ def schedule(
     problem = Problem(stations, size_bytes, alpha, power)
     options = {"alpha": alpha, "seed": seed, "power": power}
     if callable(scheduler):
-        return _custom.run(scheduler, getattr(scheduler, "__name__", repr(scheduler)), problem, options)
+        return own.run(scheduler, getattr(scheduler, "__name__", repr(scheduler)), problem, options)
     if scheduler in _PLANNERS:
         return _PLANNERS[scheduler](problem, seed)
     if scheduler in POLICIES:
-        model = "solo_cost" if scheduler == "solo" else "streaming_bound"
+        model = {"solo": "solo_cost", "adaptive": "direct_bound"}.get(scheduler, "streaming_bound")
         raise SchedulerError(f"{scheduler} has no sharing order; call {model}() for it")
     check_scheduler(scheduler)
-    return _custom.run(_custom.load(scheduler), scheduler, problem, options)
+    if own.names_a_policy(scheduler):
+        raise SchedulerError(f"{scheduler} is a policy, which has no sharing order; try it with `cproxy run`")
+    return own.run(own.load(scheduler), scheduler, problem, options)
 
 
 def streaming_bound(

@@ -59,6 +59,7 @@ class Problem:
         self.joules_per_bit = [
             (power.wwan_rx_w / s.wwan_bps + sharing_w / s.wlan_bps) / count for s in stations
         ]
+        self.joules_per_common_bit = math.fsum(power.wwan_rx_w / s.wwan_bps for s in stations) / count
         # The normalisers of (12): the worst station downloads and shares everything.
         self.worst_s_per_bit = max(1 / s.wwan_bps + 1 / s.wlan_bps for s in stations)
         self.worst_j_per_bit = max(self.joules_per_bit)

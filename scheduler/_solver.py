@@ -13,7 +13,7 @@ from scheduler._model import Chunk, Problem, apportion
 
 # At alpha = 0 time has no weight, and any split between equally frugal stations is optimal. A weight too
 # small to buy any energy picks the quickest of those splits.
-_LEAST_ALPHA = 1e-40
+LEAST_ALPHA = 1e-40
 
 
 class Solution(NamedTuple):
@@ -26,7 +26,7 @@ class Solution(NamedTuple):
 class Solver:
     def __init__(self, problem: Problem, alpha: float) -> None:
         self._problem = problem
-        self._time_weight = max(alpha, _LEAST_ALPHA) / problem.worst_s_per_bit
+        self._time_weight = max(alpha, LEAST_ALPHA) / problem.worst_s_per_bit
         self._energy_weight = (1 - alpha) / problem.worst_j_per_bit
         # Every bit costs at least the most frugal station's energy. Leaving that constant out of the price
         # keeps a small time term from being lost in rounding.

@@ -4,6 +4,7 @@ The paper's:
     prediction.py    one group's model; start here
     timing.py        when each radio is busy, and what that costs: eqs. (1) to (6)
     fluid.py         a stream on links whose rates change
+    direct.py        the direct bound, in which stations also fetch a common part
 The corrected one:
     corrections.py   adds the corrections one by one; start here
     world.py         what each correction does to the links; wires.py has the wired network's part

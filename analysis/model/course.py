@@ -90,13 +90,17 @@ class _Course:
         for name in self.task.alone:
             self._have[name] |= self._lacking(name).take(fetched[name])
         free, heard = self._unassigned(self.task.team), NO_BLOCKS
+        common = NO_BLOCKS
+        if self._scenario.fetches_directly and self.task.team:
+            common = free.take_last(max(min(fetched[name] - sent[name] for name in self.task.team), 0))
+        free -= common
         for name in self.task.team:
-            chunk, held = free.take(fetched[name]), self._held.get(name, NO_BLOCKS)
+            chunk, held = free.take(fetched[name] - len(common)), self._held.get(name, NO_BLOCKS)
             free -= chunk
             self._have[name] |= chunk
             heard |= held.take(sent[name]) | chunk.take(sent[name] - len(held))
         for name in self.task.team:
-            self._have[name] |= heard
+            self._have[name] |= heard | common
 
     def _plan(self, now_s: float) -> None:
         """The fastest holder shares what others lack, and the scheduler splits the rest, in one stage."""

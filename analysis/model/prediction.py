@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import scheduler
 from analysis.model import fluid, timing
+from analysis.model.direct import direct
 from analysis.model.timing import Plan, Prediction
 from topologies.errors import InputError
 from topologies.links.curve import Links
@@ -15,7 +16,7 @@ from topologies.scenario.schema import MAIN_CONTENT, Scenario
 
 @dataclass(frozen=True)
 class GroupModel:
-    """A group that follows `plans`, one stage after another. `solo`, `stream` and one station need none."""
+    """A group that follows `plans`, one stage after another. `solo`, a stream and one station need none."""
 
     scenario: Scenario
     links: Mapping[str, Links]  # of the group's stations only, from `paper_curves`
@@ -36,7 +37,9 @@ class GroupModel:
         power, team = self.scenario.power.for_scheduler(), self.team
         loners = {name: links for name, links in self.links.items() if name not in team}
         intervals = timing.download_alone(loners, self.size_bytes)
-        if team and self.scenario.streams:
+        if team and self.scenario.fetches_directly:
+            intervals += direct(team, self.size_bytes, power, alpha=self.scenario.alpha)
+        elif team and self.scenario.streams:
             intervals += timing.stream(team, self.size_bytes, power, alpha=self.scenario.alpha)
         elif team:
             intervals += timing.follow_plans(team, self.plans, power).intervals
@@ -74,7 +77,7 @@ def plan_first_group(scenario: Scenario, curves: Mapping[str, Links]) -> GroupMo
     links = {name: curves[name] for name in first_group(scenario)}
     size_bytes = scenario.content.length_bytes
     plans = []
-    if scenario.scheduler not in scheduler.POLICIES:
+    if scenario.scheduler != "solo" and not scenario.streams:
         sizes_bytes = stage_sizes_bytes(size_bytes, scenario.stages)
         stations = timing.setup_stations(links)
         plans = [plan_stage(scenario, stations, stage_bytes) for stage_bytes in sizes_bytes if stage_bytes]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from analysis.model import fluid, timing
+from analysis.model.direct import direct
 from analysis.model.timing import Interval, Plan
 from analysis.model.world import World
 from topologies.links.curve import RADIOS, Links, Radio, RateCurve
@@ -64,18 +65,18 @@ def crowded_links(tasks: Sequence[Task], world: World, now_s: float) -> dict[str
     links = {}
     at_s = now_s if now_s else -1.0  # at first, the set-up rates
     wwan_bps = world.rates_bps("wwan", everybody, at_s)
-
-    def cut_to(curve: RateCurve, rate_bps: float) -> RateCurve:
-        """It keeps that share of its own rate."""
-        return curve.scaled(rate_bps / curve.at(at_s)) if curve.at(at_s) else curve
-
     for task in tasks:
         rivals = [other.team[0] for other in tasks if other.team and other is not task]
         for name in (*task.team, *task.alone):
             wlan_bps = world.rates_bps("wlan", [name, *rivals], at_s)[name]
             wwan, wlan = world.curves[name]
-            links[name] = Links(cut_to(wwan, wwan_bps[name]), cut_to(wlan, wlan_bps))
+            links[name] = Links(_cut_to(wwan, wwan_bps[name], at_s), _cut_to(wlan, wlan_bps, at_s))
     return links
+
+
+def _cut_to(curve: RateCurve, rate_bps: float, at_s: float) -> RateCurve:
+    """It keeps the share of its own rate that it has at that time."""
+    return curve.scaled(rate_bps / curve.at(at_s)) if curve.at(at_s) else curve
 
 
 def _transfers(task: Task, world: World, crowded: Mapping[str, Links], start_s: float) -> list[_Transfer]:
@@ -112,7 +113,11 @@ def _stream(
     """A stream gives the work to whoever is free, so it reaches the bound of the rates that it measures."""
     scenario, links = world.scenario, {name: crowded[name] for name in task.team}
     power, size_bytes = scenario.power.for_scheduler(), task.stream_bytes
-    bound = timing.stream(links, size_bytes, power, alpha=scenario.alpha, start_s=start_s, stop_s=stop_s)
+    held_s = sum(links[name].wlan.finish_s(start_s, 8 * size) - start_s for name, size in task.held)
+    if scenario.fetches_directly:
+        bound = _direct(task, world, crowded, start_s, busy_air_s=held_s)
+    else:
+        bound = timing.stream(links, size_bytes, power, alpha=scenario.alpha, start_s=start_s, stop_s=stop_s)
     if not bound:
         return []
     downloads = [each for each in bound if each.radio == "wwan_rx"]
@@ -124,12 +129,36 @@ def _stream(
 
     late_s = fmean([start_up_s(each.station) for each in downloads], [each.size_bytes for each in downloads])
     last_turn_s = 2 * max(map(world.message_s, task.team))  # its blocks are reported, and then it is ordered
-    held_s = sum(links[name].wlan.finish_s(start_s, 8 * size) - start_s for name, size in task.held)
     air_s = held_s + sum(turn.busy_s for turn in turns)
-    end_s = max(turns[0].end_s + late_s + last_turn_s, start_s + air_s)
+    end_s = max([start_s + air_s, *(turn.end_s + late_s + last_turn_s for turn in turns)])
     slowed = [replace(each, end_s=each.end_s + late_s) for each in downloads]
     slowed += [turn.spread_until(end_s) for turn in turns]
     return [each.cut_at(stop_s) for each in slowed]
+
+
+def _direct(
+    task: Task, world: World, crowded: Mapping[str, Links], start_s: float, *, busy_air_s: float
+) -> list[Interval]:
+    """It learns what the team's WWANs share, and so reaches the bound for that. Outsiders never rest."""
+    outsiders = [name for name in crowded if name not in task.team]
+    at_s = start_s if start_s else -1.0
+    links = {
+        name: Links(
+            _cut_to(world.curves[name].wwan, world.rates_bps("wwan", [name, *outsiders], at_s)[name], at_s),
+            crowded[name].wlan,
+        )
+        for name in task.team
+    }
+    return direct(
+        links,
+        task.stream_bytes,
+        world.scenario.power.for_scheduler(),
+        alpha=world.scenario.alpha,
+        crowding=world.crowding(len(outsiders)),
+        backhaul_bps=world.backhaul_bps * len(task.team) / len(crowded),
+        start_s=start_s,
+        busy_air_s=busy_air_s,
+    )
 
 
 def _play(

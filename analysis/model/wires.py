@@ -22,7 +22,8 @@ def limits_bps(scenario: Scenario) -> tuple[float, float]:
         behind_cache_bps = math.inf
     # A cold cache fetches each byte once. That limits each of several downloads of the same bytes, but the
     # sum of downloads of different bytes.
-    fill_bps = behind_cache_bps if scenario.cache == "cold" else math.inf
+    is_cold = scenario.cache == "cold" or (scenario.cache == "prefetch" and scenario.starts_at_once)
+    fill_bps = behind_cache_bps if is_cold else math.inf
     if scenario.scheduler == "solo":
         return crossed_bps, fill_bps
     return min(crossed_bps, fill_bps), fill_bps

@@ -48,6 +48,16 @@ class World:
         least_beat_s = LEAST_HEARTBEAT_S + scenario.signalling_delay_s
         self._beats_s = {name: heartbeat_s(least_beat_s, size) for name, size in self._group_sizes.items()}
 
+    @property
+    def backhaul_bps(self) -> float:
+        """The most that all downloads get together."""
+        shared_bps, _ = wires.limits_bps(self.scenario)
+        return shared_bps if "backhaul" in self._corrections else math.inf
+
+    def crowding(self, outsiders: int) -> float:
+        """That of `scheduler.lots.Sharing`, beside so many more stations that are always busy."""
+        return 1 / (1 + self.scenario.cell.background + outsiders) if self._in_one_cell else 0.0
+
     def rates_bps(self, radio: Radio, busy: Sequence[str], now_s: float) -> dict[str, float]:
         """What each of these stations gets, while just they download, or just they multicast."""
         own_bps = {name: self.curves[name].of(radio).at(now_s) for name in busy}
@@ -74,7 +84,9 @@ class World:
             return 0.0
         trip_s = self._trips_s[name]
         is_connected = self._has_cproxy and self.scenario.scheduler != "solo"  # since the probe
-        return (0.0 if is_connected else trip_s) + wires.start_up_s(trip_s, rate_bps, size_bytes)
+        # A handshake comes first, or else the manifest, if there has been no set-up.
+        before_s = 0.0 if is_connected and not self.scenario.starts_at_once else trip_s
+        return before_s + wires.start_up_s(trip_s, rate_bps, size_bytes)
 
     def _downloads(self, own_bps: Mapping[str, float]) -> dict[str, float]:
         free_bps = {
@@ -86,8 +98,7 @@ class World:
             share = _fair_level(wanted, dict.fromkeys(wanted, 1.0), greedy=self.scenario.cell.background)
             rates_bps = {name: min(rate_bps, share * free_bps[name]) for name, rate_bps in rates_bps.items()}
         if "backhaul" in self._corrections:
-            shared_bps, _ = wires.limits_bps(self.scenario)
-            level_bps = _fair_level(rates_bps, dict.fromkeys(rates_bps, 1 / shared_bps))
+            level_bps = _fair_level(rates_bps, dict.fromkeys(rates_bps, 1 / self.backhaul_bps))
             rates_bps = {name: min(rate_bps, level_bps) for name, rate_bps in rates_bps.items()}
         return rates_bps
 

@@ -63,7 +63,7 @@ def _preparations(run: Run, group: Group) -> Iterator[Step]:
         ours = [event for event in events if "station" not in event or event["station"] in founders]
         return [event["t_s"] - run.result.clock_s for event in ours]
 
-    probing_s = [*times_s("probe", ssid=group.ssid), group.start_s]
+    probing_s = [t_s for began_s in times_s("probe", ssid=group.ssid) for t_s in (began_s, group.start_s)]
     cached_s = times_s("prefetched", uri=uri)
     yield Step(1, "ask for the content", times_s("request"), senders=founders, receivers=cproxy)
     yield Step(1, "get the group's SSID", times_s("welcome"), senders=cproxy, receivers=founders)

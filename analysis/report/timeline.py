@@ -159,7 +159,8 @@ def rates(run: Run) -> Figure:
     from_s = min(group.start_s - group.setup.probe_s for group in run.result.groups)
     until_s = run.end_s
     ax.set_xlim(from_s, until_s)
-    ax.axvspan(from_s, 0, color="#F0F0F0", zorder=0, label="probe")
+    if from_s < 0:
+        ax.axvspan(from_s, 0, color="#F0F0F0", zorder=0, label="probe")
     areas = []
     lines = []
     for row, name in enumerate(names):

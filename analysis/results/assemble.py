@@ -51,7 +51,7 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
         download_time_s=main.download_time_s,
         energy_j=main.energy_j,
         from_request=main.from_request,
-        schedule=main.plans[0].chunks + main.plans[0].alone,
+        schedule=main.plans[0].chunks + main.plans[0].alone or _multicast(main, stations),
         stations=stations,
         groups=groups,
         failures=describe_failures(evidence, groups),
@@ -60,6 +60,12 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
         environment=_environment(record),
         scenario=scenario,
     )
+
+
+def _multicast(group: schema.Group, stations: Sequence[schema.Station]) -> list[schema.Chunk]:
+    """What each station came to share, for a policy that began without a plan."""
+    members = [station for station in stations if station.ssid == group.ssid]
+    return [schema.Chunk(station=station.name, bytes=station.wlan_tx_bytes) for station in members]
 
 
 def _network(record: Record, stations: Sequence[schema.Station]) -> schema.Network:

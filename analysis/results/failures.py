@@ -98,6 +98,8 @@ class _Forecasts:
 def forecast(evidence: Evidence, group: Group, plan: Plan) -> Outcome:
     """The group's download time and mean energy, if this plan and its later stages hold."""
     scenario = evidence.record.scenario
+    if scenario.starts_at_once:  # such a policy decides as it goes, so its plan promises nothing
+        return Outcome(time_s=math.inf, energy_j=math.inf)
     power = scenario.power
     senders = {chunk.station for chunk in plan.held + plan.chunks}
     air_w = power.wlan_tx_w + power.wlan_rx_w * max(len(senders) - 1, 1)

@@ -181,7 +181,7 @@ class RateCheck:
     def _fairly_probed_radios(self) -> Sequence[Radio]:
         """Those whose rates the probe could find, though it loads every WWAN and one WLAN at once."""
         scenario = self._record.scenario
-        if scenario.scheduler == "solo":
+        if scenario.scheduler == "solo" or scenario.starts_at_once:
             return []
         all_links = self._evidence.curves.values()
         wwans_bps = sum(links.wwan.setup_bps for links in all_links)

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from analysis.model import CORRECTIONS
 from analysis.results.record import Record
 from analysis.results.schema import Figure, Group, Station
-from scheduler import POLICIES
 from topologies.scenario.schema import Scenario
 
 _SLOWEST_PROBED = "300 kbit/s"
@@ -34,7 +33,7 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
         yield f"{gap['file']} {gap['gap']}"
     if again := sum(plan.is_unforeseen for plan in groups[0].plans):
         yield f"the model is that of the first plan, but the CProxy made {again} more as links changed"
-    if scenario.stages > 1 and scenario.scheduler in POLICIES:
+    if scenario.stages > 1 and (scenario.streams or scenario.scheduler == "solo"):
         yield f"the scheduler {scenario.scheduler} has no stages, so that setting changes nothing"
     idle_places = [s for s in scenario.stations if s.position_m and not s.takes_wwan_from_place]
     if idle_places and not (scenario.wmediumd or scenario.has_range):

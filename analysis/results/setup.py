@@ -25,13 +25,15 @@ class SetUp:
         uri = record.first("member", ssid=self._ssid)["uri"]
         asked = record.first("prefetch", uri=uri)
         fetched = record.first("prefetched", uri=uri)
-        formed_s = record.first("formed", ssid=self._ssid)["t_s"]
+        # A download that begins at once may end before its group has formed, and has no probe.
+        formed_s = (record.first("formed", ssid=self._ssid) or record.first("counters_after"))["t_s"]
+        probed_s = record.first("probe", ssid=self._ssid).get("t_s", self._planned_s)
         joining_s = [e["t_s"] for e in record.find("joining", ssid=self._ssid) if e["t_s"] < formed_s]
         return schema.SetUp(
             network_s=record.first("ready")["t_s"] - record.first("began")["t_s"],
             formation_s=formed_s - min(joining_s),
             prefetch_s=fetched["t_s"] - asked["t_s"] if fetched else None,
-            probe_s=self._planned_s - record.first("probe", ssid=self._ssid)["t_s"],
+            probe_s=self._planned_s - probed_s,
         )
 
     def wwan_bytes(self, station: str) -> int:

@@ -138,10 +138,16 @@ def _notes(result: Result, group: Group) -> list[str]:
             f"The WWANs delivered {fmean(link.ratio for link in followed):.1%} of their changing "
             f"rates, and were {fmean(link.error for link in followed):.1%} off in a mean quarter second."
         )
-    prefetch = "" if setup.prefetch_s is None else f"prefetch {setup.prefetch_s:.1f} s, "
+    steps = [f"group formation {setup.formation_s:.1f} s"]
+    if setup.prefetch_s is not None:
+        steps.append(f"prefetch {setup.prefetch_s:.1f} s")
+    if result.scenario.starts_at_once:
+        when = "While the download ran"
+    else:
+        when = "Between the request and the schedule"
+        steps.append(f"probe {setup.probe_s:.1f} s")
     notes.append(
-        f"Between the request and the schedule: group formation {setup.formation_s:.1f} s, {prefetch}"
-        f"probe {setup.probe_s:.1f} s. Building the network took {setup.network_s:.1f} s before that."
+        f"{when}: {', '.join(steps)}. Building the network took {setup.network_s:.1f} s before that."
     )
     return notes
 

@@ -29,6 +29,7 @@ class _Line:
         self.last = _Sent(LONG_AGO_S, Orders(member=0))
         self.unconfirmed: deque[_Sent] = deque()  # each version, as of its first sending
         self.confirmed_fetch = NO_BLOCKS
+        self.announced_version = 0  # the first of the present phase
         self.lagged_s = LONG_AGO_S  # when orders were last seen to be stuck on the way down
         self.owes_answer = False
 
@@ -50,13 +51,16 @@ class Dispatcher:
 
     @property
     def all_obey(self) -> bool:
-        """Whether all have confirmed their latest orders, and nobody is multicasting."""
+        """Whether all have confirmed the phase, and nobody is multicasting."""
         if self._announcing:
             return False
         # One that is off the WLAN is in nobody's way, and may be out of our reach.
         on_wlan = [member for member in self._roster.members if member.health.wlan]
         awaited = on_wlan or [member for member in self._roster.members if member.health.alive]
-        return all(self._obeys(member) and not member.report.sending for member in awaited)
+        return all(
+            member.report.version >= self._lines[member].announced_version and not member.report.sending
+            for member in awaited
+        )
 
     def is_fetching(self, member: Member) -> bool:
         """Whether it knows of blocks that it is still to fetch."""
@@ -91,7 +95,8 @@ class Dispatcher:
     def _due_orders(self, member: Member, now_s: float) -> Orders | None:
         board, line = self._board, self._lines[member]
         last = line.last.orders
-        turns = tuple(turn for sender, turn in board.turns if sender is member)
+        air_is_open = self._phase not in ("fetch", "halt")
+        turns = tuple(turn for sender, turn in board.turns if sender is member and air_is_open)
         changed = (
             self._announcing
             or self._phase != last.phase
@@ -115,6 +120,8 @@ class Dispatcher:
         )
         line.last = _Sent(now_s, orders)
         line.owes_answer = False
+        if self._announcing:
+            line.announced_version = orders.version
         if changed:
             line.unconfirmed.append(line.last)
         return orders

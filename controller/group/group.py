@@ -1,9 +1,10 @@
 """One group's course, as a state machine.
 
     forming -> probing -> settling -> running -> halting -> counting
-                                         ^                     |
-                                         +---------------------+
+                                       ^   ^                   |
+                          opening -----+   +-------------------+
 
+A policy that begins at once has `opening` in place of the first three: it downloads while the group forms.
 Whatever goes wrong while it runs, the answer is the same: halt, count what the members hold, and plan again.
 """
 
@@ -23,13 +24,13 @@ from controller.settings import Settings
 from protocol.blocks import Layout
 from protocol.events import Log
 from protocol.messages import Message, Phase, Report
-from protocol.sets import NO_BLOCKS
 
-_State = Literal["forming", "probing", "settling", "running", "halting", "counting"]
+_State = Literal["forming", "probing", "settling", "opening", "running", "halting", "counting"]
 _PHASES: dict[_State, Phase] = {  # what the stations are told in each
     "forming": "wait",
     "probing": "probe",
     "settling": "wait",
+    "opening": "fetch",
     "running": "run",
     "halting": "halt",
     "counting": "halt",
@@ -37,15 +38,16 @@ _PHASES: dict[_State, Phase] = {  # what the stations are told in each
 
 
 class Group:
-    def __init__(self, *, ssid: str, uri: str, policy: type[Policy], settings: Settings, log: Log) -> None:
+    def __init__(self, *, ssid: str, uri: str, policy: Policy, settings: Settings, log: Log) -> None:
         self.ssid = ssid
         self.uri = uri
         self.size_bytes = 0  # until a report gives it
-        self.roster = roster = Roster(ssid, settings.least_heartbeat_s)
-        self._board = board = Board()
+        self.roster = roster = Roster(ssid, settings.least_heartbeat_s, at_once=policy.at_once)
+        self._board = board = Board(settings, brisk=policy.at_once)
+        self._policy = policy
         self._muster = Muster(roster, log)
         self._probe = Probe(roster, settings)
-        self._planner = Planner(roster, board, policy(settings, board))
+        self._planner = Planner(roster, board, policy)
         self._dispatcher = Dispatcher(roster, board, eager=policy.eager, round_trip_s=settings.round_trip_s)
         self._log = log
         self._state: _State = "forming"
@@ -56,6 +58,12 @@ class Group:
     @property
     def abandoned(self) -> bool:
         return self._state != "forming" and not any(member.health.alive for member in self.roster.members)
+
+    def close(self) -> None:
+        """All who start together have asked."""
+        self.roster.close()
+        if self._policy.at_once:  # its clock has run since the first of them
+            self._log(self.roster.first_asked_s, "plan", ssid=self.ssid, **self._planner.describe("start"))
 
     def on_report(self, report: Report, source: Address, now_s: float) -> None:
         member = self.roster.members[report.member]
@@ -77,10 +85,17 @@ class Group:
         if now_s - self._judged_s >= self.roster.heartbeat_s / 4:
             self._judged_s = now_s
             self._check_health(now_s)
+        if self._policy.at_once and self._state in ("opening", "halting", "counting"):
+            self._planner.advance(now_s)  # the air must wait, but the downloads need not
         match self._state:
             case "forming":
-                if self._muster.is_over(now_s) and cached:
+                if not self._policy.at_once and self._muster.is_over(now_s) and cached:
                     self._begin_probe(now_s)
+            case "opening":
+                if self._muster.is_over(now_s):
+                    self._check_health(now_s)
+                    self._planner.plan("formed", now_s)
+                    self._enter("running", now_s)
             case "probing":
                 self._skip_deaf_prober()
                 if self._probe.has_seen_enough(began_s=self._entered_s, now_s=now_s):
@@ -117,8 +132,14 @@ class Group:
             self.size_bytes = report.size_bytes
             self._board.layout = Layout(report.size_bytes)
             self._muster.on_first_report(now_s)
+        is_first = not member.report.sequence
         member.report = report
         member.reported_s = now_s
+        if is_first and self._policy.at_once:
+            member.fetch = self.roster.first_blocks(member) & self._board.layout.everything
+            if self._state == "forming":
+                self._enter("opening", now_s)
+            self._check_health(now_s)
         member.fetch -= report.have
         if self._state == "running" and not member.fetch:
             member.wwan.rest()
@@ -127,6 +148,8 @@ class Group:
 
     def _check_health(self, now_s: float) -> None:
         changes = health.judge(self.roster, now_s)
+        if self._state == "opening":
+            self._adjust_opening([change for change in changes if not change.what.startswith("wlan")], now_s)
         if self._state not in ("running", "halting", "counting"):
             return  # there is no plan yet for a change to upset
         for member, what, how, news in changes:
@@ -134,6 +157,14 @@ class Group:
                 self._log(now_s, "noticed", ssid=self.ssid, station=member.name, what=what, how=how)
             self._planner.give_another_chance(member)
             self._halt(what, now_s)
+
+    def _adjust_opening(self, changes: list[health.Change], now_s: float) -> None:
+        """The air is still silent, so there is nothing to halt."""
+        for member, what, how, _ in changes:
+            if what != "station-up":
+                self._log(now_s, "noticed", ssid=self.ssid, station=member.name, what=what, how=how)
+        if changes:
+            self._planner.plan_for_all(now_s)
 
     def _halt(self, reason: str, now_s: float) -> None:
         """Cancel every turn. Downloads go on until the next plan says otherwise."""
@@ -145,10 +176,10 @@ class Group:
     def _begin_probe(self, now_s: float) -> None:
         self._check_health(now_s)
         for member in self._planner.team():
-            self._board.give_turn(member, NO_BLOCKS)  # in a turn without blocks, it times its multicast
+            self._board.give_probe_turn(member)
         self._log(now_s, "probe", ssid=self.ssid)
         # Stations that never share need no rates, and a probe would make that baseline look worse.
-        self._enter("probing" if self._planner.collaborates else "settling", now_s)
+        self._enter("probing" if self._policy.collaborates else "settling", now_s)
 
     def _skip_deaf_prober(self) -> None:
         board = self._board

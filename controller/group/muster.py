@@ -8,6 +8,7 @@ from protocol.messages import ELECTION_BEATS
 
 _START_LIMIT_S = 60.0  # between the first founder's first report and the last one's
 _MEETING_BEATS = 20  # for all members to hear each other
+_HURRIED_MEETING_BEATS = 2  # for the rest, once two have met and content is waiting for the air
 
 
 class Muster:
@@ -16,6 +17,7 @@ class Muster:
         self._log = log
         self._deadline_s = math.inf  # then the group goes on without those who have not joined
         self._formed_s: float | None = None
+        self._pair_met_s = math.inf
 
     def on_first_report(self, now_s: float) -> None:
         self._deadline_s = now_s + _START_LIMIT_S
@@ -23,13 +25,16 @@ class Muster:
     def is_over(self, now_s: float) -> bool:
         """Whether the founders have joined the group and hear each other, or have had their time."""
         founders, heartbeat_s = self._roster.founders, self._roster.heartbeat_s
-        if founders and all(member.report.sequence for member in founders):
+        if self._roster.at_once and any(member.health.wlan for member in self._roster.members):
+            self._pair_met_s = min(self._pair_met_s, now_s)
+        is_late = now_s - self._pair_met_s > _HURRIED_MEETING_BEATS * heartbeat_s
+        if founders and all(member.report.sequence and not member.report.joining for member in founders):
             self._deadline_s = min(self._deadline_s, now_s + 2 * ELECTION_BEATS * heartbeat_s)
         all_joined = founders and all(member.report.group_id for member in founders)
-        if not all_joined and now_s < self._deadline_s:
+        if not (all_joined or is_late) and now_s < self._deadline_s:
             return False
         if self._formed_s is None:
             self._formed_s = now_s
             self._log(now_s, "formed", ssid=self._roster.ssid)
         all_met = all(len(member.report.hears) >= len(founders) - 1 for member in founders)
-        return all_met or now_s - self._formed_s > _MEETING_BEATS * heartbeat_s
+        return all_met or is_late or now_s - self._formed_s > _MEETING_BEATS * heartbeat_s

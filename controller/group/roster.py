@@ -2,28 +2,45 @@
 
 from controller.member import Address, Member
 from protocol.messages import Welcome, heartbeat_s
+from protocol.sets import NO_BLOCKS, Blocks
 
 
 class Roster:
-    def __init__(self, ssid: str, least_heartbeat_s: float) -> None:
+    def __init__(self, ssid: str, least_heartbeat_s: float, *, at_once: bool) -> None:
         self.ssid = ssid
+        self.at_once = at_once  # each is welcomed as it asks, and begins to download
         self.members: list[Member] = []  # by their numbers
         self.founders: list[Member] = []  # those who start together; none while they are still gathering
-        self.asked_s = 0.0  # when the last one was added
+        self.expected = 0  # how many founders the welcomes speak of; 0 until the first is sent
+        self.first_asked_s = self.asked_s = 0.0  # when the first was added, and the last
         self.heartbeat_s = least_heartbeat_s
 
     def add(self, name: str, address: Address, now_s: float) -> Member:
         member = Member(number=len(self.members), name=name, address=address)
+        if not self.members:
+            self.first_asked_s = now_s
         self.members.append(member)
         self.asked_s = now_s
         return member
 
+    def expect(self, founders: int) -> None:
+        self.expected = founders
+        self.heartbeat_s = heartbeat_s(self.heartbeat_s, founders)
+
     def close(self) -> None:
         """The present members are the founders. Whoever is added after this is a latecomer."""
         self.founders = list(self.members)
-        self.heartbeat_s = heartbeat_s(self.heartbeat_s, len(self.founders))
+
+    def first_blocks(self, member: Member) -> Blocks:
+        """The content's size is not yet known, so they may lie beyond it."""
+        return Blocks.of(member.number) if self.at_once and member.number < self.expected else NO_BLOCKS
 
     def welcome(self, member: Member) -> Welcome:
         return Welcome(
-            ssid=self.ssid, member=member.number, members=len(self.founders), heartbeat_s=self.heartbeat_s
+            ssid=self.ssid,
+            member=member.number,
+            members=self.expected,
+            heartbeat_s=self.heartbeat_s,
+            at_once=self.at_once,
+            fetch=self.first_blocks(member),
         )

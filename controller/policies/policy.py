@@ -1,48 +1,22 @@
-"""What every policy does, and how the CProxy finds the one that a scheduler's name stands for."""
+"""What every policy does. The group sees to failures and repairs, and to the orders that follow."""
 
-import importlib
-import pkgutil
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
-from controller import policies
 from controller.policies.board import Board
-from controller.settings import Settings
-
-
-class Share(NamedTuple):
-    """How much of the content one station is to take on."""
-
-    station: str
-    size_bytes: int
 
 
 class Policy(ABC):
-    """Fills one group's board. The group sees to failures, and to the orders that follow from the board."""
+    """Fills one group's board."""
 
-    eager: ClassVar[bool] = False  # it wants to hear of each block as it arrives, not only on the heartbeat
+    # Only the built-in policies set these.
+    at_once: ClassVar[bool] = True  # else it waits for the group, the cache and a probe, as the paper does
+    eager: ClassVar[bool] = True  # it hears of each block as it arrives, and not only on the heartbeat
     collaborates: ClassVar[bool] = True  # else the board's team stays empty, and each fetches everything
 
-    def __init__(self, settings: Settings, board: Board) -> None:
-        self._settings = settings
-        self._board = board
+    def start(self, board: Board) -> None:  # noqa: B027 (a policy without a plan needs none)
+        """The team is new, or a link has failed or come back. Turns that were under way are cancelled."""
 
     @abstractmethod
-    def start(self, *, window_s: float, now_s: float) -> list[Share]:
-        """Plan the board's unassigned blocks, and return the shares for the record, in sharing order.
-
-        It is called after the probe, after each failure, and when `advance` asks for it. The rates of the
-        last `window_s` are the ones to trust.
-        """
-
-    @abstractmethod
-    def advance(self, now_s: float) -> bool:
-        """Keep the board filled; it is called on every tick. Say whether `start` is due again."""
-
-
-def find_policy(scheduler: str) -> type[Policy]:
-    """The class `Name` in this package's file `name.py`. A scheduler without such a file serves `Rounds`."""
-    files = [module.name for module in pkgutil.iter_modules(policies.__path__)]
-    name = scheduler if scheduler in files else "rounds"
-    policy: type[Policy] = getattr(importlib.import_module(f"{policies.__name__}.{name}"), name.title())
-    return policy
+    def advance(self, board: Board) -> None:
+        """Keep the board filled. It is called after each report, and at least ten times a heartbeat."""

@@ -1,13 +1,11 @@
 """The baseline without collaboration: every station fetches everything, and nobody multicasts."""
 
-from controller.policies.policy import Policy, Share
+from controller.policies.board import Board
+from controller.policies.policy import Policy
 
 
 class Solo(Policy):
-    collaborates = False
+    at_once = eager = collaborates = False
 
-    def start(self, *, window_s: float, now_s: float) -> list[Share]:
-        return []
-
-    def advance(self, now_s: float) -> bool:
-        return False
+    def advance(self, board: Board) -> None:
+        pass

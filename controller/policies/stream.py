@@ -4,13 +4,11 @@ import math
 from collections.abc import Mapping
 
 import scheduler
-from controller.member import Member
-from controller.policies.board import Board
-from controller.policies.policy import Policy, Share
-from controller.settings import Settings
+from controller.member import RECENT_S, Member
+from controller.policies.board import Board, Share
+from controller.policies.policy import Policy
 from protocol.sets import NO_BLOCKS
 
-_WINDOW_S = 0.4  # of the rates
 _PIECE_S = 0.15  # a station has between one and two pieces of this much work
 _LOOP_ROUND_TRIPS = 3  # a report and its orders, a request and its answer, and one to spare
 _STEP_S = 0.01  # between two looks at the downloads
@@ -19,42 +17,40 @@ _TURNS_AHEAD = 3  # so that a sender has its orders before the air is free
 
 
 class Stream(Policy):
-    eager = True
+    at_once = False
+    _board: Board  # from the start on
 
-    def __init__(self, settings: Settings, board: Board) -> None:
-        super().__init__(settings, board)
+    def __init__(self) -> None:
         self._rates: Mapping[Member, scheduler.Station] = {}
         self._started_s = 0.0
         self._stepped_s = 0.0
         self._left_s = 0.0  # how long the download should still take; 0 once every block is handed out
 
-    def start(self, *, window_s: float, now_s: float) -> list[Share]:
-        """Return the shares that the present rates would lead to; they bind nobody."""
-        board = self._board
-        self._started_s = now_s
+    def start(self, board: Board) -> None:
+        """The shares are those that the present rates would lead to; they bind nobody."""
+        self._board = board
+        self._started_s = board.now_s
         self._stepped_s = -math.inf
-        self._rates = board.rates(window_s)
-        shares = self._ideal_shares()
+        self._rates = board.rates(board.window_s)
+        board.shares = self._ideal_shares()
         for member in board.team:  # a download in progress goes on
             in_progress = member.fetch & board.unassigned
             member.fetch = NO_BLOCKS
             if member.health.wwan:
                 board.assign(member, in_progress.take(self._low_blocks(member) + self._piece_blocks(member)))
-        self.advance(now_s)
-        return shares
+        self.advance(board)
 
-    def advance(self, now_s: float) -> bool:
-        board = self._board
+    def advance(self, board: Board) -> None:
+        now_s = board.now_s
         if board.unshared and now_s - self._stepped_s >= _STEP_S:
             self._stepped_s = now_s
-            self._rates = board.rates(_WINDOW_S)
+            self._rates = board.rates(RECENT_S)
             if board.unassigned:
                 self._hand_out()
             else:
                 self._left_s = 0.0
                 self._relieve_straggler()
         self._give_turn(now_s)
-        return False
 
     @property
     def _block_bits(self) -> int:
@@ -63,7 +59,7 @@ class Stream(Policy):
     @property
     def _loop_s(self) -> float:
         """From a station's report to the first byte of the work that answers it."""
-        return _LOOP_ROUND_TRIPS * self._settings.round_trip_s
+        return _LOOP_ROUND_TRIPS * self._board.settings.round_trip_s
 
     def _piece_blocks(self, member: Member) -> int:
         return math.ceil(self._rates[member].wwan_bps * _PIECE_S / self._block_bits)
@@ -80,8 +76,8 @@ class Stream(Policy):
         chunks, _ = scheduler.streaming_bound(
             stations=[self._rates[member] for member in board.downloaders],
             size_bytes=board.layout.bytes_of(board.unassigned),
-            alpha=self._settings.alpha,
-            power=self._settings.power,
+            alpha=board.alpha,
+            power=board.settings.power,
         )
         return [Share(chunk.station, chunk.size_bytes) for chunk in chunks]
 
@@ -92,7 +88,7 @@ class Stream(Policy):
         if not hungry:
             return
         workers = board.downloaders
-        if self._settings.alpha < 1:  # then a link may not be worth its energy
+        if board.alpha < 1:  # then a link may not be worth its energy
             worth_it = {share.station for share in self._ideal_shares() if share.size_bytes}
             workers = [member for member in workers if member.name in worth_it]
         for member, quota in self._quotas(workers).items():

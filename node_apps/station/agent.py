@@ -9,10 +9,11 @@ import time
 from pathlib import Path
 
 from node_apps.station import http_client
+from node_apps.station.connection import dial
 from node_apps.station.fetcher import Fetcher, FetchError
 from node_apps.station.formation import radio
 from node_apps.station.formation.election import Formation
-from node_apps.station.formation.steps import Applicant, FormationError
+from node_apps.station.formation.steps import Applicant, FormationError, Link
 from node_apps.station.loop import Loop
 from node_apps.station.station import Station
 from node_apps.station.store import Store
@@ -31,7 +32,7 @@ class SetUpError(Exception):
 
 
 def ask_cproxy(link: socket.socket, request: Request) -> Welcome:
-    """The answer comes once the stations that start together have all asked."""
+    """Before a probe, the answer comes only once the stations that start together have all asked."""
     link.settimeout(_ASK_AGAIN_S)
     deadline_s = time.monotonic() + _SET_UP_LIMIT_S
     while time.monotonic() < deadline_s:
@@ -51,23 +52,25 @@ def ask_cproxy(link: socket.socket, request: Request) -> Welcome:
     raise SetUpError("the CProxy did not answer its request")
 
 
-def fetch_manifest(server: tuple[str, int], path: str) -> Manifest:
-    """It waits as long as TCP does, since a long or crowded path is no fault."""
+def fetch_manifest(sock: socket.socket, server: tuple[str, int], path: str) -> tuple[Manifest, socket.socket]:
+    """And the connection that brought it. It waits as long as TCP does, since a slow path is no fault."""
     for _ in range(_MANIFEST_TRIES):
         try:
-            return Manifest.parse(_download(server, f"{path}.manifest"))
+            sock.setblocking(True)
+            return Manifest.parse(_download(sock, server[0], f"{path}.manifest")), sock
         except (OSError, ValueError) as error:
             problem = str(error)
+            sock.close()
             time.sleep(_ASK_AGAIN_S)
+            sock = dial(server)
     raise SetUpError(f"it could not fetch the manifest: {problem}")
 
 
-def _download(server: tuple[str, int], path: str) -> bytes:
+def _download(sock: socket.socket, host: str, path: str) -> bytes:
     reader, body = http_client.ResponseReader(), b""
-    with socket.create_connection(server) as sock:
-        sock.sendall(http_client.get(server[0], path, close=True))
-        while data := sock.recv(65536):
-            body += b"".join(part for part in reader.feed(data) if isinstance(part, bytes))
+    sock.sendall(http_client.get(host, path))
+    while not reader.has_ended and (data := sock.recv(65536)):
+        body += b"".join(part for part in reader.feed(data) if isinstance(part, bytes))
     return body
 
 
@@ -83,15 +86,38 @@ def serve(options: argparse.Namespace, log: Log) -> None:
     server, path = (host, 80), f"/{name}"
     link = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     link.connect((options.cproxy, CPROXY_PORT))
-    log(time.monotonic(), "request", uri=options.uri)
+    asked_s = time.monotonic()
+    log(asked_s, "request", uri=options.uri)
+    sock = dial(server)  # the handshake shares its round trip with the request
     welcome = ask_cproxy(link, Request(station=options.name, uri=options.uri))
     welcomed_s = time.monotonic()
     log(welcomed_s, "welcome", ssid=welcome.ssid, member=welcome.member)
-    manifest = fetch_manifest(server, path)
+
+    joining = radio.Joining(lambda: _join(options, welcome, log))
+    if welcome.at_once:
+        joining.start()
+    manifest, sock = fetch_manifest(sock, server, path)
     fetched_s = time.monotonic()
     log(fetched_s, "setup_radio", radio="wwan_rx", start_s=round(welcomed_s, 6), bytes=len(manifest.dump()))
 
-    log(fetched_s, "joining", ssid=welcome.ssid)
+    store = Store(manifest, os.open(options.file, os.O_RDWR), keep_shared=options.store == "all")
+    formation = Formation(welcome, intent=options.intent, log=log)
+    fetcher = Fetcher(host, path, store, log, manifest_s=fetched_s - asked_s)
+    station = Station(welcome, formation, store, fetcher, log, welcome_s=welcomed_s - asked_s)
+    loop = Loop(station, welcome, link=link, server=server, interface=options.interface, joining=joining)
+    if welcome.at_once:
+        loop.connection.adopt(sock, fetched_s)
+    else:
+        sock.close()
+        joining.start()
+        joining.link()
+    signal.signal(signal.SIGTERM, lambda *_: loop.stop())
+    loop.run()
+    station.close(time.monotonic())
+
+
+def _join(options: argparse.Namespace, welcome: Welcome, log: Log) -> Link:
+    log(time.monotonic(), "joining", ssid=welcome.ssid)
     applicant = Applicant(
         interface=options.interface,
         ssid=welcome.ssid,
@@ -101,18 +127,9 @@ def serve(options: argparse.Namespace, log: Log) -> None:
         workdir=options.workdir,
         phy_mbps=options.phy_mbps,
     )
-    joined = radio.join(
+    return radio.join(
         options.radio, applicant, on_step=lambda step: log(time.monotonic(), "formation_step", step=step)
     )
-
-    store = Store(manifest, os.open(options.file, os.O_RDWR), keep_shared=options.store == "all")
-    formation = Formation(welcome, intent=options.intent, owner=joined.owner, log=log)
-    fetcher = Fetcher(host, path, store, log, manifest_s=fetched_s - welcomed_s)
-    station = Station(welcome, formation, store, fetcher, log)
-    loop = Loop(station, welcome, link=link, server=server, interface=options.interface)
-    signal.signal(signal.SIGTERM, lambda *_: loop.stop())
-    loop.run(needs_address=joined.address is None)
-    station.close(time.monotonic())
 
 
 def main() -> None:

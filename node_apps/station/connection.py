@@ -13,6 +13,16 @@ _READ_EVERY_S = 0.05  # however little has come, so that a slow link is seen to 
 _DATA_PACKETS = struct.Struct("152xI")  # Linux's tcpi_data_segs_in, which counts those out of order too
 
 
+def dial(server: tuple[str, int]) -> socket.socket:
+    """It does not wait. A failure shows when the socket is used."""
+    sock = socket.socket(socket.AF_INET, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # Hang up with a reset, so that the server stops sending at once.
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    sock.connect_ex(server)
+    return sock
+
+
 class Connection:
     """Keeps one TCP connection open for the fetcher, so that no download waits for a handshake."""
 
@@ -40,19 +50,17 @@ class Connection:
             self._sock.close()
             self._sock, self._connected = None, False
         if not self._sock and now_s >= self._fetcher.dial_at_s:
-            self._dial(now_s)
+            self.adopt(dial(self._server), now_s)
         if self._sock and self._connected and (requests := self._fetcher.requests(now_s)):
             try:
                 self._sock.sendall(requests)
             except OSError:
                 self._fetcher.redial(now_s, after_error=True)
 
-    def _dial(self, now_s: float) -> None:
-        self._sock = socket.socket(socket.AF_INET, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
-        self._sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # Hang up with a reset, so that the server stops sending at once.
-        self._sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        self._sock.connect_ex(self._server)  # a failure shows when the socket is read
+    def adopt(self, sock: socket.socket, now_s: float) -> None:
+        """Use this socket, on which no answer is under way."""
+        sock.setblocking(False)
+        self._sock = sock
         self._number, self._dialled_s = self._fetcher.connection, now_s
         self._selector.register(self._sock, selectors.EVENT_WRITE, self._on_ready)
 

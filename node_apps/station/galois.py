@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 LIBRARY = "libisal.so.2"
 
@@ -44,7 +45,7 @@ def invert(matrix: Sequence[bytes]) -> list[bytes] | None:
 
 
 @functools.lru_cache(maxsize=32)
-def _scratch(purpose: str, count: int, width: int) -> ctypes.Array[ctypes.c_void_p]:
+def _scratch(purpose: str, count: int, width: int) -> Any:
     """The addresses of rows that lie back to back. Making them anew would take longer than the product."""
     memory = ctypes.create_string_buffer(count * width)
     first = ctypes.addressof(memory)

@@ -22,13 +22,11 @@ class Head(NamedTuple):
     byte_range: ByteRange | None = None
 
 
-def get(host: str, path: str, *, byte_range: ByteRange | None = None, close: bool = False) -> bytes:
+def get(host: str, path: str, *, byte_range: ByteRange | None = None) -> bytes:
     lines = [f"GET {path} HTTP/1.1", f"Host: {host}"]
     if byte_range:
         start, stop = byte_range
         lines.append(f"Range: bytes={start}-{stop - 1}")
-    if close:
-        lines.append("Connection: close")
     return "\r\n".join([*lines, "", ""]).encode()
 
 
@@ -36,6 +34,7 @@ class ResponseReader:
     """Takes what one connection brings, and gives each answer's head and then the pieces of its body."""
 
     def __init__(self) -> None:
+        self.has_ended = False  # the first answer
         self._parser = httptools.HttpResponseParser(self)
         self._parts: list[Head | bytes] = []
         self._reason = b""
@@ -72,3 +71,6 @@ class ResponseReader:
 
     def on_body(self, piece: bytes) -> None:
         self._parts.append(piece)
+
+    def on_message_complete(self) -> None:
+        self.has_ended = True

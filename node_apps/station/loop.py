@@ -10,6 +10,7 @@ from functools import partial
 
 from node_apps.station import arrivals
 from node_apps.station.connection import Connection
+from node_apps.station.formation.radio import Joining
 from node_apps.station.multicast import Multicaster, listener
 from node_apps.station.station import Datagram, Station
 from protocol import packets
@@ -19,6 +20,9 @@ _BURSTS_PER_PASS = 4  # then look at the other sockets
 
 
 class Loop:
+    _control: Multicaster  # both once the radio is up
+    _content: Multicaster
+
     def __init__(
         self,
         station: Station,
@@ -27,20 +31,23 @@ class Loop:
         link: socket.socket,
         server: tuple[str, int],
         interface: str,
+        joining: Joining,
     ) -> None:
         self._stopping = False
         self._station, self._welcome, self._link, self._interface = station, welcome, link, interface
         self._selector = selectors.DefaultSelector()
         self._selector.register(link, selectors.EVENT_READ, self._read_cproxy)
-        self._connection = Connection(server, station.fetcher, self._selector, station.from_server)
-        self._control, self._content = Multicaster(interface), Multicaster(interface)
+        self.connection = Connection(server, station.fetcher, self._selector, station.from_server)
+        self._joining = joining
         self._reader = arrivals.Reader()
         self._group_address = ""
         self._beacons: socket.socket | None = None
         self._blocked: Datagram | None = None
-        self._listen(packets.DISCOVERY_ADDRESS, packets.DISCOVERY_PORT)
+        self._selector.register(joining.ended, selectors.EVENT_READ, self._on_radio_up)
 
-    def run(self, *, needs_address: bool) -> None:
+    def run(self) -> None:
+        if not self._joining.is_alive():
+            self._on_radio_up()
         station, beacons_read_s = self._station, 0.0
         while not self._stopping:
             now_s = time.monotonic()
@@ -51,8 +58,8 @@ class Loop:
                 beacons_read_s = now_s
             station.tick(now_s)
             if station.formation.invitation and not self._group_address:
-                self._enter_group(needs_address=needs_address)
-            self._connection.service(now_s)
+                self._enter_group()
+            self.connection.service(now_s)
             self._send_control()
             more = not self._blocked and self._send_content()
             wake_s = min(station.wake_s, float("inf") if self._blocked else station.burst_wake_s)
@@ -62,10 +69,17 @@ class Loop:
     def stop(self) -> None:
         self._stopping = True
 
-    def _enter_group(self, *, needs_address: bool) -> None:
+    def _on_radio_up(self) -> None:
+        owner = self._joining.link().owner
+        self._selector.unregister(self._joining.ended)
+        self._control, self._content = Multicaster(self._interface), Multicaster(self._interface)
+        self._listen(packets.DISCOVERY_ADDRESS, packets.DISCOVERY_PORT)
+        self._station.on_radio_up(time.monotonic(), owner=owner)
+
+    def _enter_group(self) -> None:
         invitation = self._station.formation.invitation
         assert invitation
-        if needs_address:
+        if self._joining.link().address is None:
             address = f"{ipaddress.IPv4Address(invitation.address)}/24"
             subprocess.run(["ip", "address", "replace", address, "dev", self._interface], check=True)
         self._group_address = invitation.multicast_address

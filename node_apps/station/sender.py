@@ -1,5 +1,8 @@
 """Step 8, sending: one turn. Multicast the blocks, poll, and repair until every listener has them.
 
+A brisk turn does not wait for that. It opens with a poll for what was lost in the sender's earlier turns,
+sends those repairs along with its blocks, and ends as soon as its queue is empty.
+
 The sender does not pace itself. The adapter asks for the next burst whenever the network has room.
 """
 
@@ -49,13 +52,13 @@ class Sender:
         self.turn = turn
         self.wake_s = now_s  # when `next_item` may have something, if no answer comes first
         self._store, self._rate, self._log = store, rate, log
-        self._airtime = Airtime("wlan_tx", log, setup=not turn.blocks)
+        self._airtime = Airtime("wlan_tx", log, setup=turn.is_probe)
         # Repair symbols are numbered on from here, so that those of another turn are not sent again.
         self._repair_number = (1 + turn.number % 2**14) * 2**17
         self._started_s = self._answered_s = self._drained_s = now_s
-        self._probing = not turn.blocks
+        self._probing = turn.is_probe
         self._unsent = turn.blocks
-        self._sent = NO_BLOCKS
+        self._sent = turn.mend & store.stored
         self._queue: deque[Symbol] = deque()  # the rest of the block in hand
         self._owed: Counter[int] = Counter()
         self._rounds: list[_Round] = []  # by poll number
@@ -72,6 +75,8 @@ class Sender:
     def next_item(self, listeners: Members, now_s: float) -> list[Symbol] | Poll | None:
         if self._probing and (self._rate.measured or now_s - self._started_s > _PROBE_LIMIT_S):
             self._probing = False
+        if self._opens:
+            return self._poll(listeners, now_s)
         if len(self._rounds) - self._confirmed < _UNANSWERED_POLLS:
             poll_s = _PROBE_POLL_S if self._probing else POLL_S
             # Repairs go before the next poll, so that its answers have counted them.
@@ -109,30 +114,37 @@ class Sender:
     def done(self, listeners: Members, now_s: float) -> bool:
         if not listeners or now_s - max(self._answered_s, self._started_s) > _PATIENCE_S:
             return True
+        all_sent = not self._more_source() and not self._round.symbols
+        if self.turn.brisk:
+            queued = any(each.symbols for each in self._rounds[self._confirmed :])
+            return all_sent and not (queued or self._owed)
         # If all have had their say and none lost anything, the first to have it all speaks for the rest.
         # Waiting for the slowest would idle the air in every turn; a catch-up round mends the rare miss.
         trusted = bool(self._satisfied) and self._answered_mid_turn and not self._lossy
-        all_sent = not self._more_source() and not self._round.symbols
         return all_sent and (trusted or not self._awaited(listeners))
 
     def close(self, now_s: float) -> None:
         for unheard in [*self._rounds[self._confirmed :], self._round]:
             self._meter(unheard, now_s)  # for all we know, they are still leaving the queue
         self._airtime.flush()
-        self._log(
-            now_s,
-            "turn",
-            number=self.turn.number,
-            start_s=round(self._started_s, 6),
-            bytes=self._store.layout.bytes_of(self._sent),
-        )
+        sent_bytes = self._store.layout.bytes_of(self._sent - self.turn.mend)
+        repair_symbols = sum(each.repair_symbols for each in self._rounds)
+        self._rate.count_turn(content_bytes=sent_bytes, repair_bytes=repair_symbols * SYMBOL_BYTES)
+        self._log(now_s, "turn", number=self.turn.number, start_s=round(self._started_s, 6), bytes=sent_bytes)
+
+    @property
+    def _opens(self) -> bool:
+        """Whether a brisk turn's first poll is due. It also lets a short turn be timed."""
+        return self.turn.brisk and not self._rounds
 
     def _more_source(self) -> bool:
         return bool(self._unsent or self._queue or self._probing)
 
     def _awaited(self, listeners: Members) -> Members:
         """Those whose word ends the turn."""
-        return (listeners if self.turn.blocks else listeners.take(WITNESSES)) - self._satisfied
+        if self.turn.brisk:
+            return listeners.take(WITNESSES)
+        return (listeners.take(WITNESSES) if self.turn.is_probe else listeners) - self._satisfied
 
     def _airtime_s(self, symbols: int) -> float:
         return symbols * SYMBOL_BYTES * 8 / self._rate.bps
@@ -183,18 +195,19 @@ class Sender:
         self._round.content_bytes += len(data)
 
     def _poll(self, listeners: Members, now_s: float) -> Poll:
-        if not self._round.symbols:
+        if not (self._round.symbols or self._opens):
             self._repoll_s = min(2 * self._repoll_s, max(16 * _REPOLL_S, self._lag_s))
         self.wake_s = max(self._drained_s, now_s) + self._repoll_s
         self._round.polled_s = now_s
         self._round.covers_all = not self._more_source()
-        self._round.queue_full = self._more_source() and bool(self._round.symbols)
+        self._round.queue_full = self._more_source() and bool(self._round.symbols or self._opens)
         # Every answer reaches every radio, so N answers cost N squared. In mid-turn a few are enough, since
         # whoever lacks something says so unasked.
         asked = listeners.take(WITNESSES) if self._round.queue_full else self._awaited(listeners)
+        sent = NO_BLOCKS if self.turn.brisk and self._round.covers_all else self._sent
         self._rounds.append(self._round)
         self._round = _Round()
-        return Poll(turn=self.turn.number, number=len(self._rounds) - 1, sent=self._sent, asked=asked)
+        return Poll(turn=self.turn.number, number=len(self._rounds) - 1, sent=sent, asked=asked)
 
     def _confirm(self, rounds: int, now_s: float) -> None:
         """An answer shows that all that was queued ahead of its poll has been on the air."""
@@ -215,6 +228,6 @@ class Sender:
         if heard_both and before.queue_full and polled.symbols and not polled.timed:
             polled.timed = True
             # In a probe the queue is sized by a guess, and a late sender could pass for a slow link.
-            queued = bool(self.turn.blocks) or polled.ended_s < before.answered_s
+            queued = not self.turn.is_probe or polled.ended_s < before.answered_s
             duration_s = answer.heard_at_s - before.heard_at_s[member]
             self._rate.sample(polled.symbols * SYMBOL_BYTES, duration_s, queued=queued)

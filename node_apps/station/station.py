@@ -5,6 +5,7 @@ turn before has ended. When its WWAN falls silent, its neighbours carry its repo
 """
 
 import contextlib
+import math
 from collections import deque
 
 from node_apps.station.fetcher import Fetcher
@@ -22,12 +23,23 @@ from protocol.sets import NOBODY, Members
 Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
 _QUIET_BEATS = 2.5  # without orders over the WWAN, after which reports go over the WLAN as well
 _EAGER_S = 0.01
+# While content waits for the air, formation goes at a quicker beat, for up to so many heartbeats.
+_HURRY_BEATS = 3
+_HURRIED_BEAT_PER_MEMBER_S = 0.002
 
 
 class Station:
     def __init__(
-        self, welcome: Welcome, formation: Formation, store: Store, fetcher: Fetcher, log: Log
+        self,
+        welcome: Welcome,
+        formation: Formation,
+        store: Store,
+        fetcher: Fetcher,
+        log: Log,
+        *,
+        welcome_s: float,
     ) -> None:
+        """`welcome_s` is how long the CProxy took to answer the request."""
         self.to_cproxy: deque[bytes] = deque()
         self.to_wlan: deque[Datagram] = deque()  # small and urgent; content comes from `next_burst`
         self.formation, self.store, self.fetcher = formation, store, fetcher
@@ -36,7 +48,9 @@ class Station:
         self._receiver = Receiver(store, log)
         self._sender: Sender | None = None
         self._probe_polls: list[Datagram] = []
-        self._orders = Orders(member=self._me)
+        self._orders = Orders(member=self._me, fetch=welcome.fetch)
+        self._welcome_s = round(welcome_s, 6)
+        self._hurried_beat_s, self._hurry_until_s = math.inf, 0.0
         self._finished_turn = 0
         self._heard_s: dict[int, float] = {}
         self._hears = NOBODY
@@ -48,12 +62,18 @@ class Station:
     @property
     def wake_s(self) -> float:
         """When `tick` is next due."""
-        return min(self._beat_s, self._report_s)
+        return min(self._beat_s, self._hurried_beat_s, self._report_s)
 
     @property
     def burst_wake_s(self) -> float:
         """When `next_burst`, having given nothing, is worth asking again."""
-        return self._sender.wake_s if self._sender else float("inf")
+        return self._sender.wake_s if self._sender else math.inf
+
+    def on_radio_up(self, now_s: float, *, owner: bool | None) -> None:
+        self.formation.begin(owner=owner)
+        if self._welcome.at_once:
+            self._hurried_beat_s = now_s
+            self._hurry_until_s = now_s + _HURRY_BEATS * self._welcome.heartbeat_s
 
     def from_cproxy(self, data: bytes, now_s: float) -> None:
         try:
@@ -78,7 +98,7 @@ class Station:
             if not self.fetcher.busy:
                 self._report_s = now_s
             elif self._orders.eager:
-                self._report_s = min(self._report_s, self._reported_s + _EAGER_S)
+                self._report_soon()
             self._advance(now_s)
 
     def from_wlan(self, port: int, data: bytes, now_s: float, arrived_s: float) -> None:
@@ -94,6 +114,8 @@ class Station:
             self._heard_s[sender] = max(arrived_s, self._heard_s.get(sender, 0))
             if sender not in self._hears:
                 self._hears |= Members.of(sender)
+                if self._welcome.at_once:
+                    self._report_soon()
             if isinstance(content, list):
                 self._receiver.on_symbols(sender, content, arrived_s)
                 self._note_completion(now_s)
@@ -101,6 +123,12 @@ class Station:
                 self._on_message(sender, content, now_s, arrived_s)
 
     def tick(self, now_s: float) -> None:
+        if now_s >= self._hurried_beat_s:
+            hurries = now_s < self._hurry_until_s and self._orders.phase != "run"
+            beat_s = _HURRIED_BEAT_PER_MEMBER_S * self._welcome.members
+            self._hurried_beat_s = now_s + beat_s if hurries else math.inf
+            self._discover(self.formation.tick(now_s))
+            self._multicast(packets.DATA_PORT, messages.Beacon(self._finished_turn))  # there it wakes them
         if now_s >= self._beat_s:
             self._beat_s = now_s + self._welcome.heartbeat_s
             # One beat more than the CProxy waits, so that it sees a dead station as dead, not as deaf.
@@ -124,12 +152,12 @@ class Station:
         group_id = self._group_id(packets.DATA_PORT)
         if isinstance(item, Poll):
             poll = packets.pack_message(group_id, self._me, item)
-            if self._sender.turn.blocks or not item.asked:
+            if not (self._sender.turn.is_probe and item.asked):
                 return packets.DATA_PORT, poll
             # A probe's polls come fast, so they wake only those who time it.
             self._probe_polls = [(packets.INBOX_PORT + member, poll) for member in item.asked]
             return self._probe_polls.pop()
-        port = packets.DATA_PORT if self._sender.turn.blocks else packets.PROBE_PORT
+        port = packets.PROBE_PORT if self._sender.turn.is_probe else packets.DATA_PORT
         return port, packets.pack_symbols(group_id, self._me, item)
 
     def close(self, now_s: float) -> None:
@@ -186,7 +214,8 @@ class Station:
             sender.close(now_s)
             self._sender, self._report_s = None, now_s
             self._finished_turn = max(self._finished_turn, sender.turn.number)
-            self._multicast(packets.DATA_PORT, messages.HandOver(self._finished_turn))
+            for _ in range(2 if sender.turn.brisk else 1):  # a lost one idles the air for a round trip
+                self._multicast(packets.DATA_PORT, messages.HandOver(self._finished_turn))
         for turn in self._orders.turns:
             if self._can_begin(turn):
                 self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s)
@@ -200,9 +229,14 @@ class Station:
             self._complete, self._report_s = True, now_s
             self._log(now_s, "complete")
 
+    def _report_soon(self) -> None:
+        self._report_s = min(self._report_s, self._reported_s + _EAGER_S)
+
     def _report(self, now_s: float) -> None:
+        rate = self.wlan_rate
+        probed_bps = rate.bps if rate.measured else 0
         self._sequence += 1
-        self._reported_s, self._report_s = now_s, float("inf")
+        self._reported_s, self._report_s = now_s, math.inf
         report = messages.Report(
             ssid=self._welcome.ssid,
             member=self._me,
@@ -214,8 +248,10 @@ class Station:
             hears=self._hears,
             finished_turn=self._finished_turn,
             sending=self._sender is not None,
-            wlan_bps=round(self.wlan_rate.bps) if self.wlan_rate.measured else 0,
+            wlan_bps=round(rate.content_bps if self._welcome.at_once else probed_bps),
             keeps_shared=self.store.keep_shared,
+            joining=not self.formation.has_begun,
+            round_trip_s=max(self._welcome_s, self.fetcher.round_trip_s),
         )
         self.to_cproxy.append(codec.encode(report))
         if self._unheard or (self._direct_orders_s and self._wwan_quiet(now_s, _QUIET_BEATS)):

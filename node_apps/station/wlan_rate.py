@@ -4,21 +4,37 @@ Polls travel in the same queue as the data. So while that queue stays full, the 
 at one receiver is the airtime of the bytes between them.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterable
 
 _FIRST_GUESS_BPS = 2e6
 _SHORTEST_SAMPLE_S = 0.008  # a shorter one shows only that the guess was low
+_MEMORY_S = 0.5  # of airtime, for the share of repairs
+_LEAST_CONTENT = 0.01
 
 
 class WlanRate:
     def __init__(self) -> None:
         self.bps = _FIRST_GUESS_BPS
         self._samples_bps: deque[float] = deque(maxlen=5)
+        self._content_bytes = self._all_bytes = 0.0  # of the latest turns
 
     @property
     def measured(self) -> bool:
         return len(self._samples_bps) >= 3
+
+    @property
+    def content_bps(self) -> float:
+        """What the repairs leave of the rate; 0 until there is a sample."""
+        if not (self._samples_bps and self._content_bytes):
+            return 0.0
+        return self.bps * max(self._content_bytes / self._all_bytes, _LEAST_CONTENT)
+
+    def count_turn(self, *, content_bytes: int, repair_bytes: int) -> None:
+        kept = math.exp(-8 * (content_bytes + repair_bytes) / self.bps / _MEMORY_S)
+        self._content_bytes = kept * self._content_bytes + content_bytes
+        self._all_bytes = kept * self._all_bytes + content_bytes + repair_bytes
 
     def sample(self, size_bytes: int, duration_s: float, *, queued: bool) -> None:
         """Unless the bytes had `queued` behind the first poll, the link may be faster than they were."""

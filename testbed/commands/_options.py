@@ -47,7 +47,10 @@ class RunFlags:
     ] = None
     scheduler: Annotated[
         str | None,
-        typer.Option(help="lsso, exact, stream, ecs, wcs-t, wcs-e, rso, solo or FILE.py:FUNCTION."),
+        typer.Option(
+            help="lsso, adaptive, exact, stream, microcast, ecs, wcs-t, wcs-e, rso, solo, "
+            "FILE.py:FUNCTION or FILE.py:CLASS."
+        ),
     ] = None
     alpha: Annotated[float | None, ALPHA] = None
     stations: Stations = None

@@ -40,7 +40,7 @@ _LONGEST_NAME = 60
 def command(
     scenario: options.ScenarioArgument = None,
     schedulers: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Names or FILE.py:FUNCTION, as for `run --scheduler`.")
+        str, typer.Option(metavar="A,B,C", help="Names or FILE.py:NAME, as for `run --scheduler`.")
     ] = "lsso,stream,ecs",
     *,
     flags: options.RunFlags,

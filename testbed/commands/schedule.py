@@ -13,6 +13,7 @@ import typer
 
 import scheduler as scheduling
 from scheduler import Chunk, Corner, Cost, Power, Station
+from scheduler.own import names_a_policy
 from testbed.commands import _options as options
 from testbed.commands import _plot
 from topologies.errors import InputError
@@ -32,11 +33,17 @@ class _Job:
     seed: int = 1
     power: Power = field(default_factory=Power)
 
+    @property
+    def is_policy(self) -> bool:
+        """Then it decides while the download runs, and has no order."""
+        return self.scheduler in scheduling.POLICIES or names_a_policy(self.scheduler)
+
 
 @dataclass(frozen=True)
 class _Answer:
     chunks: Sequence[Chunk]  # in sharing order
     cost: Cost
+    common_bytes: int | None = None  # in the direct bound, what each station also downloads for itself
     corners: Sequence[Corner] = ()  # of the time-energy front, if that was asked for
 
 
@@ -144,7 +151,15 @@ def _solve(job: _Job) -> _Answer:
     if job.scheduler == "solo":
         chunks = tuple(Chunk(station.name, job.size_bytes) for station in job.stations)
         cost = scheduling.solo_cost(job.stations, job.size_bytes, **weights)
-    elif job.scheduler in scheduling.POLICIES:
+    elif job.scheduler == "adaptive":
+        chunks, common_bytes, cost = scheduling.direct_bound(job.stations, job.size_bytes, **weights)
+        return _Answer(chunks, cost, common_bytes)
+    elif job.is_policy:
+        if job.scheduler != "stream":
+            print(
+                "note: this is the streaming bound; only `cproxy run` shows what the policy does",
+                file=sys.stderr,
+            )
         chunks, cost = scheduling.streaming_bound(job.stations, job.size_bytes, **weights)
     else:
         chunks = scheduling.schedule(job.stations, job.size_bytes, job.scheduler, seed=job.seed, **weights)
@@ -168,6 +183,8 @@ def _json(job: _Job, answer: _Answer) -> str:
             for station in job.stations
         ],
     }
+    if answer.common_bytes is not None:
+        result["common_bytes"] = answer.common_bytes
     if answer.corners:
         result["front"] = [
             {
@@ -186,24 +203,27 @@ def _text(job: _Job, answer: _Answer) -> str:
     from topologies.readers.units import format_size
 
     title = f"{job.scheduler}, alpha {job.alpha:g}, seed {job.seed}, {format_size(job.size_bytes)} (model)"
-    paragraphs = [[title], _chunk_lines(job, answer.chunks), _cost_lines(job, answer.cost)]
+    paragraphs = [[title], _chunk_lines(job, answer), _cost_lines(job, answer.cost)]
     if answer.corners:
         paragraphs.append(_front_lines(answer.corners))
     return "\n\n".join("\n".join(lines) for lines in paragraphs)
 
 
-def _chunk_lines(job: _Job, chunks: Sequence[Chunk]) -> list[str]:
+def _chunk_lines(job: _Job, answer: _Answer) -> list[str]:
     by_name = {station.name: station for station in job.stations}
     width = max(len("station"), *map(len, by_name))
-    has_order = job.scheduler not in scheduling.POLICIES
+    has_order = not job.is_policy
     lines = [f"order  {'station':{width}}  WWAN Mbit/s  WLAN Mbit/s  {'bytes':>15}   share"]
-    for turn, chunk in enumerate(chunks, start=1):
+    for turn, chunk in enumerate(answer.chunks, start=1):
         station = by_name[chunk.station]
         lines.append(
             f"{turn if has_order else '-':>5}  {station.name:{width}}  "
             f"{station.wwan_bps / 1e6:11.5g}  {station.wlan_bps / 1e6:11.5g}  "
             f"{chunk.size_bytes:15,}  {chunk.size_bytes / job.size_bytes:6.1%}"
         )
+    if (common_bytes := answer.common_bytes) is not None:
+        title = "and each for itself"
+        lines.append(f"{'':7}{title:{width + 26}}  {common_bytes:15,}  {common_bytes / job.size_bytes:6.1%}")
     return lines
 
 

@@ -102,6 +102,8 @@ class Download:
                 self._loading.discard(event["source"])
                 self._loaded.append(event["source"])
                 if not self._loading:
+                    if experiment.scenario.starts_at_once and self.start_s is None:
+                        self._counts.append(experiment.counters())
                     experiment.release(self._loaded)
                     self._loaded = []
             case "member" if event["uri"] == addresses.content_uri(experiment.scenario, MAIN_CONTENT):

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from testbed.host.locks import try_lock
-from testbed.run import capture, confine
+from testbed.run import capture, confine, handed_in
 from topologies.errors import InputError
 from topologies.readers.units import format_size
 from topologies.scenario.schema import Scenario
@@ -20,6 +20,7 @@ from topologies.scenario.schema import Scenario
 _MARK = ".unfinished"  # locked while a run writes here, and left behind by one that does not end well
 _OURS = (
     "scenario.json",
+    handed_in.FILE,
     "events",
     "logs",
     "files",

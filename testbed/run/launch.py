@@ -9,15 +9,15 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-import scheduler
 from analysis import model
 from analysis.results.assemble import analyse
 from analysis.results.record import Record
 from analysis.results.schema import Result
+from scheduler import SCHEDULERS, schedule
 from testbed.host.programs import which
-from testbed.run import confine, place
+from testbed.run import confine, handed_in, place
 from testbed.run import folder as folders
 from testbed.run.progress import RunProgress
 from topologies.errors import InputError, RunError
@@ -38,6 +38,7 @@ def run(
     scenario: Scenario,
     out: str | Path,
     *,
+    scheduler: object = None,
     time: Literal["auto", "real", "virtual"] | None = None,
     vm: bool = False,
     keep_files: bool = False,
@@ -47,14 +48,17 @@ def run(
 ) -> Result:
     """Emulate a scenario, and leave its result, events, logs and report in the folder `out`.
 
-    `time` takes the place of the scenario's key of that name. Real time needs root.
+    `scheduler` and `time` take the place of the scenario's keys of those names. The scheduler may also be a
+    function, a policy, or a policy's class. Real time needs root.
     """
     folder = Path(out).absolute()
     if time is not None:
         scenario = validate(Scenario, {**scenario.model_dump(), "time": time}, "run")
+    scheduler = scenario.scheduler if scheduler is None else scheduler
+    scenario, source = handed_in.adopt(scenario, scheduler, folder)
     _check_settings(scenario, keep_files=keep_files)
     curves = link_curves(scenario)
-    _check_links(scenario, curves)
+    _check_links(scenario, curves, scheduler)
     _check_tools(vm=vm, pcap=pcap, cli=cli)
     where = place.choose(scenario, vm=vm, cli=cli)
     scenario = where.settle(scenario)
@@ -65,6 +69,8 @@ def run(
         folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap, in_guest=bool(where.guest))
         with _naming_a_full_disk(folder):
             (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
+            if source:
+                (folder / handed_in.FILE).write_text(source, encoding="utf-8")
             command = where.command(scenario, folder, wishes)
             if cli or not quiet:
                 print(where, file=sys.stderr)
@@ -105,12 +111,12 @@ def _check_settings(scenario: Scenario, *, keep_files: bool) -> None:
         raise InputError("controller: Ryu is not installed; run `sudo python3 run_topology.py --install-ryu`")
 
 
-def _check_links(scenario: Scenario, curves: Mapping[str, Links]) -> None:
+def _check_links(scenario: Scenario, curves: Mapping[str, Links], scheduler: Any) -> None:
     stations = model.setup_stations(curves)
     if dead := [station.name for station in stations if not station.wwan_bps]:
         raise InputError(f"station {dead[0]!r}: its wwan_trace never carries anything; choose another trace")
-    if scenario.scheduler not in scheduler.SCHEDULERS:
-        scheduler.schedule(stations, scenario.content.length_bytes, scenario.scheduler, alpha=scenario.alpha)
+    if scenario.scheduler not in SCHEDULERS and not scenario.own_policy:
+        schedule(stations, scenario.content.length_bytes, scheduler, alpha=scenario.alpha)
 
 
 def _check_tools(*, vm: bool, pcap: bool, cli: bool) -> None:

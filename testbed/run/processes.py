@@ -11,6 +11,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from controller.settings import POLICY_LIMIT_S
 from topologies.backends import priority
 from topologies.backends.hosts import Node, inside
 from topologies.errors import RunError
@@ -53,6 +54,10 @@ class Processes:
             if (status := process.poll()) is not None:
                 if shutil.disk_usage(self._folder).free < _FULL_BYTES:  # then it could not even say so
                     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+                if status == -signal.SIGALRM:  # the CProxy sets that alarm for a user's policy
+                    raise RunError(
+                        f"the policy hung for {POLICY_LIMIT_S} s; look for an endless loop or a wait"
+                    )
                 said = self._log(name).read_text(errors="replace").strip().rpartition("\n")[2].rstrip(".")
                 reason = f"by {signal.Signals(-status).name}" if status < 0 else f"({said or status})"
                 raise RunError(f"{title} ended {reason}; see {self._log(name)}")

@@ -95,6 +95,7 @@ def _cproxy_settings(scenario: Scenario) -> Settings:
     wishes = Counter(addresses.content_uri(scenario, station.content) for station in founders)
     return Settings(
         scheduler=scenario.scheduler,
+        own_policy=scenario.own_policy,
         alpha=scenario.alpha,
         seed=scenario.seed,
         stages=scenario.stages,

@@ -63,6 +63,8 @@ class Network:
         self._queue, self._order = [], itertools.count()
         self._polled_s = 0.0
         self.cproxy = None
+        self.cell_background = None  # a number makes the WWANs one cell, with so many other busy phones
+        self.backhaul_bps = math.inf
 
     def add(self, links, content="film", *, late=False):
         node = Node(self, len(self.nodes), links, content, late)
@@ -132,6 +134,14 @@ class Network:
             for _ in range(1 + (draw() < links.duplication)):
                 self.after(delay_s + draw() * links.jitter_s, action, *arguments)
 
+    def wwan_bps(self, node):
+        """Its share of the cell and of the backhaul, beside those who are downloading now."""
+        busy = [other for other in self.nodes if other.flowing]
+        sharers = 1 if self.cell_background is None else len(busy) + self.cell_background
+        wanted_bps = sorted(other.links.wwan_bps / sharers for other in busy)
+        level_bps = max((self.backhaul_bps - sum(wanted_bps[:n])) / (len(busy) - n) for n in range(len(busy)))
+        return min(node.links.wwan_bps / sharers, level_bps)
+
     def to_cproxy(self, data, source):
         self.cproxy.on_datagram(data, source, self.now_s)
         if self.step_s <= 0.01:  # like the adapter; a coarse network saves the effort
@@ -164,6 +174,7 @@ class Node:
         self.intent = network.random.randrange(16)
         self.alive = self.wwan_up = self.wlan_up = True
         self.too_far = set()  # the nodes that do not hear it
+        self.joining_s = 0.0  # until its radio is in the group's network
         self.keeps = True  # what others share, as well as what it fetches
         self.station = None
         self.descriptor = os.memfd_create(self.name)
@@ -174,7 +185,7 @@ class Node:
         self._connection = -1
         self._dialled_s = 0.0
         self._responses = deque()  # [head, position, stop] of each; a probe has no stop
-        self._flowing = False
+        self.flowing = False
         self._sent_packets = self._received_bytes = 0
         self._piece = (0.0, 1.0, 0)  # (start, end, bytes) of what is on the WWAN now
 
@@ -231,9 +242,17 @@ class Node:
             log = self.network.logger(self.name)
             store = Store(self.network.manifests[self.content], self.descriptor, keep_shared=self.keeps)
             fetcher = Fetcher(CSERVER, f"/{self.content}", store, log)
-            formation = Formation(welcome, intent=self.intent, owner=None, log=log)
-            self.station = Station(welcome, formation, store, fetcher, log)
+            formation = Formation(welcome, intent=self.intent, log=log)
+            welcome_s = 2 * self.links.wwan_delay_s
+            self.station = Station(welcome, formation, store, fetcher, log, welcome_s=welcome_s)
             self.welcome = welcome
+            if self.joining_s:
+                self.network.after(self.joining_s, self.take, self._radio_up)
+            else:
+                self._radio_up()
+
+    def _radio_up(self):
+        self.station.on_radio_up(self.network.now_s, owner=None)
 
     def from_wlan(self, port, data, arrived_s):
         self.station.from_wlan(port, data, self.network.now_s, arrived_s)
@@ -286,7 +305,7 @@ class Node:
                     network.carry(links, 0, delay_s, node._hear, port, left)
 
     def _listens(self, port):
-        if not (self.station and self.alive and self.wlan_up):
+        if not (self.station and self.station.formation.has_begun and self.alive and self.wlan_up):
             return False
         mine = port < packets.INBOX_PORT or port == packets.INBOX_PORT + self.welcome.member
         return port == packets.DISCOVERY_PORT or (mine and self.station.formation.invitation)
@@ -332,20 +351,21 @@ class Node:
                 start, stop = int(first), int(last) + 1
                 head = b"HTTP/1.1 206 OK\r\nContent-Range: bytes %s-%s/%d\r\n" % (first, last, size_bytes)
                 responses.append([head + b"Content-Length: %d\r\n\r\n" % (stop - start), start, stop])
-        if not self._flowing:
+        if not self.flowing:
             self._flow()
 
     def _flow(self):
         """Put the next piece of the responses on the WWAN."""
         network = self.network
-        self._flowing = bool(self._responses and self.alive)
-        if not self._flowing:
+        self.flowing = bool(self._responses and self.alive)
+        if not self.flowing:
             return
         if not self.wwan_up or self._backlog is not None:
             network.after(0.05, self._flow)
             return
         head, position, stop = response = self._responses[0]
-        size_bytes = max(500, int(self.links.wwan_bps / 8 * network.step_s))
+        rate_bps = network.wwan_bps(self)
+        size_bytes = max(500, int(rate_bps / 8 * network.step_s))
         if stop is None:
             data = head + bytes(min(size_bytes, _MOST_FILLER_BYTES))
         else:
@@ -355,7 +375,7 @@ class Node:
         response[:2] = b"", position + size_bytes
         if response[1] == stop:
             self._responses.popleft()
-        duration_s = 8 * size_bytes / self.links.wwan_bps
+        duration_s = 8 * size_bytes / rate_bps
         self._piece = (network.now_s, network.now_s + duration_s, size_bytes)
         self._received_bytes += size_bytes
         network.after(duration_s, self._arrive, self._responses, data)

@@ -74,7 +74,7 @@ def load_scenario(source: str | Path | None = None, overrides: Mapping[str, obje
     scenario = validate(Scenario, data, origin, list(overrides))
     for key, problem in _outside_problems(scenario):
         raise InputError(f"{blame(key.split('.'), origin, list(overrides))}: {problem}")
-    return scenario
+    return scenario.knowing_its_policy()
 
 
 def _locate(source: str | Path) -> Path:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 import scheduler
+from scheduler.own import names_a_policy
 from topologies.links.air import BASIC_RATES_BPS
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS
 from topologies.links.lte import IDEAL
@@ -132,6 +133,8 @@ class Power(Table):
 
 class Scenario(Table):
     scheduler: str = "lsso"
+    # Found out on loading, and saved, so that a result opens without the user's file.
+    own_policy: bool = Field(default=False, exclude_if=lambda is_one: not is_one)
     alpha: Annotated[float, Field(ge=0, le=1)] = 1.0
     seed: Annotated[int, Field(ge=0)] = 1
     stages: Annotated[int, Field(ge=1, le=64)] = 1
@@ -168,8 +171,22 @@ class Scenario(Table):
 
     @property
     def streams(self) -> bool:
-        """Whether the stations share while they download. The model is then the streaming bound."""
-        return self.scheduler in scheduler.POLICIES and self.scheduler != "solo"
+        """Whether the stations share while they download. The model is then a bound, and has no order."""
+        return self.scheduler == "stream" or self.starts_at_once
+
+    @property
+    def starts_at_once(self) -> bool:
+        """Whether the download begins with the first request, and there is no probe."""
+        return self.scheduler in ("adaptive", "microcast") or self.own_policy
+
+    @property
+    def fetches_directly(self) -> bool:
+        """Whether the stations also download a common part. The model is then the direct bound."""
+        return self.scheduler == "adaptive"
+
+    def knowing_its_policy(self) -> Self:
+        """With `own_policy` set. That runs the user's file."""
+        return self.model_copy(update={"own_policy": names_a_policy(self.scheduler)})
 
     @property
     def has_lte(self) -> bool:
@@ -211,7 +228,8 @@ class Scenario(Table):
         total_bytes = 0
         for name, content in self.all_contents.items():
             stations = sum(station.content == name for station in self.stations)
-            held = stations if self.store == "all" or self.scheduler == "solo" else 1
+            may_fetch_all = self.scheduler == "solo" or self.starts_at_once
+            held = stations if self.store == "all" or may_fetch_all else 1
             total_bytes += content.length_bytes * (held + 1 + (self.placement != "none"))
         return total_bytes
 

@@ -23,11 +23,10 @@ from protocol.sets import Members
 
 
 class Formation:
-    def __init__(self, welcome: Welcome, *, intent: int, owner: bool | None, log: Log) -> None:
+    def __init__(self, welcome: Welcome, *, intent: int, log: Log) -> None:
         self.invitation: Invitation | None = None
         self._welcome, self._me, self._intent, self._log = welcome, welcome.member, intent, log
-        self._elects = owner is None and welcome.member < welcome.members
-        self._owns = owner or (self._elects and welcome.members == 1)
+        self.has_begun = self._elects = self._owns = False
         self._intents = {self._me: intent}
         self._beats = 0
         self._greeted_beat: dict[int, int] = {}
@@ -37,8 +36,16 @@ class Formation:
         """Then a founder has failed, and the rest go on without it."""
         return self._beats > ELECTION_BEATS
 
+    def begin(self, *, owner: bool | None) -> None:
+        """The radio is in the group's network. `owner` is None unless that has decided who owns the group."""
+        self.has_begun = True
+        self._elects = owner is None and self._me < self._welcome.members
+        self._owns = owner or (self._elects and self._welcome.members == 1)
+
     def tick(self, now_s: float) -> list[Message]:
-        """Call once a heartbeat."""
+        """Call once a heartbeat, or more often to hurry."""
+        if not self.has_begun:
+            return []
         self._beats += 1
         if self._owns and not self.invitation:
             self._found_group(now_s)

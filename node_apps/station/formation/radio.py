@@ -1,5 +1,8 @@
 """Puts a station's second radio into its group, once the CProxy has named the SSID (section 3.2)."""
 
+import os
+import threading
+from collections.abc import Callable
 from typing import Literal
 
 from node_apps.station.formation import adhoc
@@ -15,3 +18,27 @@ def join(mode: Literal["none", "adhoc", "p2p"], applicant: Applicant, on_step: O
     if mode == "adhoc":
         return adhoc.form(applicant, on_step)
     return Link()
+
+
+class Joining(threading.Thread):
+    """Joining can take seconds, in which the station may have blocks to fetch."""
+
+    def __init__(self, join: Callable[[], Link]) -> None:
+        super().__init__(daemon=True)
+        self.ended = os.eventfd(0)  # becomes readable
+        self._join = join
+        self._outcome: Link | Exception = Link()
+
+    def run(self) -> None:
+        try:
+            self._outcome = self._join()
+        except Exception as error:
+            self._outcome = error
+        os.eventfd_write(self.ended, 1)
+
+    def link(self) -> Link:
+        """Wait for the end, and raise what went wrong."""
+        self.join()
+        if isinstance(self._outcome, Exception):
+            raise self._outcome
+        return self._outcome

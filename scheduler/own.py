@@ -1,4 +1,4 @@
-"""A user's own scheduler: loading it, calling it, and explaining what is wrong with its answer."""
+"""A user's own scheduler or policy: loading it, calling it, and explaining what is wrong with its answer."""
 
 import difflib
 import functools
@@ -11,16 +11,17 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from reprlib import repr as brief
+from typing import Any
 
 from scheduler._model import Chunk, Problem, SchedulerError, Station
 
 _SHAPE = "return a list of (station name, bytes) pairs in sharing order"
 
 
-def load(spec: str) -> Callable[..., object]:
+def load(spec: str) -> Any:
     file, _, name = spec.rpartition(":")
     if not file or not name:
-        raise SchedulerError(f"scheduler {spec!r} names no function; write FILE.py:FUNCTION")
+        raise SchedulerError(f"scheduler {spec!r} names no function; write FILE.py:FUNCTION or FILE.py:CLASS")
     try:
         path = Path(file).expanduser().absolute()
         source = path.read_bytes()
@@ -29,10 +30,27 @@ def load(spec: str) -> Callable[..., object]:
         raise SchedulerError(f"cannot read the scheduler {file} ({reason}); check the path") from error
     members = vars(_execute(path, source))
     function: object = members.get(name)
-    if not callable(function):
-        own = [k for k, v in members.items() if inspect.isfunction(v) and v.__globals__ is members]
+    if not (callable(function) or is_policy(function)):
+        own = [
+            key
+            for key, value in members.items()
+            if (inspect.isfunction(value) or inspect.isclass(value))
+            and value.__module__ == members["__name__"]
+        ]
         raise SchedulerError(f"{file} has no function {name!r}; it defines {', '.join(own) or 'none'}")
     return function
+
+
+def is_policy(users: object) -> bool:
+    """A policy has the method `advance`, or is a function of the board alone. All else splits the content."""
+    if inspect.isfunction(users):
+        return list(inspect.signature(users).parameters) == ["board"]
+    return hasattr(users, "advance")
+
+
+def names_a_policy(scheduler: str) -> bool:
+    """Whether it is a FILE.py:NAME that is one."""
+    return ":" in scheduler and is_policy(load(scheduler))
 
 
 @functools.lru_cache(maxsize=32)
@@ -44,13 +62,19 @@ def _execute(path: Path, source: bytes) -> types.ModuleType:
     try:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise SchedulerError(f"{path} does not load: {_describe(error, str(path))}") from error
+        raise SchedulerError(f"{path} does not load: {describe(error, module)}") from error
     return module
 
 
-def _describe(error: BaseException, file: str | None) -> str:
+def describe(error: BaseException, users: object) -> str:
+    return f"{type(error).__name__}: {error}{line_of(error, users)}"
+
+
+def line_of(error: BaseException, users: object) -> str:
+    """Where it was raised, in the file of that function or module."""
+    file = getattr(getattr(users, "__code__", None), "co_filename", getattr(users, "__file__", None))
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    return f"{type(error).__name__}: {error}" + (f" (line {lines[-1]})" if lines else "")
+    return f" (line {lines[-1]})" if lines else ""
 
 
 def run(
@@ -66,7 +90,7 @@ def run(
     except (TypeError, ValueError) as error:
         raise SchedulerError(
             f"scheduler {label} cannot be called ({error}); give it the parameters (stations, size_bytes), "
-            "and after them any of alpha, seed and power"
+            "and after them any of alpha, seed and power. A policy needs the method advance(board)"
         ) from error
     try:
         answer = function(*arguments, **wanted)
@@ -76,8 +100,7 @@ def run(
             # One entry too many is enough to show a mistake, and a generator may never end.
             answer = [entry for _, entry in zip(range(len(problem.stations) + 1), answer, strict=False)]
     except (Exception, SystemExit) as error:
-        file = getattr(getattr(function, "__code__", None), "co_filename", None)
-        raise SchedulerError(f"scheduler {label} raised {_describe(error, file)}") from error
+        raise SchedulerError(f"scheduler {label} raised {describe(error, function)}") from error
     try:
         return _checked(answer, problem)
     except SchedulerError as error:

@@ -1,0 +1,141 @@
+"""Measure, plan, and follow the plan for a moment. What is decided late can rest on more that is known."""
+
+import math
+
+from controller.member import Member
+from controller.policies.adaptive.air import Air
+from controller.policies.adaptive.downloads import Downloads, lead_s
+from controller.policies.adaptive.gauge import Gauge
+from controller.policies.adaptive.plan import Outlook, Plan, make_plan
+from controller.policies.adaptive.survey import Survey
+from controller.policies.board import Board, Share
+from controller.policies.policy import Policy
+from scheduler import Station, lots
+
+_STEP_S = 0.005  # between two looks at the board, unless a station has run out of work
+_PLANS_TO_THE_END = 8  # a plan holds for this part of the time since the start, or to the end
+_SHORTEST_PLAN_PER_MEMBER_S = 0.004
+_LONGEST_PLAN_S = 0.2
+_WORTH_A_TRIAL = 0.97  # of the time that is left
+
+
+class Adaptive(Policy):
+    def __init__(self) -> None:
+        self._gauge = Gauge()
+        self._survey = Survey(self._gauge)
+        self._downloads = Downloads(self._gauge)
+        self._air = Air()
+        self._plan = Plan(end_s=math.inf)
+        self._reliable: list[Member] = []
+        self._began_s = math.inf
+        self._plan_due_s = self._step_due_s = self._trial_due_s = 0.0
+
+    def start(self, board: Board) -> None:
+        self._began_s = min(self._began_s, board.now_s)
+        self._plan = Plan(end_s=math.inf)
+        self._plan_due_s = self._step_due_s = 0.0
+        self.advance(board)
+        block_bytes = board.block_bytes
+        board.shares = [Share(member.name, self._plan.sends(member) * block_bytes) for member in board.team]
+
+    def advance(self, board: Board) -> None:
+        now_s = board.now_s
+        if not board.team:
+            return
+        ran_out = any(not member.fetch and self._plan.fetches(member) for member in board.downloaders)
+        if now_s < self._step_due_s and not ran_out:
+            return
+        self._step_due_s = now_s + _STEP_S
+        self._downloads.observe(board)
+        self._air.observe(board)
+        sharing = self._gauge.sharing
+        if samples := self._gauge.observe(board.team, now_s):
+            self._survey.take(samples, board.team, now_s, left_s=self._plan.end_s - now_s)
+            self._consider_trial(board)
+        if now_s >= self._plan_due_s or self._gauge.sharing != sharing:
+            self._plan_again(board)
+        self._downloads.follow(board, self._plan, resting=self._survey.resting)
+        self._employ_the_idle(board)
+        self._air.follow(board, self._plan, elapsed_s=now_s - self._began_s, reliable=self._reliable)
+        for member in board.team:
+            if member.fetch:
+                self._gauge.on_assigned(member, now_s)
+
+    def _rates(self, board: Board) -> dict[Member, Station]:
+        """A WLAN that is not yet measured counts as the fastest, so that it is tried."""
+        wwan_bps = {member: self._gauge.alone_bps(member) for member in board.team}
+        hoped_bps = max(2 * sum(wwan_bps.values()), *(member.wlan_bps for member in board.team))
+        best_bps = max(wwan_bps.values())  # for one without a WWAN; no plan uses it
+        return {
+            member: Station(
+                member.name, bps if member.health.wwan else best_bps, member.wlan_bps or hoped_bps
+            )
+            for member, bps in wwan_bps.items()
+        }
+
+    def _plan_again(self, board: Board) -> None:
+        now_s, downloads = board.now_s, self._downloads
+        queued_bits = {member: downloads.queued_bits(board, member) for member in board.downloaders}
+        # The blocks of a station that would keep everybody waiting are planned again, as if it had none.
+        self._reliable = [
+            member
+            for member, bits in queued_bits.items()
+            if bits / self._gauge.alone_bps(member) < max(self._plan.end_s - now_s, 0) + lead_s(member)
+        ]
+        outlook = Outlook(
+            rates=self._rates(board),
+            sharing=self._gauge.sharing,
+            queued_bits={member: queued_bits[member] for member in self._reliable},
+            busy_air_s=self._air.busy_s(board),
+        )
+        self._plan = make_plan(board, outlook)
+        holds_s = min(now_s - self._began_s, self._plan.end_s - now_s) / _PLANS_TO_THE_END
+        self._plan_due_s = now_s + max(
+            min(holds_s, _LONGEST_PLAN_S), _SHORTEST_PLAN_PER_MEMBER_S * len(board.team)
+        )
+
+    def _employ_the_idle(self, board: Board) -> None:
+        """Outside the plan: for a survey, or because the air does not bring what it should."""
+        plan = self._plan
+        only_air_is_left = not any(map(plan.fetches, board.downloaders))
+        for member in board.downloaders:
+            if self._survey.wants_all and (count := self._downloads.wanted(board, member)):
+                blocks = plan.fresh.take(count)
+                plan.fresh -= blocks
+                board.assign(member, blocks)
+            elif only_air_is_left and self._air.has_stalled(board):
+                count = self._downloads.wanted(board, member)
+                board.assign(member, (board.lacking(member) - member.fetch).take_last(count))
+
+    def _consider_trial(self, board: Board) -> None:
+        """A trial costs time, so it is made only if a shared link would change the plan."""
+        now_s, gauge, team = board.now_s, self._gauge, board.team
+        if now_s < self._trial_due_s or not self._survey.is_due_for_trial(team):
+            return
+        self._trial_due_s = now_s + min(now_s - self._began_s, _LONGEST_PLAN_S)
+        if gauge.sharing == lots.PRIVATE and not self._sharing_would_matter(board):
+            return
+        left_s = self._plan.end_s - now_s
+
+        def has_slack(member: Member) -> bool:
+            needed_s = 8 * board.block_bytes * self._plan.fetches(member) / gauge.alone_bps(member)
+            return gauge.sharing == lots.PRIVATE and needed_s < 0.8 * left_s
+
+        self._survey.begin_trial(team, now_s, has_slack)
+
+    def _sharing_would_matter(self, board: Board) -> bool:
+        rates = self._rates(board)
+        seen = [rates[member] for member in board.downloaders]
+        all_bps = sum(station.wwan_bps for station in seen)
+        in_cell = [Station(s.name, len(seen) * s.wwan_bps, s.wlan_bps) for s in seen]
+        behind_backhaul = [Station(s.name, all_bps, s.wlan_bps) for s in seen]
+
+        def s_per_bit(stations: list[Station], sharing: lots.Sharing) -> float:
+            lot = lots.untouched([station.name for station in stations], 1.0)
+            return lots.divide([lot], stations, alpha=1, power=board.settings.power, sharing=sharing).time_s
+
+        if_shared_s = min(
+            s_per_bit(in_cell, lots.Sharing(crowding=1)),
+            s_per_bit(behind_backhaul, lots.Sharing(backhaul_bps=all_bps)),
+        )
+        return if_shared_s < _WORTH_A_TRIAL * s_per_bit(seen, lots.PRIVATE)

@@ -1,0 +1,122 @@
+"""Each WWAN's rate, from the switch's counters, with the others' downloads taken into account."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from controller.member import RECENT_S, Member
+from controller.wwan_rate import LEAST_BPS
+from scheduler.lots import PRIVATE, Sharing
+
+_LEAST_BITS = 400_000  # a slow link's mean takes longer, to have this many
+_LONGEST_MEAN_S = 2.0
+_FIRST_GUESS_BPS = 10e6
+_FULL = 0.9  # of the backhaul's rate
+_FAIR = 0.8  # of the fastest download's rate
+
+
+class Sample(NamedTuple):
+    """What all links carried between two readings of the counters."""
+
+    duration_s: float
+    bits: dict[Member, int]
+    busy: set[Member]  # they wanted more throughout
+
+
+class _Part(NamedTuple):
+    """One busy link's part of a sample."""
+
+    duration_s: float
+    bits: int
+    rivals: float  # how many others were downloading, on average
+
+
+class Gauge:
+    def __init__(self) -> None:
+        self.sharing = PRIVATE
+        self._parts: dict[Member, deque[_Part]] = defaultdict(lambda: deque(maxlen=64))  # the newest first
+        self._rates_bps: dict[Member, float] = {}
+        self._busy_since_s: dict[Member, float] = {}
+        self._sampled_s = 0.0
+
+    def observe(self, team: Sequence[Member], now_s: float) -> list[Sample]:
+        """Call it before handing out blocks. It returns the new samples."""
+        for member in team:
+            if not member.fetch:
+                self._busy_since_s[member] = math.inf
+        # Only a round trip later is it known whether a station had run out of work.
+        known_s = now_s - max((member.round_trip_s for member in team), default=0.0)
+        samples: dict[float, Sample] = {}
+        for member in team:
+            for start_s, end_s, size_bytes in reversed(member.wwan.readings):
+                if end_s <= self._sampled_s:
+                    break
+                if end_s < known_s:
+                    sample = samples.setdefault(end_s, Sample(end_s - start_s, {}, set()))
+                    sample.bits[member] = 8 * size_bytes
+                    if self._busy_since_s.get(member, math.inf) + member.round_trip_s <= start_s:
+                        sample.busy.add(member)
+        self._sampled_s = max(samples, default=self._sampled_s)
+        in_order = [samples[end_s] for end_s in sorted(samples)]
+        for sample in in_order:
+            self._take(sample)
+        return in_order
+
+    def on_assigned(self, member: Member, now_s: float) -> None:
+        self._busy_since_s[member] = min(self._busy_since_s.get(member, math.inf), now_s)
+
+    def believe(self, sharing: Sharing, *, unbound: Collection[Member] = ()) -> None:
+        """The `unbound` were held back by the backhaul, so their own rates are unknown."""
+        self.sharing = sharing
+        for member in unbound:
+            self._parts[member].clear()
+        self._rates_bps = {member: self._mean_bps(parts) for member, parts in self._parts.items() if parts}
+
+    def is_measured(self, member: Member) -> bool:
+        return member in self._rates_bps
+
+    def alone_bps(self, member: Member) -> float:
+        """Its rate if no other member downloads. Until that is measured, a guess that gets it work."""
+        if member in self._rates_bps:
+            return self._rates_bps[member]
+        if self.sharing.backhaul_bps < math.inf:
+            return self.sharing.backhaul_bps
+        return max(self._rates_bps.values(), default=_FIRST_GUESS_BPS)
+
+    def beside_bps(self, member: Member, others: int) -> float:
+        """Its rate while so many others download."""
+        crowding, backhaul_bps = self.sharing
+        return min(self.alone_bps(member) / (1 + crowding * others), backhaul_bps / (1 + others))
+
+    def rivals(self, member: Member, sample: Sample) -> float:
+        """One that was busy for part of the time counts in part, by how much of its rate it got."""
+        own_s = max(sample.bits[member], 1) / self.alone_bps(member)
+        return sum(
+            1.0 if other in sample.busy else min(bits / self.alone_bps(other) / own_s, 1.0)
+            for other, bits in sample.bits.items()
+            if other is not member and bits
+        )
+
+    def _take(self, sample: Sample) -> None:
+        backhaul_is_full = sum(sample.bits.values()) > _FULL * self.sharing.backhaul_bps * sample.duration_s
+        fair_bits = _FAIR * max(sample.bits.values())
+        parts = {
+            member: _Part(sample.duration_s, sample.bits[member], self.rivals(member, sample))
+            for member in sample.busy
+        }
+        for member, part in parts.items():
+            is_held_back = backhaul_is_full and part.bits > fair_bits
+            if not is_held_back or part.bits > self.alone_bps(member) * part.duration_s:
+                self._parts[member].appendleft(part)
+                self._rates_bps[member] = self._mean_bps(self._parts[member])
+
+    def _mean_bps(self, parts: deque[_Part]) -> float:
+        total_s = bits = alone_bits = 0.0
+        for part in parts:
+            total_s += part.duration_s
+            bits += part.bits
+            alone_bits += part.bits * (1 + self.sharing.crowding * part.rivals)
+            if total_s >= (RECENT_S if bits >= _LEAST_BITS or not bits else _LONGEST_MEAN_S):
+                break
+        return max(alone_bits / total_s, LEAST_BPS)

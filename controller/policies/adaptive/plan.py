@@ -1,0 +1,136 @@
+"""The direct bound from here on, in whole blocks: who multicasts which, and which are not worth the air."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from controller.member import Member
+from controller.policies.board import Board
+from protocol.sets import NO_BLOCKS, Blocks, union
+from scheduler import Station, lots
+from scheduler.lots import Lot, Sharing, Way
+
+
+@dataclass
+class Plan:
+    """Blocks that nobody has asked for are only counted, so that they can be taken in the content's order."""
+
+    end_s: float
+    to_send: dict[Member, Blocks] = field(default_factory=lambda: defaultdict(Blocks))
+    to_fetch: dict[Member, Blocks] = field(default_factory=lambda: defaultdict(Blocks))
+    fresh: Blocks = NO_BLOCKS
+    fresh_to_send: Counter[Member] = field(default_factory=Counter)
+    fresh_common: int = 0  # each fetches them for itself
+
+    def sends(self, member: Member) -> int:
+        return len(self.to_send[member]) + self.fresh_to_send[member]
+
+    def fetches(self, member: Member) -> int:
+        return len(self.to_fetch[member]) + self.fresh_to_send[member] + self.fresh_common
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a plan rests on, beside the board."""
+
+    rates: Mapping[Member, Station]
+    sharing: Sharing
+    queued_bits: Mapping[Member, float]  # of those whose downloads can be counted on
+    busy_air_s: float
+
+
+def make_plan(board: Board, outlook: Outlook) -> Plan:
+    sorted_blocks = _by_holders(board, outlook)
+    if not sorted_blocks:
+        queues_s = [bits / outlook.rates[member].wwan_bps for member, bits in outlook.queued_bits.items()]
+        return Plan(end_s=board.now_s + max([outlook.busy_air_s, *queues_s]))
+    block_bits = 8 * board.block_bytes
+    all_lots = [
+        Lot(len(blocks) * block_bits, _ways(board, outlook, holders))
+        for holders, blocks in sorted_blocks.items()
+    ]
+    division = lots.divide(
+        all_lots,
+        list(outlook.rates.values()),
+        alpha=board.alpha,
+        power=board.settings.power,
+        sharing=outlook.sharing,
+        queued_bits={member.name: bits for member, bits in outlook.queued_bits.items()},
+        busy_air_s=outlook.busy_air_s,
+    )
+    plan = Plan(end_s=board.now_s + division.time_s)
+    members = {member.name: member for member in board.team}
+    stations = {station.name: station for station in outlook.rates.values()}
+    for (holders, blocks), lot, bits in zip(sorted_blocks.items(), all_lots, division.bits, strict=True):
+        counts = _whole([each / block_bits for each in bits], [_s_per_bit(way, stations) for way in lot.ways])
+        if not holders:
+            plan.fresh = blocks
+        for way, count in zip(lot.ways, counts, strict=True):
+            sender = members.get(way.sender) if way.sender else None
+            if holders:
+                taken = blocks.take(count)
+                blocks -= taken  # noqa: PLW2901
+                if sender:
+                    plan.to_send[sender] |= taken
+                for name in way.fetchers:
+                    plan.to_fetch[members[name]] |= taken
+            elif sender:
+                plan.fresh_to_send[sender] = count
+            else:
+                plan.fresh_common = count
+    return plan
+
+
+def _by_holders(board: Board, outlook: Outlook) -> dict[tuple[Member, ...], Blocks]:
+    """The blocks that are still to be decided on, by who has them or soon will."""
+    held = {m: m.have | m.fetch if m in outlook.queued_bits else m.have for m in board.team}
+    everything = board.layout.everything
+    reserved = NO_BLOCKS if board.has_formed else everything - board.unassigned - union(held.values())
+    open_blocks = union(everything - blocks for blocks in held.values()) - board.on_air - reserved
+    sorted_blocks: dict[tuple[Member, ...], Blocks] = {(): open_blocks}
+    for member, its in held.items():
+        sorted_blocks = {
+            key: part
+            for holders, blocks in sorted_blocks.items()
+            for key, part in (((*holders, member), blocks & its), (holders, blocks - its))
+            if part
+        }
+    return sorted_blocks
+
+
+def _ways(board: Board, outlook: Outlook, holders: Sequence[Member]) -> list[Way]:
+    """How blocks that just these hold can reach the others. The last way does without the air."""
+    lacking = [member for member in board.team if member not in holders]
+
+    def fetchers(sender: Member | None) -> list[Member]:
+        return [m for m in lacking if not sender or m is sender or not board.reaches(sender, m)]
+
+    def merit(sender: Member) -> tuple[int, float]:
+        return -len(set(fetchers(sender)) - {sender}), outlook.rates[sender].wlan_bps
+
+    senders = board.downloaders
+    if holders:  # the best sender who has them, and the best of all; more would only slow the solver
+        choices = [holder for holder in holders if holder.can_send], senders
+        senders = list(dict.fromkeys(max(among, key=merit) for among in choices if among))
+    by_sender = {each: fetchers(each) for each in [*senders, None] if not each or fetchers(each) != lacking}
+    # One without a WWAN depends on the air, so keep the ways that leave fewest of those out.
+    left_out = {sender: sum(not m.health.wwan for m in those) for sender, those in by_sender.items()}
+    return [
+        Way([m.name for m in those if m.health.wwan], sender.name if sender else None)
+        for sender, those in by_sender.items()
+        if left_out[sender] == min(left_out.values())
+    ]
+
+
+def _s_per_bit(way: Way, stations: Mapping[str, Station]) -> float:
+    fetch_s = max((1 / stations[name].wwan_bps for name in way.fetchers), default=0.0)
+    return fetch_s + (1 / stations[way.sender].wlan_bps if way.sender else 0.0)
+
+
+def _whole(blocks: Sequence[float], s_per_bit: Sequence[float]) -> list[int]:
+    """Round down. Each odd block then goes where it overshoots by the least time."""
+    counts = [int(each + 1e-6) for each in blocks]
+    for _ in range(round(sum(blocks)) - sum(counts)):
+        way = min(range(len(counts)), key=lambda n: (counts[n] + 1 - blocks[n]) * s_per_bit[n])
+        counts[way] += 1
+    return counts

@@ -51,7 +51,8 @@ class Member:
 
     @property
     def round_trip_s(self) -> float:
-        return self.report.round_trip_s
+        """To the CProxy or to the content, whichever is longer."""
+        return max(self.report.welcome_s, self.report.first_byte_s)
 
     @property
     def have(self) -> Blocks:

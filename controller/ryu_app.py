@@ -6,6 +6,7 @@ os-ken is Ryu's maintained continuation: the same API under another name.
 """
 
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -66,6 +67,7 @@ class CProxyApp(_App):  # type: ignore[misc]
         self._settings = Settings.parse(Path(sys.argv[2]).read_text(encoding="utf-8"))
         self._log = EventFile(Path(sys.argv[3]))
         self._cproxy = CProxy(self._settings, self._log)
+        gc.freeze()  # or the collector would stop us for some 70 ms at a time, to look through the libraries
         self._lock = hub.Semaphore()
         self._datapath: Any = None
         self._counts: dict[int, tuple[int, int]] = {}

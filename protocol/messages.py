@@ -69,7 +69,8 @@ class Report:
     wlan_bps: float = 0  # 0 until measured
     keeps_shared: bool = True  # else it must fetch a neighbour's block itself to pass it on
     joining: bool = False  # its radio is not yet in the group's network
-    round_trip_s: float = 0  # to the CProxy or to the content, whichever is longer
+    welcome_s: float = 0  # how long its request took to be answered
+    first_byte_s: float = 0  # its shortest wait for content
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,13 @@ def divide(
     sharing: Sharing = PRIVATE,
     queued_bits: Mapping[str, float] = {},
     busy_air_s: float = 0.0,
+    first_byte_s: float = 0.0,
 ) -> Division:
-    """The optimum of (12). The stations must first download `queued_bits`, and the air is first busy."""
+    """The optimum of (12).
+
+    The stations must first download `queued_bits`, and get nothing new before `first_byte_s`. The air is
+    first busy.
+    """
     rows = {station.name: row for row, station in enumerate(stations)}
     wwan_bps = np.array([station.wwan_bps for station in stations])
     ways = [way for lot in lots for way in lot.ways]
@@ -73,7 +78,8 @@ def divide(
     cell = ((1 - sharing.crowding) * np.eye(len(stations)) + sharing.crowding) / wwan_bps
     load = np.vstack([cell, np.full(len(stations), 1 / sharing.backhaul_bps)])
     seconds_per_bit = np.vstack([load @ fetched, air_s_per_bit])
-    promised_s = np.append(load @ [queued_bits.get(name, 0.0) for name in rows], busy_air_s)
+    queued_s = load @ [queued_bits.get(name, 0.0) for name in rows]
+    promised_s = np.append(np.maximum(queued_s, first_byte_s), busy_air_s)
 
     problem = Problem(stations, 0, alpha, power)
     sharing_w = power.wlan_tx_w + (len(stations) - 1) * power.wlan_rx_w

@@ -78,7 +78,9 @@ class Dispatcher:
     def answer(self, member: Member, now_s: float) -> None:
         """Repeat the member's orders if it lacks them, or has had no sign of life for half a beat."""
         line = self._lines[member]
-        if not self._obeys(member) or now_s - line.last.at_s > self._roster.heartbeat_s / 2:
+        # If orders change all the time, some are always under way. To repeat those would crowd a slow link.
+        lacks_them = not (self._obeys(member) or self._roster.at_once)
+        if lacks_them or now_s - line.last.at_s > self._roster.heartbeat_s / 2:
             line.owes_answer = True
 
     def outgoing(self, now_s: float) -> Iterator[tuple[Address, Orders]]:
@@ -133,7 +135,8 @@ class Dispatcher:
             return None
         neighbours = [other for other in self._roster.members if other.health.wwan and other.hears(member)]
         prompt = [other for other in neighbours if not self._lags(other, now_s)]
-        choices = prompt or neighbours
+        is_only_queued = self._roster.at_once and not self._lines[member].last.orders.unheard
+        choices = prompt or ([] if is_only_queued else neighbours)  # there the copy would queue too
         return choices[member.report.sequence % len(choices)] if choices else None
 
     def _lags(self, member: Member, now_s: float) -> bool:

@@ -136,7 +136,7 @@ class Group:
         member.report = report
         member.reported_s = now_s
         if is_first and self._policy.at_once:
-            member.fetch = self.roster.first_blocks(member) & self._board.layout.everything
+            member.fetch &= self._board.layout.everything
             if self._state == "forming":
                 self._enter("opening", now_s)
             self._check_health(now_s)

@@ -20,12 +20,15 @@ class Roster:
         if not self.members:
             self.first_asked_s = now_s
         self.members.append(member)
+        member.fetch = self.first_blocks(member)
         self.asked_s = now_s
         return member
 
     def expect(self, founders: int) -> None:
         self.expected = founders
         self.heartbeat_s = heartbeat_s(self.heartbeat_s, founders)
+        for member in self.members:
+            member.fetch = self.first_blocks(member)
 
     def close(self) -> None:
         """The present members are the founders. Whoever is added after this is a latecomer."""

@@ -54,14 +54,15 @@ def ask_cproxy(link: socket.socket, request: Request) -> Welcome:
 
 def fetch_manifest(sock: socket.socket, server: tuple[str, int], path: str) -> tuple[Manifest, socket.socket]:
     """And the connection that brought it. It waits as long as TCP does, since a slow path is no fault."""
-    for _ in range(_MANIFEST_TRIES):
+    for tries in range(_MANIFEST_TRIES):
         try:
             sock.setblocking(True)
             return Manifest.parse(_download(sock, server[0], f"{path}.manifest")), sock
         except (OSError, ValueError) as error:
             problem = str(error)
             sock.close()
-            time.sleep(_ASK_AGAIN_S)
+            if tries:  # the first connection may have been made before the switch steered it to the cache
+                time.sleep(_ASK_AGAIN_S)
             sock = dial(server)
     raise SetUpError(f"it could not fetch the manifest: {problem}")
 

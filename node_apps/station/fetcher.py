@@ -32,7 +32,7 @@ class Fetcher:
         self.dial_at_s = math.inf  # not before there is work: the switch may not yet steer it to the cache
         # After so long a silence, a new connection beats waiting for TCP's backed-off retransmission.
         self.patience_s = max(_LEAST_PATIENCE_S, 2 * manifest_s)
-        self.round_trip_s = 0.0  # the shortest wait for a first byte
+        self.first_byte_s = 0.0  # the shortest wait for one
         self._host, self._path, self._store, self._log = host, path, store, log
         self._airtime = Airtime("wwan_rx", log)
         self._probe_airtime = Airtime("wwan_rx", log, setup=True)
@@ -105,7 +105,7 @@ class Fetcher:
         if self._awaits_first_byte:
             self._awaits_first_byte = False
             waited_s = round(now_s - self._active_s, 6)
-            self.round_trip_s = min(self.round_trip_s or math.inf, waited_s)
+            self.first_byte_s = min(self.first_byte_s or math.inf, waited_s)
             self._log(now_s, "first_byte", waited_s=waited_s)
         connection, body_bytes = self.connection, 0
         for part in self._reader.feed(data):

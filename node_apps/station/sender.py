@@ -24,6 +24,8 @@ _BURST_S = 0.004  # the airtime of one burst, which bounds the error in the time
 _BURST_PER_LISTENER_S = 0.0006  # a burst wakes every listener, so large groups get fewer and longer ones
 _PROBE_POLL_S = 0.014
 _PROBE_LIMIT_S = 5.0
+_BRISK_POLL_S = 0.15
+_BRISK_WITNESSES = 2
 _REPOLL_S = 0.004  # doubles while nobody answers
 _UNANSWERED_POLLS = 12  # then stop sending into the void
 _PATIENCE_S = 1.5  # for a listener whose beacons arrive but whose answers do not
@@ -78,9 +80,8 @@ class Sender:
         if self._opens:
             return self._poll(listeners, now_s)
         if len(self._rounds) - self._confirmed < _UNANSWERED_POLLS:
-            poll_s = _PROBE_POLL_S if self._probing else POLL_S
             # Repairs go before the next poll, so that its answers have counted them.
-            due = self._airtime_s(self._round.symbols) >= poll_s and not self._owed
+            due = self._airtime_s(self._round.symbols) >= self._poll_s and not self._owed
             if not due and (burst := self._next_burst(listeners, now_s)):
                 return burst
         if self._round.symbols or now_s >= self.wake_s:
@@ -137,13 +138,20 @@ class Sender:
         """Whether a brisk turn's first poll is due. It also lets a short turn be timed."""
         return self.turn.brisk and not self._rounds
 
+    @property
+    def _poll_s(self) -> float:
+        """The airtime between two polls. A brisk turn needs few, since the next one mends its losses."""
+        if self._probing:
+            return _PROBE_POLL_S
+        return _BRISK_POLL_S if self.turn.brisk and self._rate.measured else POLL_S
+
     def _more_source(self) -> bool:
         return bool(self._unsent or self._queue or self._probing)
 
     def _awaited(self, listeners: Members) -> Members:
         """Those whose word ends the turn."""
         if self.turn.brisk:
-            return listeners.take(WITNESSES)
+            return listeners.take(_BRISK_WITNESSES)
         return (listeners.take(WITNESSES) if self.turn.is_probe else listeners) - self._satisfied
 
     def _airtime_s(self, symbols: int) -> float:
@@ -203,7 +211,8 @@ class Sender:
         self._round.queue_full = self._more_source() and bool(self._round.symbols or self._opens)
         # Every answer reaches every radio, so N answers cost N squared. In mid-turn a few are enough, since
         # whoever lacks something says so unasked.
-        asked = listeners.take(WITNESSES) if self._round.queue_full else self._awaited(listeners)
+        is_mid_turn = self._round.queue_full and not self.turn.brisk
+        asked = listeners.take(WITNESSES) if is_mid_turn else self._awaited(listeners)
         sent = NO_BLOCKS if self.turn.brisk and self._round.covers_all else self._sent
         self._rounds.append(self._round)
         self._round = _Round()

@@ -251,7 +251,8 @@ class Station:
             wlan_bps=round(rate.content_bps if self._welcome.at_once else probed_bps),
             keeps_shared=self.store.keep_shared,
             joining=not self.formation.has_begun,
-            round_trip_s=max(self._welcome_s, self.fetcher.round_trip_s),
+            welcome_s=self._welcome_s,
+            first_byte_s=self.fetcher.first_byte_s,
         )
         self.to_cproxy.append(codec.encode(report))
         if self._unheard or (self._direct_orders_s and self._wwan_quiet(now_s, _QUIET_BEATS)):

@@ -163,9 +163,10 @@ class Experiment:
 
     def _log_round_trips(self) -> None:
         """From the first station."""
-        targets = {"cserver": addresses.CSERVER, "cproxy": addresses.CPROXY}
-        if self.scenario.placement != "none":
-            targets["cache"] = addresses.CACHES[self.scenario.placement]
+        # The cache comes first. Its ARP has the CProxy steer to it, before the switch caches another way.
+        cache = addresses.CACHES.get(self.scenario.placement)
+        targets = {"cache": cache} if cache else {}
+        targets |= {"cserver": addresses.CSERVER, "cproxy": addresses.CPROXY}
         if self.scenario.has_lte:  # a phone is attached before it asks, and waits for no ARP
             for host, address in itertools.product(self.network.stations.values(), targets.values()):
                 readiness.greet(host.node, address)

@@ -4,7 +4,7 @@ import pytest
 
 from scheduler.teams import largest_team
 
-POLICIES = pytest.mark.parametrize("name", ["lsso", "stream"])
+POLICIES = pytest.mark.parametrize("name", ["lsso", "stream", "adaptive"])
 FOUR = [(2, 30)] * 4
 FAR = {"least_heartbeat_s": 0.3, "round_trip_s": 0.4}  # as a run sets them for a round trip of 400 ms
 

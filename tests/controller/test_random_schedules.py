@@ -11,7 +11,9 @@ from protocol import codec
 from protocol.blocks import SYMBOL_BYTES, Layout
 
 SCHEDULES, BATCH = 1000, 50
+WITH_A_PROBE = 850  # the rest have a policy that begins at once
 SCHEDULERS = ("lsso", "lsso", "exact", "stream", "stream", "stream", "rso", "wcs-e", "solo")
+AT_ONCE = ("adaptive", "adaptive", "microcast")
 FAULTS = ("kill", "wwan", "port", "wlan", "pause", "slow", "queue")
 
 
@@ -66,7 +68,7 @@ def can_finish(node):
     return any(other.station.formation.invitation.group_id == group_id for other in neighbours)
 
 
-def play(seed):
+def play(seed, schedulers):
     draw = random.Random(seed)
     names = ["film"] if draw.random() < 0.9 else ["film", "song"]
     contents = {
@@ -76,7 +78,7 @@ def play(seed):
         contents,
         seed=seed,
         step_s=0.04,
-        scheduler=draw.choice(SCHEDULERS),
+        scheduler=draw.choice(schedulers),
         alpha=draw.choice((1, 1, 0.5, 0)),
         stages=draw.choice((1, 1, 3)),
     )
@@ -86,7 +88,7 @@ def play(seed):
         if draw.random() < 0.2:
             network.add(random_links(draw), draw.choice(names), late=True)
         network.start()
-        if draw.random() < 0.85:
+        if draw.random() < 0.85 or network.scheduler in AT_ONCE:
             network.run_to_plan()
         else:
             network.run_until(lambda: network.logged("probe"))
@@ -110,7 +112,7 @@ def test_every_station_that_can_finish_gets_the_exact_bytes(first, monkeypatch):
     monkeypatch.setattr(codec, "decode", lru_cache(256)(codec.decode))
     for seed in range(first, first + BATCH):
         try:
-            play(seed)
+            play(seed, SCHEDULERS if seed < WITH_A_PROBE else AT_ONCE)
         except Exception as error:
             error.add_note(f"in the schedule with seed {seed}")
             raise

@@ -11,7 +11,7 @@ from protocol import packets
 from protocol.messages import HandOver
 from protocol.sets import NO_BLOCKS
 
-POLICIES = pytest.mark.parametrize("name", ["lsso", "stream"])
+POLICIES = pytest.mark.parametrize("name", ["lsso", "stream", "adaptive"])
 FAILURES = {
     "killed": (lambda node: node.kill(), "station-down", "reports"),
     "wwan-silent": (lambda node: node.set_wwan(False), "wwan-down", "counters"),

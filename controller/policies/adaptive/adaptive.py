@@ -1,6 +1,7 @@
 """Measure, plan, and follow the plan for a moment. What is decided late can rest on more that is known."""
 
 import math
+from collections.abc import Sequence
 
 from controller.member import Member
 from controller.policies.adaptive.air import Air
@@ -16,7 +17,8 @@ _STEP_S = 0.005  # between two looks at the board, unless a station has run out 
 _PLANS_TO_THE_END = 8  # a plan holds for this part of the time since the start, or to the end
 _SHORTEST_PLAN_PER_MEMBER_S = 0.004
 _LONGEST_PLAN_S = 0.2
-_WORTH_A_TRIAL = 0.97  # of the time that is left
+_LEAST_SAVING = 0.03  # of the time that is left, for a trial to be worth it
+_TRIAL_LEADS = 3  # and it must exceed the time that a trial takes
 
 
 class Adaptive(Policy):
@@ -24,7 +26,7 @@ class Adaptive(Policy):
         self._gauge = Gauge()
         self._survey = Survey(self._gauge)
         self._downloads = Downloads(self._gauge)
-        self._air = Air()
+        self._air = Air(self._downloads)
         self._plan = Plan(end_s=math.inf)
         self._reliable: list[Member] = []
         self._began_s = math.inf
@@ -34,6 +36,7 @@ class Adaptive(Policy):
         self._began_s = min(self._began_s, board.now_s)
         self._plan = Plan(end_s=math.inf)
         self._plan_due_s = self._step_due_s = 0.0
+        self._survey.begin_again()
         self.advance(board)
         block_bytes = board.block_bytes
         board.shares = [Share(member.name, self._plan.sends(member) * block_bytes) for member in board.team]
@@ -51,15 +54,15 @@ class Adaptive(Policy):
         sharing = self._gauge.sharing
         if samples := self._gauge.observe(board.team, now_s):
             self._survey.take(samples, board.team, now_s, left_s=self._plan.end_s - now_s)
-            self._consider_trial(board)
         if now_s >= self._plan_due_s or self._gauge.sharing != sharing:
             self._plan_again(board)
+        if samples:
+            self._consider_trial(board)
         self._downloads.follow(board, self._plan, resting=self._survey.resting)
         self._employ_the_idle(board)
         self._air.follow(board, self._plan, elapsed_s=now_s - self._began_s, reliable=self._reliable)
-        for member in board.team:
-            if member.fetch:
-                self._gauge.on_assigned(member, now_s)
+        self._downloads.observe(board)
+        self._gauge.on_assigned(board.team, now_s)
 
     def _rates(self, board: Board) -> dict[Member, Station]:
         """A WLAN that is not yet measured counts as the fastest, so that it is tried."""
@@ -99,7 +102,7 @@ class Adaptive(Policy):
         plan = self._plan
         only_air_is_left = not any(map(plan.fetches, board.downloaders))
         for member in board.downloaders:
-            if self._survey.wants_all and (count := self._downloads.wanted(board, member)):
+            if self._survey.needs(member) and (count := self._downloads.wanted(board, member)):
                 blocks = plan.fresh.take(count)
                 plan.fresh -= blocks
                 board.assign(member, blocks)
@@ -109,33 +112,33 @@ class Adaptive(Policy):
 
     def _consider_trial(self, board: Board) -> None:
         """A trial costs time, so it is made only if a shared link would change the plan."""
-        now_s, gauge, team = board.now_s, self._gauge, board.team
-        if now_s < self._trial_due_s or not self._survey.is_due_for_trial(team):
+        now_s, plan = board.now_s, self._plan
+        if now_s < self._trial_due_s or not (crowd_bps := self._survey.steady_crowd(board.team)):
             return
         self._trial_due_s = now_s + min(now_s - self._began_s, _LONGEST_PLAN_S)
-        if gauge.sharing == lots.PRIVATE and not self._sharing_would_matter(board):
-            return
-        left_s = self._plan.end_s - now_s
-
-        def has_slack(member: Member) -> bool:
-            needed_s = 8 * board.block_bytes * self._plan.fetches(member) / gauge.alone_bps(member)
-            return gauge.sharing == lots.PRIVATE and needed_s < 0.8 * left_s
-
-        self._survey.begin_trial(team, now_s, has_slack)
-
-    def _sharing_would_matter(self, board: Board) -> bool:
         rates = self._rates(board)
-        seen = [rates[member] for member in board.downloaders]
-        all_bps = sum(station.wwan_bps for station in seen)
-        in_cell = [Station(s.name, len(seen) * s.wwan_bps, s.wlan_bps) for s in seen]
-        behind_backhaul = [Station(s.name, all_bps, s.wlan_bps) for s in seen]
+        crowd = [Station(member.name, bps, rates[member].wlan_bps) for member, bps in crowd_bps.items()]
+        if self._gauge.sharing == lots.PRIVATE:
+            trial_s = _TRIAL_LEADS * max(map(lead_s, board.team))
+            if _saving_if_shared(crowd, board) < max(_LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)):
+                return
+        # Those rest whom the group misses least.
+        by_use = sorted(crowd_bps, key=lambda member: (plan.sends(member), crowd_bps[member]))
+        self._survey.begin_trial({member: crowd_bps[member] for member in by_use}, board.team, now_s)
 
-        def s_per_bit(stations: list[Station], sharing: lots.Sharing) -> float:
-            lot = lots.untouched([station.name for station in stations], 1.0)
-            return lots.divide([lot], stations, alpha=1, power=board.settings.power, sharing=sharing).time_s
 
-        if_shared_s = min(
-            s_per_bit(in_cell, lots.Sharing(crowding=1)),
-            s_per_bit(behind_backhaul, lots.Sharing(backhaul_bps=all_bps)),
-        )
-        return if_shared_s < _WORTH_A_TRIAL * s_per_bit(seen, lots.PRIVATE)
+def _saving_if_shared(crowd: Sequence[Station], board: Board) -> float:
+    """The share of the time that could be saved, if these were the crowd's shares of a cell or a backhaul."""
+    all_bps = sum(station.wwan_bps for station in crowd)
+    in_cell = [Station(s.name, len(crowd) * s.wwan_bps, s.wlan_bps) for s in crowd]
+    behind_backhaul = [Station(s.name, all_bps, s.wlan_bps) for s in crowd]
+
+    def s_per_bit(stations: Sequence[Station], sharing: lots.Sharing) -> float:
+        lot = lots.untouched([station.name for station in stations], 1.0)
+        return lots.divide([lot], stations, alpha=1, power=board.settings.power, sharing=sharing).time_s
+
+    if_shared_s = min(
+        s_per_bit(in_cell, lots.Sharing(crowding=1)),
+        s_per_bit(behind_backhaul, lots.Sharing(backhaul_bps=all_bps)),
+    )
+    return 1 - if_shared_s / s_per_bit(crowd, lots.PRIVATE)

@@ -4,21 +4,25 @@ from collections import Counter
 from collections.abc import Collection
 
 from controller.member import Member
-from controller.policies.adaptive.downloads import lead_s
+from controller.policies.adaptive.downloads import Downloads, lead_s
 from controller.policies.adaptive.plan import Plan
 from controller.policies.board import Board
 from protocol.sets import union
 
 _TURN_S = 0.03  # a shorter turn would spend too much of the air on its hand-over
 _LONGEST_TURN_S = 0.12  # a longer one would bind the plan for too long
+_LONGEST_WAIT_S = 0.5  # for a longer turn; what a station has not shared is lost if it leaves
 _TRIAL_GROWTH = 4  # a sender's turns grow so, from one block, until one is long enough to be timed
 _MOST_TRIALS = 3
 _STALL_S = 0.3
+_LAST_TRIPS = 12  # near the end, turns are given for blocks that are only about to arrive
 
 
 class Air:
-    def __init__(self) -> None:
+    def __init__(self, downloads: Downloads) -> None:
+        self._downloads = downloads
         self._trials: Counter[Member] = Counter()
+        self._given_s: dict[Member, float] = {}  # its last turn
         self._head = 0  # the number of the turn that is under way
         self._head_since_s = 0.0
 
@@ -42,19 +46,25 @@ class Air:
 
     def follow(self, board: Board, plan: Plan, *, elapsed_s: float, reliable: Collection[Member]) -> None:
         """`reliable` are those whose downloads will arrive in time."""
+        at_hand = {member: member.can_send for member in board.team}
+        for member in reliable:
+            if plan.end_s - board.now_s < _LAST_TRIPS * member.round_trip_s:
+                at_hand[member] |= self._downloads.arriving(board, member)
         # To overtake a download would make its station hang up.
-        under_way = union(member.fetch for member in reliable)
+        under_way = union(member.fetch - at_hand[member] for member in reliable)
         # Short turns at first, to get the air going, and at the end, to leave little for after the downloads.
         least_s = min(_TURN_S, max(min(elapsed_s, plan.end_s - board.now_s), 0) / (4 * len(board.team)))
         ahead_s = _TURN_S + max(map(lead_s, board.team))
         while self.busy_s(board) < ahead_s and len(board.turns) < 2 * len(board.team) + 8:
             on_trial = {sender for sender, _ in board.turns if not sender.wlan_bps}
-            ready = {m: (plan.to_send[m] & m.can_send) - under_way for m in board.team if m not in on_trial}
-            due = [
-                member
-                for member, blocks in ready.items()
-                if len(blocks) * self._block_s(board, member) > (least_s if member.fetch else 0)
-            ]
+            ready = {m: (plan.to_send[m] & at_hand[m]) - under_way for m in board.team if m not in on_trial}
+            due = []
+            for member, blocks in ready.items():
+                is_all = not member.fetch - at_hand[member]
+                waited_s = board.now_s - self._given_s.setdefault(member, board.now_s)
+                has_waited = waited_s > _LONGEST_WAIT_S + 2 * lead_s(member)
+                if blocks and (is_all or has_waited or len(blocks) * self._block_s(board, member) > least_s):
+                    due.append(member)
             if not due:
                 break
             sender = min(due, key=lambda member: ready[member].lowest)  # as a rule, the oldest block
@@ -62,6 +72,7 @@ class Air:
             blocks = ready[sender].take(max(round(longest_s / self._block_s(board, sender)), 1))
             plan.to_send[sender] -= blocks
             board.give_turn(sender, blocks)
+            self._given_s[sender] = board.now_s
             if not sender.wlan_bps and board.has_formed:
                 self._trials[sender] = min(self._trials[sender] + 1, _MOST_TRIALS)
         if not any(map(plan.sends, board.team)):

@@ -8,12 +8,15 @@ from controller.member import Member
 from controller.policies.adaptive.gauge import Gauge
 from controller.policies.adaptive.plan import Plan
 from controller.policies.board import Board
-from protocol.sets import Blocks
+from protocol.sets import NO_BLOCKS, Blocks, union
 from scheduler.lots import PRIVATE
 
 _LEAD_S = 0.04  # of work at a station, for a late report or a busy CPU
-_LEAD_TRIPS = 3  # more: a report and its orders, a request and its answer, and one for the rate to rise
-_PIECE_S = 0.02  # of work in one request, or half a round trip if that is more
+_LEAD_TRIPS = 2.3  # more: a report and its orders, a request and its answer, and some for the rate to rise
+_SLOW_START_TRIPS = 4  # for so long TCP doubles its rate with each, so the lead is twice as long
+_SETTLED_TRIPS = 11
+_PIECE_S = 0.02  # of work in one request, at least
+_NEGLIGIBLE = 0.02
 _PEAK_S = 0.1
 _SUPPLY_S = 0.3  # of its own turns that a sender keeps in stock, before it fetches common blocks
 
@@ -26,40 +29,58 @@ class Downloads:
     def __init__(self, gauge: Gauge) -> None:
         self._gauge = gauge
         self._began_s: dict[Member, float] = {}  # the block that each is on
-        self._fetching: dict[Member, Blocks] = defaultdict(Blocks)
+        self._pieces: dict[Member, list[Blocks]] = defaultdict(list)  # in the order in which they come
+        self._first_seen_s: dict[Member, float] = {}
         self._served_s: dict[Member, float] = {}  # how far each has come in the plan
 
     def observe(self, board: Board) -> None:
         for member in board.team:
-            if not (self._fetching[member] and self._fetching[member] <= member.fetch):
+            self._first_seen_s.setdefault(member, board.now_s)
+            known = union(self._pieces[member])
+            if not (known and known <= member.fetch):
                 self._began_s[member] = board.now_s
-            self._fetching[member] = member.fetch
+            pieces = [*(piece & member.fetch for piece in self._pieces[member]), member.fetch - known]
+            self._pieces[member] = [piece for piece in pieces if piece]
 
     def rate_bps(self, board: Board, member: Member) -> float:
         """What it is likely to get just now."""
+        if not self._gauge.is_measured(member):
+            return _peak_bps(board, member)
         return self._gauge.beside_bps(member, sum(bool(m.fetch) for m in board.team if m is not member))
 
     def queued_bits(self, board: Board, member: Member) -> float:
         block_bits = 8 * board.block_bytes
         arrived_bits = (board.now_s - self._began_s[member]) * self.rate_bps(board, member)
-        if not (member.fetch and self._gauge.is_measured(member)):
-            arrived_bits = 0.0
-        return len(member.fetch) * block_bits - min(arrived_bits, 0.9 * block_bits)
+        return max(len(member.fetch) * block_bits - min(arrived_bits, 0.9 * block_bits), 0)
+
+    def arriving(self, board: Board, member: Member) -> Blocks:
+        """The blocks that it will hold by the time that new orders reach it."""
+        later_bits = self.queued_bits(board, member) - self.rate_bps(board, member) * member.round_trip_s
+        count, blocks = len(member.fetch) - math.ceil(later_bits / (8 * board.block_bytes)), NO_BLOCKS
+        for piece in self._pieces[member]:
+            blocks |= piece.take(count - len(blocks))
+        return blocks
 
     def wanted(self, board: Board, member: Member) -> int:
         """How many blocks it has room for. While TCP speeds up, the latest peak says more than the mean."""
-        since_s = board.now_s - _PEAK_S - 2 * member.round_trip_s
-        recent = [reading for reading in member.wwan.readings if reading.end_s > since_s]
-        rate_bps = max(
-            (8 * size_bytes / (end_s - start_s) for start_s, end_s, size_bytes in recent), default=0
-        )
+        rate_bps = _peak_bps(board, member)
         if self._gauge.is_measured(member):
             rate_bps = max(rate_bps, self._gauge.beside_bps(member, len(board.team) - 1))
-        short_bits = rate_bps * lead_s(member) - self.queued_bits(board, member)
+        age_trips = (board.now_s - self._first_seen_s[member]) / max(member.round_trip_s, _PIECE_S / 4)
+        # The lead shrinks slowly, or the requests would pause, and TCP would begin its slow start anew.
+        boost = min(max((_SETTLED_TRIPS - age_trips) / (_SETTLED_TRIPS - _SLOW_START_TRIPS), 0), 1)
+        low_bits = rate_bps * lead_s(member) * (1 + boost)
+        block_bits = 8 * board.block_bytes
+        # A cache answers one request after another, so each must outlast its wait for the origin.
+        origin_s = member.report.first_byte_s - member.report.welcome_s
+        piece = max(math.ceil(rate_bps * max(_PIECE_S, member.round_trip_s / 3, origin_s) / block_bits), 1)
+        # Orders wait behind all that is in the buffer. So the next piece must be ordered before this one is in.
+        if rate_bps * member.round_trip_s > _NEGLIGIBLE * piece * block_bits:
+            low_bits += piece * block_bits
+        short_bits = low_bits - self.queued_bits(board, member)
         if member.fetch and short_bits <= 0:
             return 0
-        piece_bits = rate_bps * max(_PIECE_S, member.round_trip_s / 2)
-        return max(math.ceil(max(short_bits, piece_bits) / (8 * board.block_bytes)), 1)
+        return max(math.ceil(short_bits / block_bits), piece)
 
     def follow(self, board: Board, plan: Plan, *, resting: Collection[Member]) -> None:
         workers = [member for member in board.downloaders if plan.fetches(member) and member not in resting]
@@ -75,6 +96,12 @@ class Downloads:
                 blocks = _next_blocks(board, plan, member, count)
                 self._served_s[member] += len(blocks) * s_per_block
                 board.assign(member, blocks)
+
+
+def _peak_bps(board: Board, member: Member) -> float:
+    since_s = board.now_s - _PEAK_S - 2 * member.round_trip_s
+    recent = [reading for reading in member.wwan.readings if reading.end_s > since_s]
+    return max((8 * size_bytes / (end_s - start_s) for start_s, end_s, size_bytes in recent), default=0.0)
 
 
 def _next_blocks(board: Board, plan: Plan, member: Member, count: int) -> Blocks:

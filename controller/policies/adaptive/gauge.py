@@ -63,10 +63,12 @@ class Gauge:
             self._take(sample)
         return in_order
 
-    def on_assigned(self, member: Member, now_s: float) -> None:
-        self._busy_since_s[member] = min(self._busy_since_s.get(member, math.inf), now_s)
+    def on_assigned(self, team: Sequence[Member], now_s: float) -> None:
+        for member in team:
+            if member.fetch:
+                self._busy_since_s[member] = min(self._busy_since_s.get(member, math.inf), now_s)
 
-    def believe(self, sharing: Sharing, *, unbound: Collection[Member] = ()) -> None:
+    def believe(self, sharing: Sharing, unbound: Collection[Member]) -> None:
         """The `unbound` were held back by the backhaul, so their own rates are unknown."""
         self.sharing = sharing
         for member in unbound:
@@ -89,7 +91,7 @@ class Gauge:
         crowding, backhaul_bps = self.sharing
         return min(self.alone_bps(member) / (1 + crowding * others), backhaul_bps / (1 + others))
 
-    def rivals(self, member: Member, sample: Sample) -> float:
+    def _rivals(self, member: Member, sample: Sample) -> float:
         """One that was busy for part of the time counts in part, by how much of its rate it got."""
         own_s = max(sample.bits[member], 1) / self.alone_bps(member)
         return sum(
@@ -100,9 +102,14 @@ class Gauge:
 
     def _take(self, sample: Sample) -> None:
         backhaul_is_full = sum(sample.bits.values()) > _FULL * self.sharing.backhaul_bps * sample.duration_s
+        # If another downloaded for a part of the time, the backhaul may have been full for that part.
+        if self.sharing.backhaul_bps < math.inf:
+            backhaul_is_full |= any(
+                bits and member not in sample.busy for member, bits in sample.bits.items()
+            )
         fair_bits = _FAIR * max(sample.bits.values())
         parts = {
-            member: _Part(sample.duration_s, sample.bits[member], self.rivals(member, sample))
+            member: _Part(sample.duration_s, sample.bits[member], self._rivals(member, sample))
             for member in sample.busy
         }
         for member, part in parts.items():

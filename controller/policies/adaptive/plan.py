@@ -49,6 +49,7 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
         Lot(len(blocks) * block_bits, _ways(board, outlook, holders))
         for holders, blocks in sorted_blocks.items()
     ]
+    trip_s = min(member.round_trip_s for member in board.team)
     division = lots.divide(
         all_lots,
         list(outlook.rates.values()),
@@ -56,7 +57,9 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
         power=board.settings.power,
         sharing=outlook.sharing,
         queued_bits={member.name: bits for member, bits in outlook.queued_bits.items()},
-        busy_air_s=outlook.busy_air_s,
+        # Until we hear of a turn takes one round trip, and of a download two.
+        busy_air_s=max(outlook.busy_air_s, trip_s),
+        first_byte_s=2 * trip_s,
     )
     plan = Plan(end_s=board.now_s + division.time_s)
     members = {member.name: member for member in board.team}

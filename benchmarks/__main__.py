@@ -20,6 +20,8 @@ _SECTIONS = (
     "corrected",
     "corners",
     "steady",
+    "adaptive",
+    "draws",
     "channels",
     "loss",
     "recovery",

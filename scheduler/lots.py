@@ -18,7 +18,7 @@ _LEAST_WEIGHT = 1e-4  # of time and of energy, so that each breaks the other's t
 
 class Way(NamedTuple):
     fetchers: Collection[str]  # each of them downloads the bit
-    sender: str | None = None  # multicasts it
+    senders: Sequence[str] = ()  # each multicasts it; a second is for those who do not hear the first
 
 
 class Lot(NamedTuple):
@@ -45,7 +45,7 @@ class Division(NamedTuple):
 
 def untouched(names: Sequence[str], bits: float) -> Lot:
     """Bits that all lack. One station downloads and multicasts each, or else all download it."""
-    return Lot(bits, [*(Way([name], sender=name) for name in names), Way(names)])
+    return Lot(bits, [*(Way([name], [name]) for name in names), Way(names)])
 
 
 def divide(
@@ -71,8 +71,7 @@ def divide(
     air_s_per_bit = np.zeros(len(ways))
     for column, way in enumerate(ways):
         fetched[[rows[name] for name in way.fetchers], column] = 1
-        if way.sender is not None:
-            air_s_per_bit[column] = 1 / stations[rows[way.sender]].wlan_bps
+        air_s_per_bit[column] = sum(1 / stations[rows[name]].wlan_bps for name in way.senders)
 
     # Each row of `load` turns the stations' bits into the seconds that a WWAN, or the backhaul, needs.
     cell = ((1 - sharing.crowding) * np.eye(len(stations)) + sharing.crowding) / wwan_bps

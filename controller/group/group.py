@@ -120,6 +120,8 @@ class Group:
     def outgoing(self, now_s: float) -> Iterator[tuple[Address, Message]]:
         while self._planner.unlogged:  # on record as of their push, however long they took to compute
             self._log(now_s, "plan", ssid=self.ssid, **self._planner.unlogged.pop(0))
+        while self._board.learnt:
+            self._log(now_s, "learnt", ssid=self.ssid, **self._board.learnt.pop(0))
         return self._dispatcher.outgoing(now_s)
 
     def _enter(self, state: _State, now_s: float) -> None:

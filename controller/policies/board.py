@@ -47,6 +47,7 @@ class Board:
         self.unconfirmed: dict[Member, Blocks] = {}  # by sender: in its brisk turns, and not known to arrive
         self.window_s = 0.0  # at a start, the rates of this much time are the ones to trust
         self.shares: list[Share] | None = None  # a policy leaves its plan here for the record, in order
+        self.learnt: list[dict[str, object]] = []  # and here the fields of `learnt` events
         self._brisk = brisk
         self._unreported: deque[Turn] = deque()  # they are over, but not every report has seen that
 

@@ -37,10 +37,11 @@ class Guarded(Policy):
         if not _is_idle(board):
             self._useful_s = board.now_s
         elif board.now_s - self._useful_s > _IDLE_LIMIT_S:
+            holder = max(board.team, key=lambda member: len(member.have & board.unshared))
             raise SchedulerError(
                 f"policy {self._label} has ordered nothing of use for {_IDLE_LIMIT_S:g} s; "
-                f"{len(board.unassigned)} blocks are still to be assigned, and {len(board.unshared)} "
-                "to be shared"
+                f"{len(board.unassigned)} blocks are still to be assigned, and {holder.name} has "
+                f"{len(holder.have & board.unshared)} to share"
             )
 
     @contextlib.contextmanager

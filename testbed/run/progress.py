@@ -90,6 +90,10 @@ def _narrate(event: Event) -> str | None:
             return f"Event: {action} {station}"
         case {"event": "noticed", "what": what, "station": station, "how": how}:
             return f"The CProxy notices {what} at {station}, from {how}"
+        case {"event": "learnt", "crowding": crowding} if crowding:
+            return "The CProxy finds that the stations share a cell"
+        case {"event": "learnt", "backhaul_bps": rate_bps} if rate_bps:
+            return f"The CProxy finds that the downloads share {rate_bps / 1e6:.3g} Mbit/s"
         case {"event": "counters_after"}:
             return "Checking the files"
     return None

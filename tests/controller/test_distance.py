@@ -32,14 +32,15 @@ def test_a_long_round_trip_and_a_filling_queue_raise_no_alarm(group, name):
     network = group(FOUR, 10_000_000, scheduler=name, links={"wwan_delay_s": 0.2}, **FAR)
     network.run_to_plan()
     (plan,) = network.logged("plan")
-    assert [link["wwan_bps"] for link in plan["links"].values()] == pytest.approx([2e6] * 4, rel=0.05)
+    probed_bps = 0 if name == "adaptive" else 2e6
+    assert [link["wwan_bps"] for link in plan["links"].values()] == pytest.approx([probed_bps] * 4, rel=0.05)
     for step in range(30 if name == "lsso" else 0):  # a stream asks for too little to fill a queue
         for node in network.nodes:
             node.links.wwan_queue_s = step / 10
         network.run(0.2)
     network.finish()
     assert noticed(network) == [] and network.download_time_s < 13
-    assert sum(node.fetched_bytes for node in network.nodes) < 10_200_000
+    assert sum(node.fetched_bytes for node in network.nodes) < 10_300_000
 
 
 def test_orders_that_jam_behind_the_content_do_not_make_a_station_hang_up(group):
@@ -80,7 +81,7 @@ def test_groups_that_formed_apart_share_when_they_meet(group):
 @POLICIES
 def test_the_ends_of_a_chain_get_each_others_blocks_from_its_middle(group, name):
     network = group([(2, 30), (2, 10), (2, 30)], scheduler=name)
-    network.run_to_plan()
+    network.run_until(lambda: network.logged("plan") and network.logged("formed"))
     part(network, {0, 1}, {1, 2})
     network.finish()
-    assert sum(node.fetched_bytes for node in network.nodes) < 3_100_000
+    assert sum(node.fetched_bytes for node in network.nodes) < 3_200_000

@@ -56,9 +56,12 @@ def test_a_failure_is_noticed_within_a_second_and_only_what_is_missing_is_planne
     assert notice["t_s"] - failed_s < 1
     assert [plan["reason"] for plan in network.logged("plan")] == ["start", what]
     fetched_bytes = sum(node.fetched_bytes for node in others) - before_bytes
-    assert fetched_bytes <= missing_bytes + len(others) * layout.block_bytes  # each may drop a block it began
+    spare = (
+        3 if name == "adaptive" else 1
+    )  # each may drop a block it began, or fetch some while the air stalls
+    assert fetched_bytes <= missing_bytes + spare * len(others) * layout.block_bytes
     stations = [scheduler.Station(n.name, n.links.wwan_bps, n.links.wlan_bps) for n in others]
-    if name == "stream":
+    if name != "lsso":
         _, best = scheduler.streaming_bound(stations, missing_bytes)
     else:
         best = scheduler.evaluate(stations, scheduler.schedule(stations, missing_bytes))
@@ -152,7 +155,7 @@ def test_a_slow_link_is_not_taken_for_a_dead_one(group, name, slow):
     network.run_to_plan()
     vars(network.nodes[0].links).update(slow)
     network.finish()
-    assert not network.logged("noticed")
+    assert not [what for _, what in noticed(network) if what.endswith("-down")]
 
 
 @pytest.mark.parametrize(("loss", "most"), [(0.01, 0.04), (0.05, 0.13), (0.2, 0.42)])

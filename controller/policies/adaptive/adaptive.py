@@ -51,10 +51,13 @@ class Adaptive(Policy):
         self._step_due_s = now_s + _STEP_S
         self._downloads.observe(board)
         self._air.observe(board)
-        sharing = self._gauge.sharing
-        if samples := self._gauge.observe(board.team, now_s):
-            self._survey.take(samples, board.team, now_s, left_s=self._plan.end_s - now_s)
-        if now_s >= self._plan_due_s or self._gauge.sharing != sharing:
+        samples = self._gauge.observe(board.team, now_s)
+        if samples and self._survey.take(samples, board.team, now_s, left_s=self._plan.end_s - now_s):
+            crowding, backhaul_bps = self._gauge.sharing
+            backhaul = round(backhaul_bps) if backhaul_bps < math.inf else None
+            board.learnt.append({"crowding": round(crowding, 3), "backhaul_bps": backhaul})
+            self._plan_due_s = now_s
+        if now_s >= self._plan_due_s:
             self._plan_again(board)
         if samples:
             self._consider_trial(board)

@@ -12,6 +12,10 @@ from scheduler.lots import PRIVATE, Sharing
 _LEAST_BITS = 400_000  # a slow link's mean takes longer, to have this many
 _LONGEST_MEAN_S = 2.0
 _FIRST_GUESS_BPS = 10e6
+_MEMORY_S = 10.0  # for the rate of an idle link
+_MEMORY_OF_A_FALL_S = 0.5
+_FALLEN = 0.3  # of its best rate
+_NEGLIGIBLE = 0.03  # of the team's best rate
 _FULL = 0.9  # of the backhaul's rate
 _FAIR = 0.8  # of the fastest download's rate
 
@@ -39,12 +43,17 @@ class Gauge:
         self._rates_bps: dict[Member, float] = {}
         self._busy_since_s: dict[Member, float] = {}
         self._sampled_s = 0.0
+        self._worked_s: dict[Member, float] = {}
+        self._best_bps: dict[Member, float] = defaultdict(float)
 
     def observe(self, team: Sequence[Member], now_s: float) -> list[Sample]:
         """Call it before handing out blocks. It returns the new samples."""
         for member in team:
-            if not member.fetch:
+            if member.fetch:
+                self._worked_s[member] = now_s
+            else:
                 self._busy_since_s[member] = math.inf
+                self._forget_if_stale(member, now_s)
         # Only a round trip later is it known whether a station had run out of work.
         known_s = now_s - max((member.round_trip_s for member in team), default=0.0)
         samples: dict[float, Sample] = {}
@@ -100,6 +109,15 @@ class Gauge:
             if other is not member and bits
         )
 
+    def _forget_if_stale(self, member: Member, now_s: float) -> None:
+        """An idle link shows nothing. Once its rate is forgotten, it gets work. A survey does that if shared."""
+        if member not in self._rates_bps or self.sharing != PRIVATE:
+            return
+        usual_bps = max(_FALLEN * self._best_bps[member], _NEGLIGIBLE * max(self._rates_bps.values()))
+        memory_s = _MEMORY_OF_A_FALL_S if self._rates_bps[member] < usual_bps else _MEMORY_S
+        if now_s - self._worked_s.get(member, now_s) > memory_s:
+            del self._rates_bps[member], self._parts[member]
+
     def _take(self, sample: Sample) -> None:
         backhaul_is_full = sum(sample.bits.values()) > _FULL * self.sharing.backhaul_bps * sample.duration_s
         # If another downloaded for a part of the time, the backhaul may have been full for that part.
@@ -117,6 +135,7 @@ class Gauge:
             if not is_held_back or part.bits > self.alone_bps(member) * part.duration_s:
                 self._parts[member].appendleft(part)
                 self._rates_bps[member] = self._mean_bps(self._parts[member])
+                self._best_bps[member] = max(self._best_bps[member], self._rates_bps[member])
 
     def _mean_bps(self, parts: deque[_Part]) -> float:
         total_s = bits = alone_bits = 0.0

@@ -69,7 +69,7 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
         if not holders:
             plan.fresh = blocks
         for way, count in zip(lot.ways, counts, strict=True):
-            sender = members.get(way.sender) if way.sender else None
+            sender = members[way.senders[0]] if way.senders else None  # a later plan sees to a second
             if holders:
                 taken = blocks.take(count)
                 blocks -= taken  # noqa: PLW2901
@@ -78,7 +78,7 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
                 for name in way.fetchers:
                     plan.to_fetch[members[name]] |= taken
             elif sender:
-                plan.fresh_to_send[sender] = count
+                plan.fresh_to_send[sender] += count
             else:
                 plan.fresh_common = count
     return plan
@@ -102,32 +102,39 @@ def _by_holders(board: Board, outlook: Outlook) -> dict[tuple[Member, ...], Bloc
 
 
 def _ways(board: Board, outlook: Outlook, holders: Sequence[Member]) -> list[Way]:
-    """How blocks that just these hold can reach the others. The last way does without the air."""
+    """How blocks that just these hold can reach the others."""
     lacking = [member for member in board.team if member not in holders]
 
-    def fetchers(sender: Member | None) -> list[Member]:
-        return [m for m in lacking if not sender or m is sender or not board.reaches(sender, m)]
+    def unreached(*senders: Member) -> list[Member]:
+        return [m for m in lacking if not any(m is each or board.reaches(each, m) for each in senders)]
 
-    def merit(sender: Member) -> tuple[int, float]:
-        return -len(set(fetchers(sender)) - {sender}), outlook.rates[sender].wlan_bps
+    def best(choices: Sequence[Member], *, after: Sequence[Member] = ()) -> Member:
+        return max(choices, key=lambda each: (-len(unreached(*after, each)), outlook.rates[each].wlan_bps))
 
     senders = board.downloaders
     if holders:  # the best sender who has them, and the best of all; more would only slow the solver
-        choices = [holder for holder in holders if holder.can_send], senders
-        senders = list(dict.fromkeys(max(among, key=merit) for among in choices if among))
-    by_sender = {each: fetchers(each) for each in [*senders, None] if not each or fetchers(each) != lacking}
+        able = [holder for holder in holders if holder.can_send]
+        senders = list(dict.fromkeys(best(choices) for choices in (able, senders) if choices))
+    fetchers: dict[tuple[Member, ...], list[Member]] = {(): lacking}  # by who sends
+    for sender in senders:
+        itself = [sender] if sender in lacking else []
+        fetchers[(sender,)] = itself + (beyond := unreached(sender))
+        relays = [m for m in board.team if m is not sender and board.reaches(sender, m)] if beyond else []
+        if relays:
+            relay = best(relays, after=[sender])
+            fetchers[sender, relay] = itself + unreached(sender, relay)
     # One without a WWAN depends on the air, so keep the ways that leave fewest of those out.
-    left_out = {sender: sum(not m.health.wwan for m in those) for sender, those in by_sender.items()}
+    left_out = {chain: sum(not member.health.wwan for member in those) for chain, those in fetchers.items()}
     return [
-        Way([m.name for m in those if m.health.wwan], sender.name if sender else None)
-        for sender, those in by_sender.items()
-        if left_out[sender] == min(left_out.values())
+        Way([member.name for member in those if member.health.wwan], [sender.name for sender in chain])
+        for chain, those in fetchers.items()
+        if left_out[chain] == min(left_out.values()) and not (chain and len(those) == len(lacking))
     ]
 
 
 def _s_per_bit(way: Way, stations: Mapping[str, Station]) -> float:
     fetch_s = max((1 / stations[name].wwan_bps for name in way.fetchers), default=0.0)
-    return fetch_s + (1 / stations[way.sender].wlan_bps if way.sender else 0.0)
+    return fetch_s + sum(1 / stations[name].wlan_bps for name in way.senders)
 
 
 def _whole(blocks: Sequence[float], s_per_bit: Sequence[float]) -> list[int]:

@@ -22,10 +22,10 @@ _SHORT_TRIP_S = 0.005  # then TCP is up to speed within one sample
 _STEADY = 0.12  # the most that a rate may change from one stretch to the next
 _LEAST_GAIN = 1.1  # less is taken for noise
 _ALIKE = 0.08
-_FIRST_PAUSE_S = 3.0  # between two surveys; it trebles while they agree
-_LONGEST_PAUSE_S = 40.0
-_SHORTEST_PAUSE_S = 1.0
-_FALLEN = 0.7  # of a rate that the last survey found; then the next is soon due
+# The pause between two surveys is so many times as long as a trial takes.
+_PAUSE_IF_SURE = 50
+_PAUSE_IN_DOUBT = 4  # after a rate has fallen below what the last finding implies
+_FALLEN = 0.7
 _PATIENCE_S = 1.0  # for the samples of one phase; and so many round trips more
 _PATIENCE_TRIPS = 20
 
@@ -39,8 +39,8 @@ class Survey:
         self._samples: list[Sample] = []  # of this phase
         self._crowd_bps: _Rates = {}
         self._watched: Collection[Member] = ()
-        self._found_bps: _Rates = {}
-        self._pause_s = _FIRST_PAUSE_S / 2
+        self._least_bps: _Rates = {}  # if the last finding holds
+        self._trial_s = 0.0  # how long the last one took
 
     def needs(self, member: Member) -> bool:
         """Whether it is to download, even if the plan would leave it idle."""
@@ -53,20 +53,25 @@ class Survey:
         if self._phase == "trial":
             self._enter("crowd", self._entered_s)
 
-    def take(self, samples: Sequence[Sample], team: Sequence[Member], now_s: float, *, left_s: float) -> None:
+    def take(self, samples: Sequence[Sample], team: Sequence[Member], now_s: float, *, left_s: float) -> bool:
+        """Say whether they have ended a trial with a finding, which the gauge now has."""
         self._entered_s = min(self._entered_s, now_s)
         self._samples = [*self._samples, *samples][-64:]
         elapsed_s = now_s - self._entered_s
         patience_s = _PATIENCE_S + _PATIENCE_TRIPS * _trip_s(team)
         if self._phase == "trial" and (few_bps := self._few_bps(team)):
             self._judge(few_bps)
+            self._trial_s = elapsed_s
             self._enter("waiting", now_s)
-        elif elapsed_s > patience_s and any(map(self.needs, team)):
+            return True
+        if elapsed_s > patience_s and any(map(self.needs, team)):
+            self._trial_s = elapsed_s
             self._enter("waiting", now_s)
         elif self._phase == "waiting" and left_s > 2 * patience_s:
-            has_fallen = any(self._gauge.alone_bps(m) < _FALLEN * bps for m, bps in self._found_bps.items())
-            if elapsed_s > (_SHORTEST_PAUSE_S if has_fallen else self._pause_s):
+            in_doubt = any(self._gauge.alone_bps(member) < bps for member, bps in self._least_bps.items())
+            if elapsed_s > (_PAUSE_IN_DOUBT if in_doubt else _PAUSE_IF_SURE) * self._trial_s:
                 self._enter("crowd", now_s)
+        return False
 
     def steady_crowd(self, team: Sequence[Member]) -> _Rates:
         """The rates of those who download, if a trial could begin. They must have been busy, and steady."""
@@ -110,11 +115,12 @@ class Survey:
         # Until the resting ran dry the crowd went on, and may have shown that it can do better than it had.
         if whole := [sample for sample in self._samples if sample.busy >= set(crowd_bps)]:
             crowd_bps = max(crowd_bps, _rates(crowd_bps, whole), key=lambda rates: sum(rates.values()))
-        was_private = gauge.sharing == PRIVATE
-        gauge.believe(*_explain(crowd_bps, few_bps))
-        agrees = was_private == (gauge.sharing == PRIVATE)
-        self._pause_s = min(3 * self._pause_s, _LONGEST_PAUSE_S) if agrees else _FIRST_PAUSE_S
-        self._found_bps = {m: gauge.alone_bps(m) for m in crowd_bps} if gauge.sharing.crowding else {}
+        sharing, unbound = _explain(crowd_bps, few_bps)
+        gauge.believe(sharing, unbound)
+        if sharing.crowding:
+            self._least_bps = {member: _FALLEN * gauge.alone_bps(member) for member in crowd_bps}
+        else:
+            self._least_bps = {member: (1 + _ALIKE) * crowd_bps[member] for member in unbound}
 
 
 def _explain(crowd_bps: _Rates, few_bps: _Rates) -> tuple[Sharing, list[Member]]:

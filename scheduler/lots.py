@@ -14,6 +14,7 @@ from scipy import optimize
 from scheduler._model import Power, Problem, Station
 
 _LEAST_WEIGHT = 1e-4  # of time and of energy, so that each breaks the other's ties
+_AT_HAND_BONUS = 0.01
 
 
 class Way(NamedTuple):
@@ -90,6 +91,9 @@ def divide(
     unit_bits = sum(lot.bits for lot in lots)
     unit_s = unit_bits / wwan_bps.sum()
     costs = np.append(energy_weight * joules_per_bit * unit_bits, time_weight * unit_s)
+    # The programme knows only sums, but the air can carry at once just what a sender holds already.
+    is_at_hand = [bool(way.senders) and way.senders[0] not in way.fetchers for way in ways]
+    costs[:-1] -= _AT_HAND_BONUS * costs[-1] * np.array(is_at_hand)
     in_time = np.column_stack([seconds_per_bit * unit_bits / unit_s, -np.ones(len(promised_s))])
     in_lot = np.repeat(np.eye(len(lots)), [len(lot.ways) for lot in lots], axis=1)
     sizes = [lot.bits / unit_bits for lot in lots]

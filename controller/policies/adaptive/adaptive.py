@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from controller.member import Member
 from controller.policies.adaptive.air import Air
 from controller.policies.adaptive.downloads import Downloads, lead_s
-from controller.policies.adaptive.gauge import Gauge
+from controller.policies.adaptive.gauge import FAIR_SHARE, Gauge
 from controller.policies.adaptive.plan import Outlook, Plan, make_plan
 from controller.policies.adaptive.survey import Survey
 from controller.policies.board import Board, Share
@@ -17,7 +18,10 @@ _STEP_S = 0.005  # between two looks at the board, unless a station has run out 
 _PLANS_TO_THE_END = 8  # a plan holds for this part of the time since the start, or to the end
 _SHORTEST_PLAN_PER_MEMBER_S = 0.004
 _LONGEST_PLAN_S = 0.2
+_LOOK_S = 0.1  # of work for an idle link, to see what it can do now
+_WORTH_A_LOOK_S = 1.0  # of time left
 _LEAST_SAVING = 0.03  # of the time that is left, for a trial to be worth it
+_TIGHT = 0.8  # of the time left; a station with less work can rest at no cost
 _TRIAL_LEADS = 3  # and it must exceed the time that a trial takes
 
 
@@ -101,17 +105,21 @@ class Adaptive(Policy):
         )
 
     def _employ_the_idle(self, board: Board) -> None:
-        """Outside the plan: for a survey, or because the air does not bring what it should."""
-        plan = self._plan
-        only_air_is_left = not any(map(plan.fetches, board.downloaders))
+        """Outside the plan: to measure a link, or because the air does not bring what it should."""
+        plan, gauge = self._plan, self._gauge
+        waits_in_vain = self._air.has_stalled(board) and not any(map(plan.fetches, board.downloaders))
         for member in board.downloaders:
-            if self._survey.needs(member) and (count := self._downloads.wanted(board, member)):
-                blocks = plan.fresh.take(count)
-                plan.fresh -= blocks
-                board.assign(member, blocks)
-            elif only_air_is_left and self._air.has_stalled(board):
+            if self._survey.needs(member):
+                board.assign(member, plan.take_spare(self._downloads.wanted(board, member)))
+                if not member.fetch:
+                    self._survey.give_up(board.now_s)
+            elif waits_in_vain:
                 count = self._downloads.wanted(board, member)
                 board.assign(member, (board.lacking(member) - member.fetch).take_last(count))
+            elif gauge.is_stale(member, board.now_s) and plan.end_s - board.now_s > _WORTH_A_LOOK_S:
+                gauge.forget(member)
+                look_bits = gauge.best_bps(member) * (_LOOK_S + 2 * member.round_trip_s)
+                board.assign(member, plan.take_spare(math.ceil(look_bits / (8 * board.block_bytes)) or 1))
 
     def _consider_trial(self, board: Board) -> None:
         """A trial costs time, so it is made only if a shared link would change the plan."""
@@ -125,8 +133,13 @@ class Adaptive(Policy):
             trial_s = _TRIAL_LEADS * max(map(lead_s, board.team))
             if _saving_if_shared(crowd, board) < max(_LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)):
                 return
-        # Those rest whom the group misses least.
-        by_use = sorted(crowd_bps, key=lambda member: (plan.sends(member), crowd_bps[member]))
+
+        def use(member: Member) -> tuple[bool, int, float]:
+            """Those rest whom the group misses least."""
+            busy_s = 8 * board.block_bytes * plan.fetches(member) / crowd_bps[member]
+            return busy_s > _TIGHT * (plan.end_s - now_s), plan.sends(member), crowd_bps[member]
+
+        by_use = sorted(crowd_bps, key=use)
         self._survey.begin_trial({member: crowd_bps[member] for member in by_use}, board.team, now_s)
 
 
@@ -134,7 +147,8 @@ def _saving_if_shared(crowd: Sequence[Station], board: Board) -> float:
     """The share of the time that could be saved, if these were the crowd's shares of a cell or a backhaul."""
     all_bps = sum(station.wwan_bps for station in crowd)
     in_cell = [Station(s.name, len(crowd) * s.wwan_bps, s.wlan_bps) for s in crowd]
-    behind_backhaul = [Station(s.name, all_bps, s.wlan_bps) for s in crowd]
+    fair_bps = FAIR_SHARE * max(station.wwan_bps for station in crowd)  # the slower are at their own limits
+    behind_backhaul = [replace(s, wwan_bps=all_bps) if s.wwan_bps > fair_bps else s for s in crowd]
 
     def s_per_bit(stations: Sequence[Station], sharing: lots.Sharing) -> float:
         lot = lots.untouched([station.name for station in stations], 1.0)

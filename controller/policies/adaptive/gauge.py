@@ -15,9 +15,9 @@ _FIRST_GUESS_BPS = 10e6
 _MEMORY_S = 10.0  # for the rate of an idle link
 _MEMORY_OF_A_FALL_S = 0.5
 _FALLEN = 0.3  # of its best rate
-_NEGLIGIBLE = 0.03  # of the team's best rate
+_OUTAGE_BPS = 50e3
 _FULL = 0.9  # of the backhaul's rate
-_FAIR = 0.8  # of the fastest download's rate
+FAIR_SHARE = 0.84  # of the fastest download; a full backhaul holds back those that get more
 
 
 class Sample(NamedTuple):
@@ -53,7 +53,6 @@ class Gauge:
                 self._worked_s[member] = now_s
             else:
                 self._busy_since_s[member] = math.inf
-                self._forget_if_stale(member, now_s)
         # Only a round trip later is it known whether a station had run out of work.
         known_s = now_s - max((member.round_trip_s for member in team), default=0.0)
         samples: dict[float, Sample] = {}
@@ -82,7 +81,23 @@ class Gauge:
         self.sharing = sharing
         for member in unbound:
             self._parts[member].clear()
-        self._rates_bps = {member: self._mean_bps(parts) for member, parts in self._parts.items() if parts}
+            self._rates_bps.pop(member, None)
+        self._rates_bps |= {member: self._mean_bps(parts) for member, parts in self._parts.items() if parts}
+
+    def is_stale(self, member: Member, now_s: float) -> bool:
+        """An idle link shows nothing, so it needs some work now and then. If it is shared, surveys see to it."""
+        if member.fetch or member not in self._rates_bps or self.sharing != PRIVATE:
+            return False
+        has_fallen = self._rates_bps[member] < max(_FALLEN * self._best_bps[member], _OUTAGE_BPS)
+        memory_s = _MEMORY_OF_A_FALL_S if has_fallen else _MEMORY_S
+        return now_s - self._worked_s.get(member, now_s) > memory_s
+
+    def forget(self, member: Member) -> None:
+        """Its rate stands until the next sample, and has no weight in the next mean."""
+        self._parts[member].clear()
+
+    def best_bps(self, member: Member) -> float:
+        return self._best_bps[member]
 
     def is_measured(self, member: Member) -> bool:
         return member in self._rates_bps
@@ -109,15 +124,6 @@ class Gauge:
             if other is not member and bits
         )
 
-    def _forget_if_stale(self, member: Member, now_s: float) -> None:
-        """An idle link shows nothing. Once its rate is forgotten, it gets work. A survey does that if shared."""
-        if member not in self._rates_bps or self.sharing != PRIVATE:
-            return
-        usual_bps = max(_FALLEN * self._best_bps[member], _NEGLIGIBLE * max(self._rates_bps.values()))
-        memory_s = _MEMORY_OF_A_FALL_S if self._rates_bps[member] < usual_bps else _MEMORY_S
-        if now_s - self._worked_s.get(member, now_s) > memory_s:
-            del self._rates_bps[member], self._parts[member]
-
     def _take(self, sample: Sample) -> None:
         backhaul_is_full = sum(sample.bits.values()) > _FULL * self.sharing.backhaul_bps * sample.duration_s
         # If another downloaded for a part of the time, the backhaul may have been full for that part.
@@ -125,7 +131,7 @@ class Gauge:
             backhaul_is_full |= any(
                 bits and member not in sample.busy for member, bits in sample.bits.items()
             )
-        fair_bits = _FAIR * max(sample.bits.values())
+        fair_bits = FAIR_SHARE * max(sample.bits.values())
         parts = {
             member: _Part(sample.duration_s, sample.bits[member], self._rivals(member, sample))
             for member in sample.busy

@@ -10,6 +10,9 @@ from protocol.sets import NO_BLOCKS, Blocks, union
 from scheduler import Station, lots
 from scheduler.lots import Lot, Sharing, Way
 
+_MOST_WAYS = 400  # or so; more would slow the solver
+_LEAST_CHOICES = 3
+
 
 @dataclass
 class Plan:
@@ -28,6 +31,12 @@ class Plan:
     def fetches(self, member: Member) -> int:
         return len(self.to_fetch[member]) + self.fresh_to_send[member] + self.fresh_common
 
+    def take_spare(self, count: int) -> Blocks:
+        """For a station that is to download more than was planned. The next plan finds a use for them."""
+        blocks = self.fresh.take(count)
+        self.fresh -= blocks
+        return blocks
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -45,8 +54,9 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
         queues_s = [bits / outlook.rates[member].wwan_bps for member, bits in outlook.queued_bits.items()]
         return Plan(end_s=board.now_s + max([outlook.busy_air_s, *queues_s]))
     block_bits = 8 * board.block_bytes
+    choices = max(_MOST_WAYS // len(sorted_blocks), _LEAST_CHOICES)
     all_lots = [
-        Lot(len(blocks) * block_bits, _ways(board, outlook, holders))
+        Lot(len(blocks) * block_bits, _ways(board, outlook, holders, choices))
         for holders, blocks in sorted_blocks.items()
     ]
     trip_s = min(member.round_trip_s for member in board.team)
@@ -101,20 +111,20 @@ def _by_holders(board: Board, outlook: Outlook) -> dict[tuple[Member, ...], Bloc
     return sorted_blocks
 
 
-def _ways(board: Board, outlook: Outlook, holders: Sequence[Member]) -> list[Way]:
-    """How blocks that just these hold can reach the others."""
+def _ways(board: Board, outlook: Outlook, holders: Sequence[Member], choices: int) -> list[Way]:
+    """How blocks that just these hold can reach the others. So many senders are tried beside them."""
     lacking = [member for member in board.team if member not in holders]
 
     def unreached(*senders: Member) -> list[Member]:
         return [m for m in lacking if not any(m is each or board.reaches(each, m) for each in senders)]
 
-    def best(choices: Sequence[Member], *, after: Sequence[Member] = ()) -> Member:
-        return max(choices, key=lambda each: (-len(unreached(*after, each)), outlook.rates[each].wlan_bps))
+    def best(among: Sequence[Member], *, after: Sequence[Member] = ()) -> Member:
+        return max(among, key=lambda each: (-len(unreached(*after, each)), outlook.rates[each].wlan_bps))
 
-    senders = board.downloaders
-    if holders:  # the best sender who has them, and the best of all; more would only slow the solver
+    senders = sorted(board.downloaders, key=lambda member: -outlook.rates[member].wlan_bps)
+    if holders:
         able = [holder for holder in holders if holder.can_send]
-        senders = list(dict.fromkeys(best(choices) for choices in (able, senders) if choices))
+        senders = [best(able), *senders[:choices]] if able else senders[:choices]
     fetchers: dict[tuple[Member, ...], list[Member]] = {(): lacking}  # by who sends
     for sender in senders:
         itself = [sender] if sender in lacking else []

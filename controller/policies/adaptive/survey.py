@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 from controller.member import Member
-from controller.policies.adaptive.gauge import Gauge, Sample
+from controller.policies.adaptive.gauge import FAIR_SHARE, Gauge, Sample
 from scheduler.lots import PRIVATE, Sharing
 
 _Phase = Literal["crowd", "trial", "waiting"]
@@ -53,6 +53,10 @@ class Survey:
         if self._phase == "trial":
             self._enter("crowd", self._entered_s)
 
+    def give_up(self, now_s: float) -> None:
+        self._trial_s = max(now_s - self._entered_s, _LEAST_TRIAL_S)
+        self._enter("waiting", now_s)
+
     def take(self, samples: Sequence[Sample], team: Sequence[Member], now_s: float, *, left_s: float) -> bool:
         """Say whether they have ended a trial with a finding, which the gauge now has."""
         self._entered_s = min(self._entered_s, now_s)
@@ -65,8 +69,7 @@ class Survey:
             self._enter("waiting", now_s)
             return True
         if elapsed_s > patience_s and any(map(self.needs, team)):
-            self._trial_s = elapsed_s
-            self._enter("waiting", now_s)
+            self.give_up(now_s)
         elif self._phase == "waiting" and left_s > 2 * patience_s:
             in_doubt = any(self._gauge.alone_bps(member) < bps for member, bps in self._least_bps.items())
             if elapsed_s > (_PAUSE_IN_DOUBT if in_doubt else _PAUSE_IF_SURE) * self._trial_s:
@@ -131,9 +134,7 @@ def _explain(crowd_bps: _Rates, few_bps: _Rates) -> tuple[Sharing, list[Member]]
     if gain < _LEAST_GAIN:
         return PRIVATE, []
     # A backhaul gives the same to all who can take it, and carries no more for fewer stations.
-    fastest = [
-        member for member, bps in crowd_bps.items() if bps > (1 - 2 * _ALIKE) * max(crowd_bps.values())
-    ]
+    fastest = [member for member, bps in crowd_bps.items() if bps > FAIR_SHARE * max(crowd_bps.values())]
     if set(gainers) <= set(fastest) and sum(few_bps.values()) < (1 + _ALIKE) * all_bps:
         return Sharing(backhaul_bps=all_bps), fastest
     # In a cell all gain, by (1 + crowding * many) / (1 + crowding * fewer).

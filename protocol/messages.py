@@ -14,14 +14,21 @@ MAX_MEMBERS = 64
 SILENT_BEATS = 5  # heartbeats without a sign, after which a link or a station counts as lost
 ELECTION_BEATS = 20  # after which those who have found each other elect an owner without the rest
 LEAST_HEARTBEAT_S = 0.1
+LEAST_EAGER_S = 0.01  # between two reports of blocks as they arrive
 POLL_S = 0.05  # airtime between a sender's polls
 WITNESSES = 3  # who answer every poll, and so time the link
 
 _BEAT_PER_MEMBER_S = 0.005  # keeps a large group's signalling to 200 reports a second
+_EAGER_PER_MEMBER_S = 0.003
 
 
 def heartbeat_s(least_s: float, members: int) -> float:
     return max(least_s, members * _BEAT_PER_MEMBER_S)
+
+
+def eager_s(members: int) -> float:
+    """The least time between two reports of a station that began at once."""
+    return max(LEAST_EAGER_S, members * _EAGER_PER_MEMBER_S)
 
 
 # Between a station and the CProxy, over the WWAN.

@@ -11,6 +11,7 @@ from protocol.sets import NO_BLOCKS, Blocks, union
 
 _WINDOW_S = 2.0  # of the rates for every plan but the first
 _FRUITLESS_LIMIT = 2
+_TIDIES_PER_BEAT = 5
 _MEND_AFTER_BEATS = 4  # without a turn, in which a sender would have mended its losses
 
 
@@ -22,6 +23,7 @@ class Planner:
         self._policy = policy
         self._fruitless_rounds: Counter[Member] = Counter()  # catch-up rounds in a row that brought nothing
         self._had: dict[Member, Blocks] = {}  # before the last such round
+        self._tidied_s = 0.0
         self._were_alone: list[Member] = []  # in the last plan
         self._in_turn_s: dict[Member, float] = {}  # when each last had a turn waiting
 
@@ -69,7 +71,8 @@ class Planner:
         """Let the policy go on. Say whether it began a new stage."""
         board = self._board
         board.now_s, board.window_s, board.shares = now_s, _WINDOW_S, None
-        if self._policy.at_once:
+        if self._policy.at_once and now_s - self._tidied_s > self._roster.heartbeat_s / _TIDIES_PER_BEAT:
+            self._tidied_s = now_s
             board.forget_what_has_arrived()
         self._policy.advance(board)
         self._mend(now_s)

@@ -22,7 +22,6 @@ from protocol.sets import NOBODY, Members
 
 Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
 _QUIET_BEATS = 2.5  # without orders over the WWAN, after which reports go over the WLAN as well
-_EAGER_S = 0.01
 # While content waits for the air, formation goes at a quicker beat, for up to so many heartbeats.
 _HURRY_BEATS = 3
 _HURRIED_BEAT_PER_MEMBER_S = 0.002
@@ -57,6 +56,7 @@ class Station:
         self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
         self._unheard = self._complete = False
         self._sequence = 0
+        self._eager_s = messages.eager_s(welcome.members) if welcome.at_once else messages.LEAST_EAGER_S
         self._relay_every = min(1 + welcome.members // 8, messages.SILENT_BEATS - 1)
 
     @property
@@ -230,7 +230,7 @@ class Station:
             self._log(now_s, "complete")
 
     def _report_soon(self) -> None:
-        self._report_s = min(self._report_s, self._reported_s + _EAGER_S)
+        self._report_s = min(self._report_s, self._reported_s + self._eager_s)
 
     def _report(self, now_s: float) -> None:
         rate = self.wlan_rate

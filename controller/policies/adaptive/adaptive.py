@@ -1,8 +1,9 @@
 """Measure, plan, and follow the plan for a moment. What is decided late can rest on more that is known."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 from controller.member import Member
 from controller.policies.adaptive.air import Air
@@ -14,10 +15,11 @@ from controller.policies.board import Board, Share
 from controller.policies.policy import Policy
 from scheduler import Station, lots
 
-_STEP_S = 0.005  # between two looks at the board, unless a station has run out of work
+_STEP_PER_MEMBER_S = 0.001  # between two looks at the board, unless a station has run out of work
 _PLANS_TO_THE_END = 8  # a plan holds for this part of the time since the start, or to the end
-_SHORTEST_PLAN_PER_MEMBER_S = 0.004
+_SHORTEST_PLAN_PER_MEMBER_S = 0.006
 _LONGEST_PLAN_S = 0.2
+_NOISE = 0.95  # of a WLAN's rate
 _LOOK_S = 0.1  # of work for an idle link, to see what it can do now
 _WORTH_A_LOOK_S = 1.0  # of time left
 _LEAST_SAVING = 0.03  # of the time that is left, for a trial to be worth it
@@ -38,8 +40,10 @@ class Adaptive(Policy):
 
     def start(self, board: Board) -> None:
         self._began_s = min(self._began_s, board.now_s)
-        self._plan = Plan(end_s=math.inf)
-        self._plan_due_s = self._step_due_s = 0.0
+        self._reliable = [member for member in self._reliable if member in board.team]
+        if board.has_formed:  # before that the team grows with each report, and the next plan is soon enough
+            self._plan = Plan(end_s=math.inf)
+            self._plan_due_s = self._step_due_s = 0.0
         self._survey.begin_again()
         self.advance(board)
         block_bytes = board.block_bytes
@@ -52,7 +56,7 @@ class Adaptive(Policy):
         ran_out = any(not member.fetch and self._plan.fetches(member) for member in board.downloaders)
         if now_s < self._step_due_s and not ran_out:
             return
-        self._step_due_s = now_s + _STEP_S
+        self._step_due_s = now_s + _STEP_PER_MEMBER_S * len(board.team)
         self._downloads.observe(board)
         self._air.observe(board)
         samples = self._gauge.observe(board.team, now_s)
@@ -75,11 +79,10 @@ class Adaptive(Policy):
         """A WLAN that is not yet measured counts as the fastest, so that it is tried."""
         wwan_bps = {member: self._gauge.alone_bps(member) for member in board.team}
         hoped_bps = max(2 * sum(wwan_bps.values()), *(member.wlan_bps for member in board.team))
+        wlan_bps = _evened({member: member.wlan_bps or hoped_bps for member in board.team})
         best_bps = max(wwan_bps.values())  # for one without a WWAN; no plan uses it
         return {
-            member: Station(
-                member.name, bps if member.health.wwan else best_bps, member.wlan_bps or hoped_bps
-            )
+            member: Station(member.name, bps if member.health.wwan else best_bps, wlan_bps[member])
             for member, bps in wwan_bps.items()
         }
 
@@ -90,7 +93,7 @@ class Adaptive(Policy):
         self._reliable = [
             member
             for member, bits in queued_bits.items()
-            if bits / self._gauge.alone_bps(member) < max(self._plan.end_s - now_s, 0) + lead_s(member)
+            if bits / self._gauge.alone_bps(member) < max(self._plan.end_s - now_s, 0) + lead_s(board, member)
         ]
         outlook = Outlook(
             rates=self._rates(board),
@@ -130,7 +133,7 @@ class Adaptive(Policy):
         rates = self._rates(board)
         crowd = [Station(member.name, bps, rates[member].wlan_bps) for member, bps in crowd_bps.items()]
         if self._gauge.sharing == lots.PRIVATE:
-            trial_s = _TRIAL_LEADS * max(map(lead_s, board.team))
+            trial_s = _TRIAL_LEADS * max(lead_s(board, member) for member in board.team)
             if _saving_if_shared(crowd, board) < max(_LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)):
                 return
 
@@ -141,6 +144,15 @@ class Adaptive(Policy):
 
         by_use = sorted(crowd_bps, key=use)
         self._survey.begin_trial({member: crowd_bps[member] for member in by_use}, board.team, now_s)
+
+
+def _evened(rates_bps: Mapping[Member, float]) -> dict[Member, float]:
+    """Rates that differ only by noise become equal. Else the plan would keep changing its senders."""
+    evened: dict[Member, float] = {}
+    while left := {member: bps for member, bps in rates_bps.items() if member not in evened}:
+        alike = {member: bps for member, bps in left.items() if bps >= _NOISE * max(left.values())}
+        evened |= dict.fromkeys(alike, fmean(alike.values()))
+    return evened
 
 
 def _saving_if_shared(crowd: Sequence[Station], board: Board) -> float:

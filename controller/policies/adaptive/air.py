@@ -41,7 +41,7 @@ class Air:
         if not board.turns:
             return False
         sender, turn = board.turns[0]
-        due_s = 2 * len(turn.blocks) * self._block_s(board, sender) + 2 * lead_s(sender) + _STALL_S
+        due_s = 2 * len(turn.blocks) * self._block_s(board, sender) + 2 * lead_s(board, sender) + _STALL_S
         return board.now_s - self._head_since_s > due_s
 
     def follow(self, board: Board, plan: Plan, *, elapsed_s: float, reliable: Collection[Member]) -> None:
@@ -54,7 +54,7 @@ class Air:
         under_way = union(member.fetch - at_hand[member] for member in reliable)
         # Short turns at first, to get the air going, and at the end, to leave little for after the downloads.
         least_s = min(_TURN_S, max(min(elapsed_s, plan.end_s - board.now_s), 0) / (4 * len(board.team)))
-        ahead_s = _TURN_S + max(map(lead_s, board.team))
+        ahead_s = _TURN_S + max(lead_s(board, member) for member in board.team)
         while self.busy_s(board) < ahead_s and len(board.turns) < 2 * len(board.team) + 8:
             on_trial = {sender for sender, _ in board.turns if not sender.wlan_bps}
             ready = {m: (plan.to_send[m] & at_hand[m]) - under_way for m in board.team if m not in on_trial}
@@ -62,7 +62,7 @@ class Air:
             for member, blocks in ready.items():
                 is_all = not member.fetch - at_hand[member]
                 waited_s = board.now_s - self._given_s.setdefault(member, board.now_s)
-                has_waited = waited_s > _LONGEST_WAIT_S + 2 * lead_s(member)
+                has_waited = waited_s > _LONGEST_WAIT_S + 2 * lead_s(board, member)
                 if blocks and (is_all or has_waited or len(blocks) * self._block_s(board, member) > least_s):
                     due.append(member)
             if not due:

@@ -8,21 +8,24 @@ from controller.member import Member
 from controller.policies.adaptive.gauge import Gauge
 from controller.policies.adaptive.plan import Plan
 from controller.policies.board import Board
+from protocol.messages import eager_s
 from protocol.sets import NO_BLOCKS, Blocks, union
 from scheduler.lots import PRIVATE
 
-_LEAD_S = 0.04  # of work at a station, for a late report or a busy CPU
+_LEAD_S = 0.035  # of work at a station, for a busy CPU
 _LEAD_TRIPS = 2.3  # more: a report and its orders, a request and its answer, and some for the rate to rise
 _SLOW_START_TRIPS = 4  # for so long TCP doubles its rate with each, so the lead is twice as long
 _SETTLED_TRIPS = 11
-_PIECE_S = 0.02  # of work in one request, at least
+_PIECE_REPORTS = 2.5  # a request is for at least the work between so many reports
+_SHORTEST_TRIP_S = 0.005
 _NEGLIGIBLE = 0.02
 _PEAK_S = 0.1
 _SUPPLY_S = 0.3  # of its own turns that a sender keeps in stock, before it fetches common blocks
 
 
-def lead_s(member: Member) -> float:
-    return _LEAD_S + _LEAD_TRIPS * member.round_trip_s
+def lead_s(board: Board, member: Member) -> float:
+    """How far ahead its orders must reach."""
+    return _LEAD_S + eager_s(len(board.team)) + _LEAD_TRIPS * member.round_trip_s
 
 
 class Downloads:
@@ -30,10 +33,12 @@ class Downloads:
         self._gauge = gauge
         self._began_s: dict[Member, float] = {}  # the block that each is on
         self._pieces: dict[Member, list[Blocks]] = defaultdict(list)  # in the order in which they come
+        self._fetching = 0  # how many members
         self._first_seen_s: dict[Member, float] = {}
         self._served_s: dict[Member, float] = {}  # how far each has come in the plan
 
     def observe(self, board: Board) -> None:
+        self._fetching = sum(bool(member.fetch) for member in board.team)
         for member in board.team:
             self._first_seen_s.setdefault(member, board.now_s)
             known = union(self._pieces[member])
@@ -46,7 +51,7 @@ class Downloads:
         """What it is likely to get just now."""
         if not self._gauge.is_measured(member):
             return _peak_bps(board, member)
-        return self._gauge.beside_bps(member, sum(bool(m.fetch) for m in board.team if m is not member))
+        return self._gauge.beside_bps(member, max(self._fetching - bool(member.fetch), 0))
 
     def queued_bits(self, board: Board, member: Member) -> float:
         block_bits = 8 * board.block_bytes
@@ -66,15 +71,16 @@ class Downloads:
         rate_bps = _peak_bps(board, member)
         if self._gauge.is_measured(member):
             rate_bps = max(rate_bps, self._gauge.beside_bps(member, len(board.team) - 1))
-        age_trips = (board.now_s - self._first_seen_s[member]) / max(member.round_trip_s, _PIECE_S / 4)
+        age_trips = (board.now_s - self._first_seen_s[member]) / max(member.round_trip_s, _SHORTEST_TRIP_S)
         # The lead shrinks slowly, or the requests would pause, and TCP would begin its slow start anew.
         boost = min(max((_SETTLED_TRIPS - age_trips) / (_SETTLED_TRIPS - _SLOW_START_TRIPS), 0), 1)
-        low_bits = rate_bps * lead_s(member) * (1 + boost)
+        low_bits = rate_bps * lead_s(board, member) * (1 + boost)
         block_bits = 8 * board.block_bytes
         # A cache answers one request after another, so each must outlast its wait for the origin.
         origin_s = member.report.first_byte_s - member.report.welcome_s
-        piece = max(math.ceil(rate_bps * max(_PIECE_S, member.round_trip_s / 3, origin_s) / block_bits), 1)
-        # Orders wait behind all that is in the buffer. So the next piece must be ordered before this one is in.
+        piece_s = max(_PIECE_REPORTS * eager_s(len(board.team)), member.round_trip_s / 3, origin_s)
+        piece = max(math.ceil(rate_bps * piece_s / block_bits), 1)
+        # Orders wait behind all that is in the buffer, so they must be one piece further ahead.
         if rate_bps * member.round_trip_s > _NEGLIGIBLE * piece * block_bits:
             low_bits += piece * block_bits
         short_bits = low_bits - self.queued_bits(board, member)
@@ -88,7 +94,7 @@ class Downloads:
         slowest_s = min((self._served_s[m] for m in workers if m in self._served_s), default=0.0)
         self._served_s = {member: self._served_s.get(member, slowest_s) for member in workers}
         for member in workers:
-            is_ahead = self._served_s[member] > slowest_s + 2 * lead_s(member)
+            is_ahead = self._served_s[member] > slowest_s + 2 * lead_s(board, member)
             if self._gauge.sharing != PRIVATE and is_ahead:
                 continue
             if count := self.wanted(board, member):
@@ -108,7 +114,7 @@ def _next_blocks(board: Board, plan: Plan, member: Member, count: int) -> Blocks
     """Take them out of the plan. A sender first sees to its stock for the air."""
     left_s = max(plan.end_s - board.now_s, _SUPPLY_S)
     stock = len(plan.to_send[member] - plan.to_fetch[member])
-    has_enough = stock > 2 + plan.sends(member) * (_SUPPLY_S + 2 * lead_s(member)) / left_s
+    has_enough = stock > 2 + plan.sends(member) * (_SUPPLY_S + 2 * lead_s(board, member)) / left_s
     first, second = (_take_common, _take_own) if has_enough else (_take_own, _take_common)
     blocks = first(board, plan, member, count)
     return blocks | second(board, plan, member, count - len(blocks))
@@ -130,7 +136,7 @@ def _take_common(board: Board, plan: Plan, member: Member, count: int) -> Blocks
     fresh = plan.fresh.take_last(max(min(short, plan.fresh_common), 0))
     plan.fresh -= fresh
     plan.fresh_common -= len(fresh)
-    for other in board.downloaders:
+    for other in plan.team:
         plan.to_fetch[other] |= fresh
     blocks = (plan.to_fetch[member] - plan.to_send[member]).take_last(count)
     plan.to_fetch[member] -= blocks

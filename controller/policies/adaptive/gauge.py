@@ -85,7 +85,7 @@ class Gauge:
         self._rates_bps |= {member: self._mean_bps(parts) for member, parts in self._parts.items() if parts}
 
     def is_stale(self, member: Member, now_s: float) -> bool:
-        """An idle link shows nothing, so it needs some work now and then. If it is shared, surveys see to it."""
+        """An idle link shows nothing, so it needs work now and then. Surveys see to a shared one."""
         if member.fetch or member not in self._rates_bps or self.sharing != PRIVATE:
             return False
         has_fallen = self._rates_bps[member] < max(_FALLEN * self._best_bps[member], _OUTAGE_BPS)

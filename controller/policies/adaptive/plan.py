@@ -1,7 +1,7 @@
 """The direct bound from here on, in whole blocks: who multicasts which, and which are not worth the air."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from controller.member import Member
@@ -19,6 +19,7 @@ class Plan:
     """Blocks that nobody has asked for are only counted, so that they can be taken in the content's order."""
 
     end_s: float
+    team: Collection[Member] = ()  # for whom it was made
     to_send: dict[Member, Blocks] = field(default_factory=lambda: defaultdict(Blocks))
     to_fetch: dict[Member, Blocks] = field(default_factory=lambda: defaultdict(Blocks))
     fresh: Blocks = NO_BLOCKS
@@ -29,7 +30,8 @@ class Plan:
         return len(self.to_send[member]) + self.fresh_to_send[member]
 
     def fetches(self, member: Member) -> int:
-        return len(self.to_fetch[member]) + self.fresh_to_send[member] + self.fresh_common
+        fresh = self.fresh_to_send[member] + self.fresh_common if member in self.team else 0
+        return len(self.to_fetch[member]) + fresh
 
     def take_spare(self, count: int) -> Blocks:
         """For a station that is to download more than was planned. The next plan finds a use for them."""
@@ -54,9 +56,12 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
         queues_s = [bits / outlook.rates[member].wwan_bps for member, bits in outlook.queued_bits.items()]
         return Plan(end_s=board.now_s + max([outlook.busy_air_s, *queues_s]))
     block_bits = 8 * board.block_bytes
+    deaf = {
+        each: {m for m in board.team if m is not each and not board.reaches(each, m)} for each in board.team
+    }
     choices = max(_MOST_WAYS // len(sorted_blocks), _LEAST_CHOICES)
     all_lots = [
-        Lot(len(blocks) * block_bits, _ways(board, outlook, holders, choices))
+        Lot(len(blocks) * block_bits, _ways(board, outlook, holders, deaf, choices))
         for holders, blocks in sorted_blocks.items()
     ]
     trip_s = min(member.round_trip_s for member in board.team)
@@ -71,7 +76,7 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
         busy_air_s=max(outlook.busy_air_s, trip_s),
         first_byte_s=2 * trip_s,
     )
-    plan = Plan(end_s=board.now_s + division.time_s)
+    plan = Plan(end_s=board.now_s + division.time_s, team=set(board.team))
     members = {member.name: member for member in board.team}
     stations = {station.name: station for station in outlook.rates.values()}
     for (holders, blocks), lot, bits in zip(sorted_blocks.items(), all_lots, division.bits, strict=True):
@@ -111,12 +116,22 @@ def _by_holders(board: Board, outlook: Outlook) -> dict[tuple[Member, ...], Bloc
     return sorted_blocks
 
 
-def _ways(board: Board, outlook: Outlook, holders: Sequence[Member], choices: int) -> list[Way]:
-    """How blocks that just these hold can reach the others. So many senders are tried beside them."""
+def _ways(
+    board: Board,
+    outlook: Outlook,
+    holders: Sequence[Member],
+    deaf: Mapping[Member, set[Member]],
+    choices: int,
+) -> list[Way]:
+    """How blocks that just these hold can reach the others.
+
+    `deaf` has those who do not hear each member. Beside the best holder, `choices` senders are tried.
+    """
     lacking = [member for member in board.team if member not in holders]
 
     def unreached(*senders: Member) -> list[Member]:
-        return [m for m in lacking if not any(m is each or board.reaches(each, m) for each in senders)]
+        beyond = set.intersection(*(deaf[sender] for sender in senders))
+        return [member for member in lacking if member in beyond] if beyond else []
 
     def best(among: Sequence[Member], *, after: Sequence[Member] = ()) -> Member:
         return max(among, key=lambda each: (-len(unreached(*after, each)), outlook.rates[each].wlan_bps))

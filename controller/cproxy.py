@@ -24,6 +24,10 @@ _DISCARD_PORT = 9
 _PATH = "/[A-Za-z0-9][A-Za-z0-9._-]{0,99}"
 
 
+class _RefusalError(Exception):
+    """Why a station can have no group."""
+
+
 class _Seat(NamedTuple):
     group: Group
     member: Member
@@ -121,7 +125,7 @@ class CProxy:
         if seat is None or seat.member.address != source or seat.group.uri != request.uri:
             try:
                 group = self._group_for(request, now_s)
-            except ValueError as reason:
+            except _RefusalError as reason:
                 self._outbox.append((source, Refusal(str(reason))))
                 return
             seat = self._seats[source[0]] = _Seat(group, group.roster.add(request.station, source, now_s))
@@ -130,18 +134,18 @@ class CProxy:
             self._outbox.append((source, seat.group.roster.welcome(seat.member)))
 
     def _group_for(self, request: Request, now_s: float) -> Group:
-        """The content's latest group, or a new one. A ValueError says why the station can have neither."""
+        """The content's latest group, or a new one."""
         if not (uri := self._uri.fullmatch(request.uri)):
-            raise ValueError(f"a content's URI is http://{self._settings.cserver}/ and a plain name")
+            raise _RefusalError(f"a content's URI is http://{self._settings.cserver}/ and a plain name")
         earlier = [group for group in self._groups.values() if group.uri == request.uri]
         if earlier and not earlier[-1].abandoned:
             members = earlier[-1].roster.members
             if len(members) >= MAX_MEMBERS:
-                raise ValueError(f"the group is full, at {MAX_MEMBERS} stations")
+                raise _RefusalError(f"the group is full, at {MAX_MEMBERS} stations")
             if all(member.name != request.station for member in members):
                 return earlier[-1]
         if len(self._groups) >= _MAX_GROUPS:
-            raise ValueError(f"this CProxy has served its limit of {_MAX_GROUPS} groups")
+            raise _RefusalError(f"this CProxy has served its limit of {_MAX_GROUPS} groups")
         ssid = f"mcc-{len(self._groups) + 1}-{zlib.crc32(request.uri.encode()):08x}"
         group = Group(
             ssid=ssid, uri=request.uri, policy=self._make_policy(), settings=self._settings, log=self._log

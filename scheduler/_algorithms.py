@@ -85,7 +85,9 @@ def check_scheduler(name: str) -> None:
         return
     nearest = difflib.get_close_matches(name.lower(), SCHEDULERS, n=1, cutoff=0.5)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-    raise SchedulerError(f"unknown scheduler {name!r}{hint}; use {', '.join(SCHEDULERS)} or FILE.py:FUNCTION")
+    raise SchedulerError(
+        f"unknown scheduler {name!r}{hint}; use {', '.join(SCHEDULERS)}, FILE.py:CLASS or FILE.py:FUNCTION"
+    )
 
 
 def schedule(

@@ -14,6 +14,7 @@ import typer
 
 import scheduler
 from scheduler import Cost, SchedulerError
+from scheduler.own import names_a_policy
 from testbed.commands import _options as options
 
 _SIZE_BYTES = 5 * 10**9  # as in the paper, and in `cproxy schedule`
@@ -51,10 +52,10 @@ def command(
 
     The mark is the part of the way from equal chunks (0) to the optimum (100) that it goes.
     """
-    if function in scheduler.POLICIES:
-        raise SchedulerError(f"{function} has no sharing order to mark; give FILE.py:FUNCTION")
     with _contained(timeout):
         scheduler.check_scheduler(function)
+    if function in scheduler.POLICIES or names_a_policy(function):
+        raise SchedulerError(f"{function} has no sharing order to mark; give FILE.py:FUNCTION")
     exam = _Exam(
         function, stations=stations, alpha=alpha, seeds=range(seed, seed + groups), timeout_s=timeout
     )

@@ -126,11 +126,12 @@ class Adaptive(Policy):
 
     def _consider_trial(self, board: Board) -> None:
         """A trial costs time, so it is made only if a shared link would change the plan."""
-        now_s, plan = board.now_s, self._plan
+        now_s = board.now_s
         if now_s < self._trial_due_s or not (crowd_bps := self._survey.steady_crowd(board.team)):
             return
         self._trial_due_s = now_s + min(now_s - self._began_s, _LONGEST_PLAN_S)
-        rates = self._rates(board)
+        self._plan_again(board)  # on the same samples
+        plan, rates = self._plan, self._rates(board)
         crowd = [Station(member.name, bps, rates[member].wlan_bps) for member, bps in crowd_bps.items()]
         if self._gauge.sharing == lots.PRIVATE:
             trial_s = _TRIAL_LEADS * max(lead_s(board, member) for member in board.team)

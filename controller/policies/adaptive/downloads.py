@@ -17,8 +17,8 @@ _LEAD_TRIPS = 2.3  # more: a report and its orders, a request and its answer, an
 _SLOW_START_TRIPS = 4  # for so long TCP doubles its rate with each, so the lead is twice as long
 _SETTLED_TRIPS = 11
 _PIECE_REPORTS = 2.5  # a request is for at least the work between so many reports
-_SHORTEST_TRIP_S = 0.005
-_NEGLIGIBLE = 0.02
+_SHORTEST_TRIP_S = 0.002  # a busy CPU adds so much
+_NEGLIGIBLE = 0.02  # of a piece's time
 _PEAK_S = 0.1
 _SUPPLY_S = 0.3  # of its own turns that a sender keeps in stock, before it fetches common blocks
 
@@ -71,7 +71,8 @@ class Downloads:
         rate_bps = _peak_bps(board, member)
         if self._gauge.is_measured(member):
             rate_bps = max(rate_bps, self._gauge.beside_bps(member, len(board.team) - 1))
-        age_trips = (board.now_s - self._first_seen_s[member]) / max(member.round_trip_s, _SHORTEST_TRIP_S)
+        trip_s = max(member.round_trip_s, _SHORTEST_TRIP_S)
+        age_trips = (board.now_s - self._first_seen_s[member]) / trip_s
         # The lead shrinks slowly, or the requests would pause, and TCP would begin its slow start anew.
         boost = min(max((_SETTLED_TRIPS - age_trips) / (_SETTLED_TRIPS - _SLOW_START_TRIPS), 0), 1)
         low_bits = rate_bps * lead_s(board, member) * (1 + boost)
@@ -81,7 +82,7 @@ class Downloads:
         piece_s = max(_PIECE_REPORTS * eager_s(len(board.team)), member.round_trip_s / 3, origin_s)
         piece = max(math.ceil(rate_bps * piece_s / block_bits), 1)
         # Orders wait behind all that is in the buffer, so they must be one piece further ahead.
-        if rate_bps * member.round_trip_s > _NEGLIGIBLE * piece * block_bits:
+        if rate_bps * trip_s > _NEGLIGIBLE * piece * block_bits:
             low_bits += piece * block_bits
         short_bits = low_bits - self.queued_bits(board, member)
         if member.fetch and short_bits <= 0:

@@ -2,7 +2,7 @@
 
     crowd -> trial -> waiting -> crowd ...
 
-While the crowd downloads, the survey notes its rates. In the trial a third of it rests.
+While the crowd downloads, the survey notes its rates. In the trial a part of it rests.
 """
 
 import math
@@ -18,10 +18,14 @@ _Rates = Mapping[Member, float]
 
 _LEAST_BITS = 100_000  # for each busy link, in a stretch of samples that is to show the rates
 _LEAST_TRIAL_S = 0.07  # two samples, since one may hold bytes that a busy CPU had kept back
-_SHORT_TRIP_S = 0.005  # then TCP is up to speed within one sample
+_SHORT_TRIP_S = 0.015  # then TCP is up to speed within one sample
+# The more of the crowd rest, the more a trial costs on private links, and the less in a cell.
+_RESTING = 0.4
+_RESTING_IF_QUICK = 0.6
 _STEADY = 0.12  # the most that a rate may change from one stretch to the next
 _LEAST_GAIN = 1.1  # less is taken for noise
 _ALIKE = 0.08
+_MOST = 0.75  # of the watched
 # The pause between two surveys is so many times as long as a trial takes.
 _PAUSE_IF_SURE = 50
 _PAUSE_IN_DOUBT = 4  # after a rate has fallen below what the last finding implies
@@ -92,10 +96,11 @@ class Survey:
         return rates_bps if all(rates_bps.values()) else {}
 
     def begin_trial(self, crowd_bps: _Rates, team: Sequence[Member], now_s: float) -> None:
-        """The first third of the crowd rests, and so does whoever is not in it."""
+        """The first of the crowd rest, and so does whoever is not in it."""
         self._enter("trial", now_s)
         self._crowd_bps = crowd_bps
-        self._watched = list(crowd_bps)[max(round(len(crowd_bps) / 3), 1) :]
+        share = _RESTING_IF_QUICK if _trip_s(team) <= _SHORT_TRIP_S else _RESTING
+        self._watched = list(crowd_bps)[max(int(share * len(crowd_bps)), 1) :]
         self.resting = [member for member in team if member not in self._watched]
 
     def _enter(self, phase: _Phase, now_s: float) -> None:
@@ -137,11 +142,11 @@ def _explain(crowd_bps: _Rates, few_bps: _Rates) -> tuple[Sharing, list[Member]]
     fastest = [member for member, bps in crowd_bps.items() if bps > FAIR_SHARE * max(crowd_bps.values())]
     if set(gainers) <= set(fastest) and sum(few_bps.values()) < (1 + _ALIKE) * all_bps:
         return Sharing(backhaul_bps=all_bps), fastest
-    # In a cell all gain, by (1 + crowding * many) / (1 + crowding * fewer).
-    if len(gainers) < 0.75 * len(few_bps):
+    # In a cell with b other busy phones all gain, by (crowd + b) / (few + b).
+    if len(gainers) < _MOST * len(few_bps):
         return PRIVATE, []
-    many, fewer = len(crowd_bps) - 1, len(few_bps) - 1
-    return Sharing(crowding=(gain - 1) / max(many - gain * fewer, gain - 1)), []
+    others = max(round((len(crowd_bps) - gain * len(few_bps)) / (gain - 1)), 0)
+    return Sharing(crowding=1 / (1 + others)), []
 
 
 def _trip_s(team: Sequence[Member]) -> float:

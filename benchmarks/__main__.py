@@ -19,9 +19,9 @@ _SECTIONS = (
     "radio",
     "corrected",
     "corners",
-    "steady",
     "adaptive",
     "draws",
+    "steady",
     "channels",
     "loss",
     "recovery",
@@ -45,8 +45,8 @@ the other words.
 - A run is on the backend `veth` in real time, unless its section says otherwise.
 - Energy is measured radio-on time, multiplied by the paper's powers.
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about three hours. To redo only some
-sections, add their names, which stand at their ends. Run it with nothing else going on. The first six
+`sudo .venv/bin/python -m benchmarks` writes this page, in about five hours. To redo only some
+sections, add their names, which stand at their ends. Run it with nothing else going on. The first eight
 sections need the guest kernel, and the first five Mininet-WiFi.
 """
 

@@ -27,7 +27,7 @@ from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
 
 _URI = f"http://{addresses.CSERVER}/content"
-_LIMIT_S = 60
+_LIMIT_S = 90
 _PIECE_BYTES = 1 << 18
 _PEER_PORT, _TRACKER_PORT = 6881, 6969
 

@@ -3,25 +3,27 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from analysis import model
-from benchmarks._runs import Run, emulate_all, scenario, section, stations, table, valid, verdict
+from benchmarks._runs import Run, emulate_all, scenario, section, stations, table, verdict
 from scheduler import Station, lots
 from topologies.scenario.curves import link_curves
 from topologies.scenario.schema import Scenario
 
 _BOUND_S = 5.0  # the shortest download that the targets speak of, and so the hardest
-_FOUR_LTE = {"stations": stations(4, wwan="12Mbit/s", wlan="100Mbit/s")}
+_LONGER_S = 15.0
+_FOUR_ALIKE = {"stations": stations(4, wwan="12Mbit/s", wlan="100Mbit/s")}
 _THREE = stations(3, wwan=["40Mbit/s", "30Mbit/s", "25Mbit/s"], wlan=["20Mbit/s", "18Mbit/s", "12Mbit/s"])
 _UNEQUAL_WLANS = stations(4, wwan="50Mbit/s", wlan=["20Mbit/s", "100Mbit/s", "30Mbit/s", "10Mbit/s"])
 _CELL = {"cell.sharing": "proportional-fair"}
 CASES: dict[str, Mapping[str, object]] = {
     "The WWANs: the default stations": {},
-    "The WWANs: four at 12 Mbit/s": _FOUR_LTE,
+    "The WWANs: four at 12 Mbit/s": _FOUR_ALIKE,
     "The air: three slow WLANs": {"stations": _THREE},
     "The air: 802.11a at 24 Mbit/s": {"air.rate": "24Mbit/s"},
     "One cell: the default stations": _CELL,
-    "One cell: four at 12 Mbit/s": _FOUR_LTE | _CELL,
+    "One cell: four at 12 Mbit/s": _FOUR_ALIKE | _CELL,
     "One cell, with 3 busy phones": _CELL | {"cell.background": 3},
     "A backhaul of 60 Mbit/s": {
         "stations": _UNEQUAL_WLANS,
@@ -34,6 +36,12 @@ LINKS: dict[str, Mapping[str, object]] = {
     "`lte`": {"stations.*.wwan_profile": "lte"},
     "5% loss": {"stations.*.wlan_loss": "5%"},
 }
+
+
+class _Column(NamedTuple):
+    links: str
+    time: str
+    duration_s: float
 
 
 def bound_s(chosen: Scenario) -> float:
@@ -74,26 +82,29 @@ def _cell(run: Run) -> str:
 
 
 def measure(work: Path) -> str:
-    runs = {
-        (time, title): emulate_all(
+    columns = [
+        *(_Column(links, "virtual", _BOUND_S) for links in LINKS),
+        _Column("`lte`", "virtual", _LONGER_S),
+        *(_Column(links, "real", _BOUND_S) for links in LINKS),
+    ]
+    runs = [
+        emulate_all(
             work,
-            f"{time}-{index}",
-            [lasting({**case, **links, "time": time}, _BOUND_S) for links in LINKS.values()],
+            f"column-{index}",
+            [lasting({**case, **LINKS[links], "time": time}, duration_s) for case in CASES.values()],
         )
-        for time in ("virtual", "real")
-        for index, (title, case) in enumerate(CASES.items())
-    }
-    header = [f"{links}, {time}" for time in ("virtual", "real") for links in LINKS]
-    rows = [(title, *map(_cell, runs["virtual", title] + runs["real", title])) for title in CASES]
-    targets = [f"{target(run.result.scenario):.2f}" for run in next(iter(runs.values()))]
+        for index, (links, time, duration_s) in enumerate(columns)
+    ]
+    header = [f"{links}, {duration_s:g} s, {time} time" for links, time, duration_s in columns]
+    targets = [f"{target(column[0].result.scenario):.3f}" for column in runs]
+    rows = [(title, *map(_cell, row)) for title, *row in zip(CASES, *runs, strict=True)]
     return section(
-        "The policy adaptive",
-        "How near does [`adaptive`](policies.md#adaptive) come to the best possible? Each figure is the time "
-        "from the first request to the last verified copy, divided by the "
-        "[direct bound](scheduling.md#the-direct-bound) of that case. The bound knows of the shared cell or "
-        f"backhaul, but of no delay or loss. Each content is sized for a bound of {_BOUND_S:g} s; on a longer "
-        "download the start weighs less. The profile `lte` adds its round trip of 70 ms, its uplink and its "
-        "buffer, and the stations keep their rates. Its target is 1.05 plus five round trips. Each figure is "
-        f"of one run, and {valid([run for row in runs.values() for run in row])} runs were valid.",
-        table(("The limit", *header), [("Target", *targets, *targets), *rows]),
+        "Adaptive against its bound",
+        "How near does [`adaptive`](policies.md#adaptive) come to its model? Each figure is the time from the "
+        "first request to the last verified copy, divided by the [direct bound](scheduling.md#the-direct-bound) "
+        "of that case. The bound knows of the shared cell or backhaul, but of no delay or loss. Each content "
+        "is sized for the bound that its column names. The profile `lte` adds its round trip of 70 ms, its "
+        "uplink and its buffer, and the stations keep their rates. Its target is 1.05 plus five round trips. "
+        "No target was set for a backhaul, so its row is held to those of a cell. Each figure is of one run.",
+        table(("What limits the group", *header), [("Target", *targets), *rows]),
     )

@@ -54,11 +54,11 @@ def _row(work: Path, wlan: str) -> list[object]:
 def measure(work: Path) -> str:
     return section(
         "Never worse than alone",
-        f"Is `adaptive` ever the wrong choice? These are the paper's random groups on LTE, with seeds 1 to "
-        f"{_DRAWS} and in turn {', '.join(map(str, _STATIONS))} stations, in virtual time. Each content is "
-        f"sized for a direct bound of {_BOUND_S:g} s. With 802.11n all rates are a tenth of the paper's, to "
-        "save wall time. The figures are the time from the request, divided by another time: the median / the "
-        "worst.",
+        "Is `adaptive` ever the wrong choice? These are the paper's random groups on LTE, in virtual time. "
+        f"The seeds are 1 to {_DRAWS}, and the groups have {', '.join(map(str, _STATIONS))} stations by turns. "
+        f"Each content is sized for a direct bound of {_BOUND_S:g} s. With 802.11n all rates are a tenth of "
+        "the paper's, to save wall time. Each figure is the time from the request, divided by another time: "
+        "the median / the worst.",
         "The rivals get the benefit of the doubt. *Alone* is the model's time, with no start-up. For `lsso` "
         "and `stream` it is the least that either could take, which is the streaming bound and a probe of "
         f"{_PROBE_S:g} s; wherever `adaptive` does not beat that, both are emulated, and the better counts.",

@@ -69,7 +69,7 @@ def measure(work: Path) -> str:
         "start to the last write at any receiver; their flags are in `benchmarks/_others.py`. All ten hosts "
         "share the machine's CPUs. Where our time is further above 1 than our bytes are, the CPUs were the "
         "limit. The targets are set for 150 Mbit/s. A tool has failed if a copy is wrong or missing after "
-        "60 s.",
+        "90 s.",
         table(
             ("Mbit/s", "MB", "Loss", *ours, "UFTP", "udpcast", "udpcast, FEC"),
             [_row(work, case, loss) for case in _CASES for loss in _TARGETS],

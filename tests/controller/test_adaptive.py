@@ -90,7 +90,7 @@ def test_private_links_are_not_taken_for_shared_ones(adaptive):
 
 
 def test_alpha_trades_time_for_energy(adaptive):
-    networks = {alpha: adaptive(SLOW_AIR[:2] + ((0.5, 2),), 2_000_000, alpha=alpha) for alpha in (1, 0)}
+    networks = {alpha: adaptive((*SLOW_AIR[:2], (0.5, 2)), 2_000_000, alpha=alpha) for alpha in (1, 0)}
     for network in networks.values():
         network.finish()
     assert networks[1].download_time_s < 0.9 * networks[0].download_time_s

@@ -100,9 +100,10 @@ def measure(work: Path) -> str:
     rows = [(title, *map(_cell, row)) for title, *row in zip(CASES, *runs, strict=True)]
     return section(
         "Adaptive against its bound",
-        "How near does [`adaptive`](policies.md#adaptive) come to its model? Each figure is the time from the "
-        "first request to the last verified copy, divided by the [direct bound](scheduling.md#the-direct-bound) "
-        "of that case. The bound knows of the shared cell or backhaul, but of no delay or loss. Each content "
+        "How near does [`adaptive`](policies.md#adaptive) come to its model? Each figure is the time from "
+        "the first request to the last verified copy, divided by the "
+        "[direct bound](scheduling.md#the-direct-bound) of that case. "
+        "The bound knows of the shared cell or backhaul, but of no delay or loss. Each content "
         "is sized for the bound that its column names. The profile `lte` adds its round trip of 70 ms, its "
         "uplink and its buffer, and the stations keep their rates. Its target is 1.05 plus five round trips. "
         "No target was set for a backhaul, so its row is held to those of a cell. Each figure is of one run.",

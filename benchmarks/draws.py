@@ -55,7 +55,8 @@ def measure(work: Path) -> str:
     return section(
         "Never worse than alone",
         "Is `adaptive` ever the wrong choice? These are the paper's random groups on LTE, in virtual time. "
-        f"The seeds are 1 to {_DRAWS}, and the groups have {', '.join(map(str, _STATIONS))} stations by turns. "
+        f"The seeds are 1 to {_DRAWS}, and the groups have {', '.join(map(str, _STATIONS))} stations "
+        "by turns. "
         f"Each content is sized for a direct bound of {_BOUND_S:g} s. With 802.11n all rates are a tenth of "
         "the paper's, to save wall time. Each figure is the time from the request, divided by another time: "
         "the median / the worst.",

@@ -92,7 +92,7 @@ class Group:
                 if not self._policy.at_once and self._muster.is_over(now_s) and cached:
                     self._begin_probe(now_s)
             case "opening":
-                if self._muster.is_over(now_s):
+                if self.roster.founders and self._muster.is_over(now_s):
                     self._check_health(now_s)
                     self._planner.plan("formed", now_s)
                     self._enter("running", now_s)

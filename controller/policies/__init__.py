@@ -9,7 +9,7 @@ stream.py      small pieces, which are shared while the download goes on
 adaptive/      both radios to the full, from the first request
 solo.py        no sharing at all
 
-The names below are public, with the members that docs/policies.md lists.
+The names below are public, with the members that docs/policies.md lists. So is `microcast.Microcast`.
 """
 
 from controller.member import Member

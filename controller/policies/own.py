@@ -25,12 +25,14 @@ class Guarded(Policy):
 
     def start(self, board: Board) -> None:
         self._useful_s = board.now_s
-        if hasattr(self._users, "start"):
+        if board.team and hasattr(self._users, "start"):
             with self._blaming():
                 self._users.start(board)
                 _check_sets(board)
 
     def advance(self, board: Board) -> None:
+        if not board.team:
+            return
         with self._blaming():
             getattr(self._users, "advance", self._users)(board)
             _check_sets(board)

@@ -33,6 +33,11 @@ def test_the_text_reads_back(some):
     assert Blocks.parse(str(Blocks.of(*some))) == Blocks.of(*some)
 
 
+def test_the_highest_numbers():
+    blocks = Blocks.parse("1-3,7,9")
+    assert [str(blocks.take_last(count)) for count in (0, 3, 9)] == ["", "3,7,9", "1-3,7,9"]
+
+
 def test_the_text_is_a_page_range():
     blocks = Blocks.span(2, 10) | Blocks.of(12)
     assert (str(blocks), blocks.lowest, list(blocks.runs())) == ("2-9,12", 2, [(2, 10), (12, 13)])

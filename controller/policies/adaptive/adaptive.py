@@ -1,16 +1,15 @@
 """Measure, plan, and follow the plan for a moment. What is decided late can rest on more that is known."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from statistics import fmean
 
 from controller.member import Member
 from controller.policies.adaptive.air import Air
 from controller.policies.adaptive.downloads import Downloads, lead_s
-from controller.policies.adaptive.gauge import FAIR_SHARE, Gauge
+from controller.policies.adaptive.gauge import Gauge
 from controller.policies.adaptive.plan import Outlook, Plan, make_plan
-from controller.policies.adaptive.survey import Survey
+from controller.policies.adaptive.survey import Survey, saving_if_shared
 from controller.policies.board import Board, Share
 from controller.policies.policy import Policy
 from scheduler import Station, lots
@@ -23,8 +22,8 @@ _NOISE = 0.95  # of a WLAN's rate
 _LOOK_S = 0.1  # of work for an idle link, to see what it can do now
 _WORTH_A_LOOK_S = 1.0  # of time left
 _LEAST_SAVING = 0.03  # of the time that is left, for a trial to be worth it
-_TIGHT = 0.8  # of the time left; a station with less work can rest at no cost
 _TRIAL_LEADS = 3  # and it must exceed the time that a trial takes
+_TIGHT = 0.8  # of the time left; a station with less work can rest at no cost
 
 
 class Adaptive(Policy):
@@ -135,7 +134,9 @@ class Adaptive(Policy):
         crowd = [Station(member.name, bps, rates[member].wlan_bps) for member, bps in crowd_bps.items()]
         if self._gauge.sharing == lots.PRIVATE:
             trial_s = _TRIAL_LEADS * max(lead_s(board, member) for member in board.team)
-            if _saving_if_shared(crowd, board) < max(_LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)):
+            if saving_if_shared(crowd, board.settings.power) < max(
+                _LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)
+            ):
                 return
 
         def use(member: Member) -> tuple[bool, int, float]:
@@ -154,21 +155,3 @@ def _evened(rates_bps: Mapping[Member, float]) -> dict[Member, float]:
         alike = {member: bps for member, bps in left.items() if bps >= _NOISE * max(left.values())}
         evened |= dict.fromkeys(alike, fmean(alike.values()))
     return evened
-
-
-def _saving_if_shared(crowd: Sequence[Station], board: Board) -> float:
-    """The share of the time that could be saved, if these were the crowd's shares of a cell or a backhaul."""
-    all_bps = sum(station.wwan_bps for station in crowd)
-    in_cell = [Station(s.name, len(crowd) * s.wwan_bps, s.wlan_bps) for s in crowd]
-    fair_bps = FAIR_SHARE * max(station.wwan_bps for station in crowd)  # the slower are at their own limits
-    behind_backhaul = [replace(s, wwan_bps=all_bps) if s.wwan_bps > fair_bps else s for s in crowd]
-
-    def s_per_bit(stations: Sequence[Station], sharing: lots.Sharing) -> float:
-        lot = lots.untouched([station.name for station in stations], 1.0)
-        return lots.divide([lot], stations, alpha=1, power=board.settings.power, sharing=sharing).time_s
-
-    if_shared_s = min(
-        s_per_bit(in_cell, lots.Sharing(crowding=1)),
-        s_per_bit(behind_backhaul, lots.Sharing(backhaul_bps=all_bps)),
-    )
-    return 1 - if_shared_s / s_per_bit(crowd, lots.PRIVATE)

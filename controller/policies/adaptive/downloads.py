@@ -93,10 +93,10 @@ class Downloads:
         workers = [member for member in board.downloaders if plan.fetches(member) and member not in resting]
         # On a shared link one station's gain is another's loss, so none may run ahead of the plan.
         slowest_s = min((self._served_s[m] for m in workers if m in self._served_s), default=0.0)
-        self._served_s = {member: self._served_s.get(member, slowest_s) for member in workers}
+        served_s = self._served_s if self._gauge.sharing != PRIVATE else {}
+        self._served_s = {member: served_s.get(member, slowest_s) for member in workers}
         for member in workers:
-            is_ahead = self._served_s[member] > slowest_s + 2 * lead_s(board, member)
-            if self._gauge.sharing != PRIVATE and is_ahead:
+            if self._served_s[member] > slowest_s + 2 * lead_s(board, member):
                 continue
             if count := self.wanted(board, member):
                 s_per_block = max(plan.end_s - board.now_s, 0) / max(plan.fetches(member), 1)

@@ -7,10 +7,12 @@ While the crowd downloads, the survey notes its rates. In the trial a part of it
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 from controller.member import Member
 from controller.policies.adaptive.gauge import FAIR_SHARE, Gauge, Sample
+from scheduler import Power, Station, lots
 from scheduler.lots import PRIVATE, Sharing
 
 _Phase = Literal["crowd", "trial", "waiting"]
@@ -129,6 +131,24 @@ class Survey:
             self._least_bps = {member: _FALLEN * gauge.alone_bps(member) for member in crowd_bps}
         else:
             self._least_bps = {member: (1 + _ALIKE) * crowd_bps[member] for member in unbound}
+
+
+def saving_if_shared(crowd: Sequence[Station], power: Power) -> float:
+    """The share of the time that could be saved, if these were the crowd's shares of a cell or a backhaul."""
+    all_bps = sum(station.wwan_bps for station in crowd)
+    in_cell = [Station(s.name, len(crowd) * s.wwan_bps, s.wlan_bps) for s in crowd]
+    fair_bps = FAIR_SHARE * max(station.wwan_bps for station in crowd)  # the slower are at their own limits
+    behind_backhaul = [replace(s, wwan_bps=all_bps) if s.wwan_bps > fair_bps else s for s in crowd]
+
+    def s_per_bit(stations: Sequence[Station], sharing: Sharing) -> float:
+        lot = lots.untouched([station.name for station in stations], 1.0)
+        return lots.divide([lot], stations, alpha=1, power=power, sharing=sharing).time_s
+
+    if_shared_s = min(
+        s_per_bit(in_cell, Sharing(crowding=1)),
+        s_per_bit(behind_backhaul, Sharing(backhaul_bps=all_bps)),
+    )
+    return 1 - if_shared_s / s_per_bit(crowd, PRIVATE)
 
 
 def _explain(crowd_bps: _Rates, few_bps: _Rates) -> tuple[Sharing, list[Member]]:

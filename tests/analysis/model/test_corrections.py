@@ -41,7 +41,8 @@ def moving(tmp_path, *lines, **keys):
 
 @pytest.mark.parametrize("source", ["default", "traces", "fading"])
 @pytest.mark.parametrize(
-    "keys", [{}, {"stages": 3, "alpha": 0.5}, {"scheduler": "stream"}, {"scheduler": "solo"}]
+    "keys",
+    [{}, {"stages": 3, "alpha": 0.5}, *({"scheduler": name} for name in ("stream", "solo", "adaptive"))],
 )
 def test_with_no_correction_the_mechanism_gives_the_papers_model(source, keys):
     scenario = load_scenario(source, keys)
@@ -52,6 +53,20 @@ def test_with_no_correction_the_mechanism_gives_the_papers_model(source, keys):
         (group.one_hop.download_time_s, group.one_hop.energy_j)
     )
     assert model.corrected([group]) == [(group.one_hop, {})]
+
+
+@pytest.mark.parametrize(
+    ("keys", "time_s"),
+    [
+        ({}, 12 / 1.25),  # each downloads 1 MB/s, and gets half of the air's 0.5 from the other
+        (CELL, 12 / 0.75),  # the air's 0.5 MB/s take half of the cell, and the rest is fetched twice
+        ({"placement": "core", "network.backhaul.rate": "4Mbit/s"}, 12 / 0.5),
+    ],
+)
+def test_the_model_of_adaptive_is_the_direct_bound_of_what_is_shared(keys, time_s):
+    keys = {"scheduler": "adaptive", "content.size": "12MB", **keys}
+    _, prediction, _ = planned(scenario_of(each={"wlan": "4Mbit/s"}, **keys))
+    assert prediction.download_time_s == approx(time_s, rel=0.01)
 
 
 def test_in_one_cell_a_download_that_ends_frees_its_share():

@@ -69,6 +69,15 @@ def test_every_scheduler_prints_json(cproxy, name):
     assert result["objective"] == approx(result["download_time_s"] / (8 / 8.5 + 8 / 80))
 
 
+def test_adaptive_prints_its_common_part(cproxy, tmp_path):
+    (tmp_path / "t.csv").write_text(HEADER + "a,8,4\nb,8,4\n")
+    result = json.loads(
+        cproxy("schedule", "t.csv", "--scheduler", "adaptive", "--size", "10MB", "--json").out
+    )
+    assert (result["common_bytes"], result["download_time_s"]) == (6_000_000, approx(8))
+    assert [chunk["bytes"] for chunk in result["schedule"]] == [2_000_000] * 2
+
+
 def test_flags_override_a_scenario_and_draws_are_the_same_with_or_without_one(cproxy):
     flags = ["--stations", 7, "--seed", 3, "--alpha", 0.4, "--size", "5GB", "--json"]
     drawn = json.loads(cproxy("schedule", *flags).out)
@@ -168,7 +177,8 @@ def test_the_manual_prints_what_it_says(cproxy):
 
     own, example = blocks("python")
     Path("my.py").write_text(own)
-    Path("stations.csv").write_text(*blocks("csv"))
+    for name, table in zip(("stations.csv", "slow-air.csv"), blocks("csv"), strict=True):
+        Path(name).write_text(table)
     for block in blocks("console"):
         command, _, shown = block.removeprefix("$ cproxy ").partition("\n")
         assert cproxy(*command.split()).out.startswith(shown)

@@ -60,6 +60,9 @@ def divide_gap(evidence: Evidence, group: Group) -> dict[str, float]:
                 seconds[part] += part_s
     seconds["failures"] = expected_s - slowed_s
     seconds["remainder"] = origin_s - group.start_s + seconds["needed"] - expected_s
+    if evidence.record.scenario.starts_at_once and evidence.record.find("applied"):
+        # Its plans promise nothing, so all that the path carried beyond the model's is put down to these.
+        seconds["failures"] += seconds.pop("remainder")
     seconds.update(foreseen_s)
     for name, part in _WOULD_BE_IN.items():
         seconds[part] -= seconds[name]

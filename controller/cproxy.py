@@ -16,6 +16,7 @@ from protocol import codec
 from protocol.blocks import MAX_BLOCKS, Layout
 from protocol.events import Log
 from protocol.messages import MAX_MEMBERS, Message, MoveCache, Radios, Refusal, Report, Request
+from scheduler import SchedulerError
 
 _GATHER_S = 1.0  # with no word on how many to expect, a group closes this long after the last request
 _MAX_GROUPS = 256
@@ -102,7 +103,13 @@ class CProxy:
         for group in self._groups.values():
             outbox += group.outgoing(now_s)
         for address, message in outbox:
-            yield address, codec.encode(message)
+            data = codec.encode(message)
+            if len(data) > codec.MAX_MESSAGE_BYTES:
+                raise SchedulerError(
+                    f"policy {self._settings.scheduler} scatters a station's blocks so that its orders "
+                    "do not fit into a message; assign runs of neighbouring blocks, or fewer at a time"
+                )
+            yield address, data
 
     @property
     def _cache_located(self) -> bool:

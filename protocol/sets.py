@@ -5,6 +5,7 @@ combine, and on the wire they are spelled like a page range: `0-9,12`.
 """
 
 import functools
+import operator
 import re
 from collections.abc import Iterable, Iterator
 from typing import Self
@@ -25,7 +26,7 @@ class NumberSet:
     def of(cls, *numbers: int) -> Self:
         bits = 0
         for number in numbers:
-            bits |= 1 << number
+            bits |= 1 << operator.index(number)  # NumPy's integers would overflow
         return cls(bits=bits)
 
     @classmethod
@@ -61,7 +62,7 @@ class NumberSet:
 
     def take(self, count: int) -> Self:
         """The lowest `count` numbers, or all of them if they are fewer."""
-        taken = type(self)()
+        taken, count = type(self)(), int(count)
         for first, stop in self.runs():
             if count <= 0:
                 break

@@ -14,6 +14,7 @@ from protocol.messages import Orders, Phase
 from protocol.sets import NO_BLOCKS
 
 _UNHEARD_BEATS = 2
+_MOST_TURNS = 8  # in one message; the rest follow as these end
 _DETOUR_BEATS = 100  # after orders were late; long, since the detour hides whether they still would be
 
 
@@ -98,7 +99,7 @@ class Dispatcher:
         board, line = self._board, self._lines[member]
         last = line.last.orders
         air_is_open = self._phase not in ("fetch", "halt")
-        turns = tuple(turn for sender, turn in board.turns if sender is member and air_is_open)
+        turns = tuple(turn for sender, turn in board.turns if sender is member and air_is_open)[:_MOST_TURNS]
         changed = (
             self._announcing
             or self._phase != last.phase

@@ -44,6 +44,7 @@ class Planner:
         """While the group forms, count on all who have reported. The others keep their first blocks."""
         board, roster = self._board, self._roster
         reported = [member for member in roster.members if member.health.alive]
+        board.is_gathering = sum(bool(member.report.sequence) for member in roster.members) < roster.expected
         self._restart(reported, now_s, _WINDOW_S)
         board.unassigned -= Blocks.span(0, roster.expected) - union(map(roster.first_blocks, reported))
         self._policy.start(board)
@@ -53,7 +54,7 @@ class Planner:
         board = self._board
         if reason == "catch-up":
             self._count_fruitless_rounds()
-        board.has_formed = True
+        board.is_gathering, board.has_formed = False, True
         self._restart(self.team(), now_s, window_s)
         if reason == "catch-up" or not self._policy.at_once:  # else that too is for the policy to decide
             board.share_what_is_held()

@@ -13,7 +13,7 @@ from protocol.sets import NO_BLOCKS, Blocks, union
 from scheduler import Station
 
 _UNMEASURED_BPS = 1e6
-_MOST_TURNS = 256  # that wait; all of a station's must fit into one message
+_MOST_TURNS = 256  # that wait; a policy that gives more is surely in a loop
 
 
 class OrderError(Exception):
@@ -39,6 +39,7 @@ class Board:
         self.now_s = 0.0
         self.layout = Layout(size_bytes=1)  # until the first report gives the content's size
         self.team: list[Member] = []  # those who share with each other
+        self.is_gathering = False  # some who start together have not yet reported
         self.has_formed = False  # until then, the team is all who have reported
         self.turns: deque[GivenTurn] = deque()  # those that are not yet over
         self.finished_turn = 0
@@ -102,12 +103,14 @@ class Board:
     def give_turn(self, member: Member, blocks: Blocks) -> None:
         """Have it multicast these, after the turns given so far, and once it holds them all."""
         self._check(member, blocks)
-        if absent := blocks - member.have - member.fetch:
+        if absent := blocks - member.can_send - member.fetch:
             raise OrderError(
                 f"gave {member.name} a turn with block {absent.lowest}, which it neither has nor fetches"
             )
         if not blocks:
             return
+        if len(self.turns) >= _MOST_TURNS:
+            raise OrderError(f"left over {_MOST_TURNS} turns waiting; give fewer and longer ones")
         mend = self.unconfirmed.get(member, NO_BLOCKS) - blocks
         self._append(member, blocks, mend=mend, brisk=self._brisk)
         self.unshared -= blocks
@@ -169,8 +172,6 @@ class Board:
     def _append(
         self, member: Member, blocks: Blocks, *, mend: Blocks = NO_BLOCKS, brisk: bool = False
     ) -> None:
-        if len(self.turns) >= _MOST_TURNS:
-            raise OrderError(f"left over {_MOST_TURNS} turns waiting; give fewer and longer ones")
         turn = Turn(number=self.last_turn + 1, blocks=blocks, mend=mend, brisk=brisk)
         self.turns.append(GivenTurn(member, turn))
 

@@ -25,7 +25,7 @@ class Microcast(Policy):
 
     def share(self, board: Board) -> None:
         """Whoever holds most that others lack sends all of it."""
-        ready = {member: member.have & board.unshared for member in board.team}
+        ready = {member: member.can_send & board.unshared for member in board.team}
         if any(ready.values()):
             sender = max(ready, key=lambda member: len(ready[member]))
             board.give_turn(sender, ready[sender])

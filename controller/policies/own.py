@@ -25,13 +25,13 @@ class Guarded(Policy):
 
     def start(self, board: Board) -> None:
         self._useful_s = board.now_s
-        if board.team and hasattr(self._users, "start"):
+        if _is_ready(board) and hasattr(self._users, "start"):
             with self._blaming():
                 self._users.start(board)
                 _check_sets(board)
 
     def advance(self, board: Board) -> None:
-        if not board.team:
+        if not _is_ready(board):
             return
         with self._blaming():
             getattr(self._users, "advance", self._users)(board)
@@ -39,11 +39,11 @@ class Guarded(Policy):
         if not _is_idle(board):
             self._useful_s = board.now_s
         elif board.now_s - self._useful_s > _IDLE_LIMIT_S:
-            holder = max(board.team, key=lambda member: len(member.have & board.unshared))
+            holder = max(board.team, key=lambda member: len(member.can_send & board.unshared))
             raise SchedulerError(
                 f"policy {self._label} has ordered nothing of use for {_IDLE_LIMIT_S:g} s; "
                 f"{len(board.unassigned)} blocks are still to be assigned, and {holder.name} has "
-                f"{len(holder.have & board.unshared)} to share"
+                f"{len(holder.can_send & board.unshared)} to share"
             )
 
     @contextlib.contextmanager
@@ -56,6 +56,11 @@ class Guarded(Policy):
             raise SchedulerError(
                 f"policy {self._label} raised {own.describe(error, self._source)}"
             ) from error
+
+
+def _is_ready(board: Board) -> bool:
+    """A user's policy is spared the moment in which the team grows with each report."""
+    return bool(board.team) and not board.is_gathering
 
 
 def _check_sets(board: Board) -> None:

@@ -28,7 +28,9 @@ def adopt(scenario: Scenario, scheduler: object, folder: Path) -> tuple[Scenario
         check_scheduler(scheduler)
         file, _, name = scheduler.rpartition(":")
         named = f"{Path(file).expanduser().absolute()}:{name}" if file else name
-        return scenario.model_copy(update={"scheduler": named}).knowing_its_policy(), ""
+        # A run that failed may be repeated in its own folder, which is first cleared.
+        kept = (folder / FILE).read_text(encoding="utf-8") if file and Path(file) == folder / FILE else ""
+        return scenario.model_copy(update={"scheduler": named}).knowing_its_policy(), kept
     if not (callable(scheduler) or own.is_policy(scheduler)):
         raise InputError(f"scheduler: {scheduler!r:.60} is no function, and has no method advance(board)")
     name = scheduler.__name__ if inspect.isfunction(scheduler) or inspect.isclass(scheduler) else ""

@@ -58,6 +58,40 @@ def test_it_hears_of_a_failure(group, own, capsys):
     assert capsys.readouterr().out.splitlines()[-1].split() == ["team", *survivors]
 
 
+def test_a_plan_made_at_the_start_sees_the_whole_team_and_may_scatter_its_blocks(group, own):
+    source = """
+import numpy
+from controller.policies import Blocks
+
+class Deal:
+    def start(self, board):
+        blocks = numpy.array(list(board.unassigned))
+        for n, member in enumerate(board.team):
+            board.assign(member, Blocks.of(*blocks[n :: len(board.team)]))
+
+    def advance(self, board):
+        for member in board.team:
+            while len(board.turns) < 256 and (blocks := (member.fetch | member.have) & board.unshared):
+                board.give_turn(member, blocks.take(1.0))
+"""
+    network = group([(4, 40)] * 2, 1_000_000, scheduler=own(source, "Deal"))
+    network.finish()
+    assert [node.fetched_bytes for node in network.nodes] == pytest.approx([500_000] * 2, rel=0.02)
+
+
+def test_microcast_asks_nobody_to_send_what_it_has_not_kept(group):
+    network = group(size_bytes=500_000, late=1, scheduler="microcast")
+    for node in network.nodes:
+        node.keeps = False
+    *founders, latecomer = network.nodes
+    network.run_until(lambda: all(node.complete for node in founders))
+    for node in founders[1:]:
+        node.set_wwan(False)
+    latecomer.ask()
+    network.run_until(lambda: latecomer.complete, 10)
+    assert latecomer.fetched_bytes < 500_000
+
+
 def test_withdrawn_blocks_are_unassigned_again(group, own):
     source = """
 from controller.policies.microcast import Microcast

@@ -141,7 +141,9 @@ class Adaptive(Policy):
 
         def use(member: Member) -> tuple[bool, int, float]:
             """Those rest whom the group misses least."""
-            busy_s = 8 * board.block_bytes * plan.fetches(member) / crowd_bps[member]
+            busy_s = (
+                8 * board.block_bytes * plan.fetches(member) / self._gauge.beside_bps(member, len(crowd) - 1)
+            )
             return busy_s > _TIGHT * (plan.end_s - now_s), plan.sends(member), crowd_bps[member]
 
         by_use = sorted(crowd_bps, key=use)

@@ -13,8 +13,11 @@ from protocol.sets import NO_BLOCKS, Blocks, union
 from scheduler.lots import PRIVATE
 
 _LEAD_S = 0.035  # of work at a station, for a busy CPU
-_LEAD_TRIPS = 2.3  # more: a report and its orders, a request and its answer, and some for the rate to rise
-_SLOW_START_TRIPS = 4  # for so long TCP doubles its rate with each, so the lead is twice as long
+# And so many round trips more. A report and its orders take one, and a request and its answer another. With
+# less than a third, orders bunch up behind the content in the buffer, and the link idles between the bunches.
+_LEAD_TRIPS = 3.3
+_SLOW_START_TRIPS = 4  # for so long TCP doubles its rate with each, so the lead is longer by this share
+_BOOST = 0.5
 _SETTLED_TRIPS = 11
 _PIECE_REPORTS = 2.5  # a request is for at least the work between so many reports
 _SHORTEST_TRIP_S = 0.002  # a busy CPU adds so much
@@ -75,7 +78,7 @@ class Downloads:
         age_trips = (board.now_s - self._first_seen_s[member]) / trip_s
         # The lead shrinks slowly, or the requests would pause, and TCP would begin its slow start anew.
         boost = min(max((_SETTLED_TRIPS - age_trips) / (_SETTLED_TRIPS - _SLOW_START_TRIPS), 0), 1)
-        low_bits = rate_bps * lead_s(board, member) * (1 + boost)
+        low_bits = rate_bps * lead_s(board, member) * (1 + _BOOST * boost)
         block_bits = 8 * board.block_bytes
         # A cache answers one request after another, so each must outlast its wait for the origin.
         origin_s = member.report.first_byte_s - member.report.welcome_s

@@ -55,9 +55,9 @@ class Problem:
         self.alpha = alpha
         count = len(stations)
         # While one station multicasts, all the others listen: eqs. (3) and (4).
-        sharing_w = power.wlan_tx_w + (count - 1) * power.wlan_rx_w
+        self.sharing_w = power.wlan_tx_w + (count - 1) * power.wlan_rx_w
         self.joules_per_bit = [
-            (power.wwan_rx_w / s.wwan_bps + sharing_w / s.wlan_bps) / count for s in stations
+            (power.wwan_rx_w / s.wwan_bps + self.sharing_w / s.wlan_bps) / count for s in stations
         ]
         self.joules_per_common_bit = math.fsum(power.wwan_rx_w / s.wwan_bps for s in stations) / count
         # The normalisers of (12): the worst station downloads and shares everything.

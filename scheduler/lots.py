@@ -82,8 +82,8 @@ def divide(
     promised_s = np.append(np.maximum(queued_s, first_byte_s), busy_air_s)
 
     problem = Problem(stations, 0, alpha, power)
-    sharing_w = power.wlan_tx_w + (len(stations) - 1) * power.wlan_rx_w
-    joules_per_bit = ((power.wwan_rx_w / wwan_bps) @ fetched + sharing_w * air_s_per_bit) / len(stations)
+    joules_per_bit = (power.wwan_rx_w / wwan_bps) @ fetched + problem.sharing_w * air_s_per_bit
+    joules_per_bit /= len(stations)
     time_weight = max(alpha, _LEAST_WEIGHT) / problem.worst_s_per_bit
     energy_weight = max(1 - alpha, _LEAST_WEIGHT) / problem.worst_j_per_bit
 

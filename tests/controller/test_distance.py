@@ -40,7 +40,9 @@ def test_a_long_round_trip_and_a_filling_queue_raise_no_alarm(group, name):
         network.run(0.2)
     network.finish()
     assert noticed(network) == [] and network.download_time_s < 13
-    assert sum(node.fetched_bytes for node in network.nodes) < 10_300_000
+    assert sum(node.fetched_bytes for node in network.nodes) < (
+        10_300_000 if name == "adaptive" else 10_200_000
+    )
 
 
 def test_orders_that_jam_behind_the_content_do_not_make_a_station_hang_up(group):
@@ -84,4 +86,6 @@ def test_the_ends_of_a_chain_get_each_others_blocks_from_its_middle(group, name)
     network.run_until(lambda: network.logged("plan") and network.logged("formed"))
     part(network, {0, 1}, {1, 2})
     network.finish()
-    assert sum(node.fetched_bytes for node in network.nodes) < 3_200_000
+    assert sum(node.fetched_bytes for node in network.nodes) < (
+        3_200_000 if name == "adaptive" else 3_100_000
+    )

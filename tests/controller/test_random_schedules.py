@@ -1,4 +1,4 @@
-"""A thousand seeded downloads in which things go wrong. Each station that can finish must."""
+"""Over a thousand seeded downloads in which things go wrong. Each station that can finish must."""
 
 import random
 from contextlib import closing
@@ -10,8 +10,8 @@ from fake_network import Links, Network
 from protocol import codec
 from protocol.blocks import SYMBOL_BYTES, Layout
 
-SCHEDULES, BATCH = 1000, 50
-WITH_A_PROBE = 850  # the rest have a policy that begins at once
+SCHEDULES, BATCH = 1150, 50
+WITH_A_PROBE = 1000  # the rest have a policy that begins at once
 SCHEDULERS = ("lsso", "lsso", "exact", "stream", "stream", "stream", "rso", "wcs-e", "solo")
 AT_ONCE = ("adaptive", "adaptive", "microcast")
 FAULTS = ("kill", "wwan", "port", "wlan", "pause", "slow", "queue")

@@ -56,9 +56,8 @@ def test_a_failure_is_noticed_within_a_second_and_only_what_is_missing_is_planne
     assert notice["t_s"] - failed_s < 1
     assert [plan["reason"] for plan in network.logged("plan")] == ["start", what]
     fetched_bytes = sum(node.fetched_bytes for node in others) - before_bytes
-    spare = (
-        3 if name == "adaptive" else 1
-    )  # each may drop a block it began, or fetch some while the air stalls
+    # Each may drop a block that it began. With adaptive, it may also fetch some while the air stalls.
+    spare = 3 if name == "adaptive" else 1
     assert fetched_bytes <= missing_bytes + spare * len(others) * layout.block_bytes
     stations = [scheduler.Station(n.name, n.links.wwan_bps, n.links.wlan_bps) for n in others]
     if name != "lsso":
@@ -152,10 +151,10 @@ def test_a_station_paused_across_a_round_catches_up(group, name):
 @pytest.mark.parametrize("slow", [{"wwan_bps": 2e4}, {"wlan_bps": 5e5}, {"wwan_delay_s": 0.3}], ids=str)
 def test_a_slow_link_is_not_taken_for_a_dead_one(group, name, slow):
     network = group([(0.5, 4)] * 3, 100_000, scheduler=name)
-    network.run_to_plan()
+    network.run_until(lambda: network.logged("plan") and network.logged("formed"))
     vars(network.nodes[0].links).update(slow)
     network.finish()
-    assert not [what for _, what in noticed(network) if what.endswith("-down")]
+    assert not noticed(network)
 
 
 @pytest.mark.parametrize(("loss", "most"), [(0.01, 0.04), (0.05, 0.13), (0.2, 0.42)])

@@ -6,7 +6,7 @@ from statistics import fmean
 
 from controller.member import Member
 from controller.policies.adaptive.air import Air
-from controller.policies.adaptive.downloads import Downloads, lead_s
+from controller.policies.adaptive.downloads import Downloads, lead_s, longest_lead_s
 from controller.policies.adaptive.gauge import Gauge
 from controller.policies.adaptive.plan import Outlook, Plan, make_plan
 from controller.policies.adaptive.survey import Survey, saving_if_shared
@@ -71,7 +71,7 @@ class Adaptive(Policy):
         self._downloads.follow(board, self._plan, resting=self._survey.resting)
         self._employ_the_idle(board)
         self._air.follow(board, self._plan, elapsed_s=now_s - self._began_s, reliable=self._reliable)
-        self._downloads.observe(board)
+        self._downloads.observe(board)  # again, for the orders that were just given
         self._gauge.on_assigned(board.team, now_s)
 
     def _rates(self, board: Board) -> dict[Member, Station]:
@@ -133,7 +133,7 @@ class Adaptive(Policy):
         plan, rates = self._plan, self._rates(board)
         crowd = [Station(member.name, bps, rates[member].wlan_bps) for member, bps in crowd_bps.items()]
         if self._gauge.sharing == lots.PRIVATE:
-            trial_s = _TRIAL_LEADS * max(lead_s(board, member) for member in board.team)
+            trial_s = _TRIAL_LEADS * longest_lead_s(board)
             if saving_if_shared(crowd, board.settings.power) < max(
                 _LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)
             ):

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Collection
 
 from controller.member import Member
-from controller.policies.adaptive.downloads import Downloads, lead_s
+from controller.policies.adaptive.downloads import Downloads, lead_s, longest_lead_s
 from controller.policies.adaptive.plan import Plan
 from controller.policies.board import Board
-from protocol.sets import union
+from protocol.sets import Blocks, union
 
 _TURN_S = 0.03  # a shorter turn would spend too much of the air on its hand-over
 _LONGEST_TURN_S = 0.12  # a longer one would bind the plan for too long
@@ -54,30 +54,39 @@ class Air:
         under_way = union(member.fetch - at_hand[member] for member in reliable)
         # Short turns at first, to get the air going, and at the end, to leave little for after the downloads.
         least_s = min(_TURN_S, max(min(elapsed_s, plan.end_s - board.now_s), 0) / (4 * len(board.team)))
-        ahead_s = _TURN_S + max(lead_s(board, member) for member in board.team)
+        ahead_s = _TURN_S + longest_lead_s(board)
         while self.busy_s(board) < ahead_s and len(board.turns) < 2 * len(board.team) + 8:
             on_trial = {sender for sender, _ in board.turns if not sender.wlan_bps}
             ready = {m: (plan.to_send[m] & at_hand[m]) - under_way for m in board.team if m not in on_trial}
-            due = []
-            for member, blocks in ready.items():
-                is_all = not member.fetch - at_hand[member]
-                waited_s = board.now_s - self._given_s.setdefault(member, board.now_s)
-                has_waited = waited_s > _LONGEST_WAIT_S + 2 * lead_s(board, member)
-                if blocks and (is_all or has_waited or len(blocks) * self._block_s(board, member) > least_s):
-                    due.append(member)
+            due = [m for m in ready if self._is_due(board, m, ready[m], at_hand=at_hand[m], least_s=least_s)]
             if not due:
                 break
             sender = min(due, key=lambda member: ready[member].lowest)  # as a rule, the oldest block
-            longest_s = _LONGEST_TURN_S if sender.wlan_bps else _TURN_S
-            blocks = ready[sender].take(max(round(longest_s / self._block_s(board, sender)), 1))
-            plan.to_send[sender] -= blocks
-            board.give_turn(sender, blocks)
-            self._given_s[sender] = board.now_s
-            if not sender.wlan_bps and board.has_formed:
-                self._trials[sender] = min(self._trials[sender] + 1, _MOST_TRIALS)
+            plan.to_send[sender] -= self._give_turn(board, sender, ready[sender])
         if not any(map(plan.sends, board.team)):
             for sender in list(board.unconfirmed):
                 board.give_mending_turn(sender)
+
+    def _is_due(
+        self, board: Board, member: Member, ready: Blocks, *, at_hand: Blocks, least_s: float
+    ) -> bool:
+        """Whether it has enough for a turn, or no more to come, or has waited too long for more."""
+        waited_s = board.now_s - self._given_s.setdefault(member, board.now_s)
+        return bool(ready) and (
+            len(ready) * self._block_s(board, member) > least_s
+            or member.fetch <= at_hand
+            or waited_s > _LONGEST_WAIT_S + 2 * lead_s(board, member)
+        )
+
+    def _give_turn(self, board: Board, sender: Member, ready: Blocks) -> Blocks:
+        """Return the blocks that fit into it."""
+        longest_s = _LONGEST_TURN_S if sender.wlan_bps else _TURN_S
+        blocks = ready.take(max(round(longest_s / self._block_s(board, sender)), 1))
+        board.give_turn(sender, blocks)
+        self._given_s[sender] = board.now_s
+        if not sender.wlan_bps and board.has_formed:
+            self._trials[sender] = min(self._trials[sender] + 1, _MOST_TRIALS)
+        return blocks
 
     def _block_s(self, board: Board, sender: Member) -> float:
         if sender.wlan_bps:

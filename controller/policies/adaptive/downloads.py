@@ -31,6 +31,10 @@ def lead_s(board: Board, member: Member) -> float:
     return _LEAD_S + eager_s(len(board.team)) + _LEAD_TRIPS * member.round_trip_s
 
 
+def longest_lead_s(board: Board) -> float:
+    return max(lead_s(board, member) for member in board.team)
+
+
 class Downloads:
     def __init__(self, gauge: Gauge) -> None:
         self._gauge = gauge

@@ -36,6 +36,10 @@ class _Part(NamedTuple):
     rivals: float  # how many others were downloading, on average
 
 
+def longest_trip_s(team: Sequence[Member]) -> float:
+    return max((member.round_trip_s for member in team), default=0.0)
+
+
 class Gauge:
     def __init__(self) -> None:
         self.sharing = PRIVATE
@@ -54,7 +58,7 @@ class Gauge:
             else:
                 self._busy_since_s[member] = math.inf
         # Only a round trip later is it known whether a station had run out of work.
-        known_s = now_s - max((member.round_trip_s for member in team), default=0.0)
+        known_s = now_s - longest_trip_s(team)
         samples: dict[float, Sample] = {}
         for member in team:
             for start_s, end_s, size_bytes in reversed(member.wwan.readings):

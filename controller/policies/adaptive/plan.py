@@ -1,7 +1,7 @@
 """The direct bound from here on, in whole blocks: who multicasts which, and which are not worth the air."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from controller.member import Member
@@ -77,26 +77,31 @@ def make_plan(board: Board, outlook: Outlook) -> Plan:
         first_byte_s=2 * trip_s,
     )
     plan = Plan(end_s=board.now_s + division.time_s, team=set(board.team))
-    members = {member.name: member for member in board.team}
     stations = {station.name: station for station in outlook.rates.values()}
     for (holders, blocks), lot, bits in zip(sorted_blocks.items(), all_lots, division.bits, strict=True):
         counts = _whole([each / block_bits for each in bits], [_s_per_bit(way, stations) for way in lot.ways])
-        if not holders:
-            plan.fresh = blocks
-        for way, count in zip(lot.ways, counts, strict=True):
-            sender = members[way.senders[0]] if way.senders else None  # a later plan sees to a second
-            if holders:
-                taken = blocks.take(count)
-                blocks -= taken  # noqa: PLW2901
-                if sender:
-                    plan.to_send[sender] |= taken
-                for name in way.fetchers:
-                    plan.to_fetch[members[name]] |= taken
-            elif sender:
-                plan.fresh_to_send[sender] += count
-            else:
-                plan.fresh_common = count
+        _enter(plan, blocks, zip(lot.ways, counts, strict=True), are_fresh=not holders)
     return plan
+
+
+def _enter(plan: Plan, blocks: Blocks, counts: Iterable[tuple[Way, int]], *, are_fresh: bool) -> None:
+    """Write one lot into the plan, with so many of its blocks for each way."""
+    members = {member.name: member for member in plan.team}
+    if are_fresh:
+        plan.fresh = blocks
+    for way, count in counts:
+        sender = members[way.senders[0]] if way.senders else None  # a later plan sees to a second
+        if not are_fresh:
+            taken = blocks.take(count)
+            blocks -= taken
+            if sender:
+                plan.to_send[sender] |= taken
+            for name in way.fetchers:
+                plan.to_fetch[members[name]] |= taken
+        elif sender:
+            plan.fresh_to_send[sender] += count
+        else:
+            plan.fresh_common = count
 
 
 def _by_holders(board: Board, outlook: Outlook) -> dict[tuple[Member, ...], Blocks]:
@@ -144,16 +149,17 @@ def _ways(
     for sender in senders:
         itself = [sender] if sender in lacking else []
         fetchers[(sender,)] = itself + (beyond := unreached(sender))
-        relays = [m for m in board.team if m is not sender and board.reaches(sender, m)] if beyond else []
+        relays = [m for m in board.team if m is not sender and m not in deaf[sender]] if beyond else []
         if relays:
             relay = best(relays, after=[sender])
             fetchers[sender, relay] = itself + unreached(sender, relay)
     # One without a WWAN depends on the air, so keep the ways that leave fewest of those out.
     left_out = {chain: sum(not member.health.wwan for member in those) for chain, those in fetchers.items()}
+    fewest = min(left_out.values())
     return [
         Way([member.name for member in those if member.health.wwan], [sender.name for sender in chain])
         for chain, those in fetchers.items()
-        if left_out[chain] == min(left_out.values()) and not (chain and len(those) == len(lacking))
+        if left_out[chain] == fewest and not (chain and len(those) == len(lacking))
     ]
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Literal
 
 from controller.member import Member
-from controller.policies.adaptive.gauge import FAIR_SHARE, Gauge, Sample
+from controller.policies.adaptive.gauge import FAIR_SHARE, Gauge, Sample, longest_trip_s
 from scheduler import Power, Station, lots
 from scheduler.lots import PRIVATE, Sharing
 
@@ -68,7 +68,7 @@ class Survey:
         self._entered_s = min(self._entered_s, now_s)
         self._samples = [*self._samples, *samples][-64:]
         elapsed_s = now_s - self._entered_s
-        patience_s = _PATIENCE_S + _PATIENCE_TRIPS * _trip_s(team)
+        patience_s = _PATIENCE_S + _PATIENCE_TRIPS * longest_trip_s(team)
         if self._phase == "trial" and (few_bps := self._few_bps(team)):
             self._judge(few_bps)
             self._trial_s = elapsed_s
@@ -84,7 +84,7 @@ class Survey:
 
     def steady_crowd(self, team: Sequence[Member]) -> _Rates:
         """The rates of those who download, if a trial could begin. They must have been busy, and steady."""
-        trip_s = _trip_s(team)
+        trip_s = longest_trip_s(team)
         older = newer = _last_stretch(self._samples, trip_s) if self._phase == "crowd" else []
         if newer and trip_s > _SHORT_TRIP_S:
             older = _last_stretch(self._samples[: -len(newer)], trip_s)
@@ -101,7 +101,7 @@ class Survey:
         """The first of the crowd rest, and so does whoever is not in it."""
         self._enter("trial", now_s)
         self._crowd_bps = crowd_bps
-        share = _RESTING_IF_QUICK if _trip_s(team) <= _SHORT_TRIP_S else _RESTING
+        share = _RESTING_IF_QUICK if longest_trip_s(team) <= _SHORT_TRIP_S else _RESTING
         self._watched = list(crowd_bps)[max(int(share * len(crowd_bps)), 1) :]
         self.resting = [member for member in team if member not in self._watched]
 
@@ -117,7 +117,7 @@ class Survey:
                 quiet = []
             elif sample.busy >= set(self._watched):
                 quiet.append(sample)
-        stretch = _last_stretch(quiet, max(_trip_s(team), _LEAST_TRIAL_S))
+        stretch = _last_stretch(quiet, max(longest_trip_s(team), _LEAST_TRIAL_S))
         return _rates(self._watched, stretch) if stretch else {}
 
     def _judge(self, few_bps: _Rates) -> None:
@@ -167,10 +167,6 @@ def _explain(crowd_bps: _Rates, few_bps: _Rates) -> tuple[Sharing, list[Member]]
         return PRIVATE, []
     others = max(round((len(crowd_bps) - gain * len(few_bps)) / (gain - 1)), 0)
     return Sharing(crowding=1 / (1 + others)), []
-
-
-def _trip_s(team: Sequence[Member]) -> float:
-    return max((member.round_trip_s for member in team), default=0.0)
 
 
 def _last_stretch(samples: Sequence[Sample], least_s: float) -> list[Sample]:

@@ -15,7 +15,8 @@ _LONGEST_WAIT_S = 0.5  # for a longer turn; what a station has not shared is los
 _TRIAL_GROWTH = 4  # a sender's turns grow so, from one block, until one is long enough to be timed
 _MOST_TRIALS = 3
 _STALL_S = 0.3
-_LAST_TRIPS = 12  # near the end, turns are given for blocks that are only about to arrive
+# So near the end, turns are given for blocks that are only about to arrive, for the air to catch up.
+_LAST_TRIPS = 25
 
 
 class Air:

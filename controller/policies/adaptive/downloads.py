@@ -67,7 +67,9 @@ class Downloads:
 
     def arriving(self, board: Board, member: Member) -> Blocks:
         """The blocks that it will hold by the time that new orders reach it."""
-        later_bits = self.queued_bits(board, member) - self.rate_bps(board, member) * member.round_trip_s
+        queued_bits = self.queued_bits(board, member)
+        # Orders wait behind what is in the buffer. Beyond two round trips, that is half of what is queued.
+        later_bits = min(queued_bits - self.rate_bps(board, member) * member.round_trip_s, queued_bits / 2)
         count, blocks = len(member.fetch) - math.ceil(later_bits / (8 * board.block_bytes)), NO_BLOCKS
         for piece in self._pieces[member]:
             blocks |= piece.take(count - len(blocks))

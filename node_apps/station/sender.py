@@ -151,7 +151,9 @@ class Sender:
     def _awaited(self, listeners: Members) -> Members:
         """Those whose word ends the turn."""
         if self.turn.brisk:
-            return listeners.take(_BRISK_WITNESSES)
+            # More are asked each time that a poll is repeated, since the first may be in a deep fade.
+            repeats = sum(not each.symbols for each in self._rounds[max(self._confirmed, 1) :])
+            return listeners.take(_BRISK_WITNESSES * (1 + repeats))
         return (listeners.take(WITNESSES) if self.turn.is_probe else listeners) - self._satisfied
 
     def _airtime_s(self, symbols: int) -> float:

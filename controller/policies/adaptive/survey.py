@@ -20,6 +20,7 @@ _Rates = Mapping[Member, float]
 
 _LEAST_BITS = 100_000  # for each busy link, in a stretch of samples that is to show the rates
 _LEAST_TRIAL_S = 0.07  # two samples, since one may hold bytes that a busy CPU had kept back
+_SURE_S = 0.2  # rates over so long a time are hardly off
 _SHORT_TRIP_S = 0.015  # then TCP is up to speed within one sample
 # The more of the crowd rest, the more a trial costs on private links, and the less in a cell.
 _RESTING = 0.4
@@ -122,9 +123,12 @@ class Survey:
 
     def _judge(self, few_bps: _Rates) -> None:
         gauge, crowd_bps = self._gauge, self._crowd_bps
-        # Until the resting ran dry the crowd went on, and may have shown that it can do better than it had.
+        # Until the resting ran dry the crowd went on. That counts if it was for long, or if it did better.
         if whole := [sample for sample in self._samples if sample.busy >= set(crowd_bps)]:
-            crowd_bps = max(crowd_bps, _rates(crowd_bps, whole), key=lambda rates: sum(rates.values()))
+            later_bps = _rates(crowd_bps, whole)
+            was_long = sum(sample.duration_s for sample in whole) > _SURE_S
+            if was_long or sum(later_bps.values()) > sum(crowd_bps.values()):
+                crowd_bps = later_bps
         sharing, unbound = _explain(crowd_bps, few_bps)
         gauge.believe(sharing, unbound)
         if sharing.crowding:

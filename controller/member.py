@@ -35,6 +35,7 @@ class Member:
         # What the CProxy makes of that.
         self.health = Health(alive=False, wwan=False, wlan=False)
         self.fetch = NO_BLOCKS  # what it is still to download
+        self.window = 0  # how many of those it may have asked for at one time; 0 for all
 
     def __repr__(self) -> str:
         return f"<Member {self.name}>"

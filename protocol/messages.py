@@ -16,6 +16,7 @@ ELECTION_BEATS = 20  # after which those who have found each other elect an owne
 LEAST_HEARTBEAT_S = 0.1
 LEAST_EAGER_S = 0.01  # between two reports of blocks as they arrive
 POLL_S = 0.05  # airtime between a sender's polls
+WINDOW_BATCHES = 3  # a station whose window is full asks again once one of so many parts is free
 WITNESSES = 3  # who answer every poll, and so time the link
 
 _BEAT_PER_MEMBER_S = 0.005  # keeps a large group's signalling to 200 reports a second
@@ -110,6 +111,7 @@ class Orders:
     finished_turn: int = 0
     eager: bool = False  # report each block as it arrives, not only on the heartbeat
     unheard: bool = False  # its own WWAN brings us nothing, so it is to report by way of its neighbours
+    window: int = 0  # the most blocks to have asked the server for at one time; 0 for no limit
 
 
 # From the operator to the CProxy, over the management link.

@@ -120,6 +120,7 @@ class Dispatcher:
             finished_turn=board.finished_turn,
             eager=self._eager,
             unheard=not member.port_up or now_s - member.uplink_s > _UNHEARD_BEATS * self._roster.heartbeat_s,
+            window=member.window,
         )
         line.last = _Sent(now_s, orders)
         line.owes_answer = False

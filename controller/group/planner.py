@@ -100,6 +100,8 @@ class Planner:
         board = self._board
         board.now_s, board.window_s, board.shares = now_s, window_s, None
         board.restart(team)
+        for member in self._loners():
+            member.window = 0
         if self._policy.at_once:  # downloads in progress go on, since a new connection costs round trips
             for member in team:
                 if member in self._were_alone or not member.health.wwan:

@@ -11,6 +11,7 @@ from node_apps.station.airtime import Airtime
 from node_apps.station.http_client import ByteRange, Head, ResponseReader
 from node_apps.station.store import Store
 from protocol.events import Log
+from protocol.messages import WINDOW_BATCHES
 from protocol.sets import NO_BLOCKS, Blocks
 
 PROBE_PATH = "/probe"
@@ -33,6 +34,7 @@ class Fetcher:
         # After so long a silence, a new connection beats waiting for TCP's backed-off retransmission.
         self.patience_s = max(_LEAST_PATIENCE_S, 2 * manifest_s)
         self.first_byte_s = 0.0  # the shortest wait for one
+        self.window = 0  # the most blocks to have asked for at one time; 0 for no limit
         self._host, self._path, self._store, self._log = host, path, store, log
         self._airtime = Airtime("wwan_rx", log)
         self._probe_airtime = Airtime("wwan_rx", log, setup=True)
@@ -83,7 +85,7 @@ class Fetcher:
             self._probe_asked = True
             return http_client.get(self._host, PROBE_PATH)
         layout, text = self._store.layout, b""
-        for first, stop in (self._wanted - self._asked).runs():
+        for first, stop in self._due().runs():
             if len(self._ranges) >= _PIPELINE:
                 break
             if not self._asked:
@@ -145,6 +147,13 @@ class Fetcher:
         self._ranges.clear()
         self._airtime.flush()
         self._probe_airtime.flush()
+
+    def _due(self) -> Blocks:
+        """What to ask for now. A window opens by batches, since each request may wait for the origin."""
+        unasked, room = self._wanted - self._asked, self.window - len(self._asked)
+        if not self.window or len(unasked) <= room:
+            return unasked
+        return unasked.take(room) if room * WINDOW_BATCHES >= self.window else NO_BLOCKS
 
     def _meter(self, now_s: float, size_bytes: int) -> None:
         """The radio is on from a request until its last byte, through every silence and new connection."""

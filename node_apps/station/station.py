@@ -201,6 +201,7 @@ class Station:
         for turn in self._orders.turns:
             if turn.number > self._finished_turn:
                 wanted |= turn.blocks - self.store.stored
+        self.fetcher.window = self._orders.window
         self.fetcher.want(wanted & self.store.layout.everything, now_s, probe=self._orders.phase == "probe")
 
     def _advance(self, now_s: float) -> None:

@@ -29,7 +29,7 @@ for key in ([[type station uri ssid reason have hears sending phase fetch turns 
     texts[key] = ProtoField.string("cproxy." .. key, key)
 end
 for key in ([[member members heartbeat_s sequence version size_bytes group_id finished_turn wlan_bps intent to
-    owner turn number heard_at_s welcome_s first_byte_s]]):gmatch("%S+") do
+    owner turn number heard_at_s welcome_s first_byte_s window]]):gmatch("%S+") do
     numbers[key] = ProtoField.double("cproxy." .. key, key)
 end
 for _, fields in ipairs({ header, texts, numbers }) do

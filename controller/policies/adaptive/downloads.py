@@ -5,17 +5,17 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from controller.member import Member
-from controller.policies.adaptive.gauge import Gauge
+from controller.policies.adaptive.gauge import SHORT_TRIP_S, Gauge
 from controller.policies.adaptive.plan import Plan
 from controller.policies.board import Board
-from protocol.messages import eager_s
+from protocol.messages import WINDOW_BATCHES, eager_s
 from protocol.sets import NO_BLOCKS, Blocks, union
 from scheduler.lots import PRIVATE
 
 _LEAD_S = 0.035  # of work at a station, for a busy CPU
-# And so many round trips more. A report and its orders take one, and a request and its answer another. With
-# less than a third, orders bunch up behind the content in the buffer, and the link idles between the bunches.
-_LEAD_TRIPS = 3.3
+# And so many round trips more. A report and its orders take one, and a request and its answer another. The
+# rest is for the wait in the buffer.
+_LEAD_TRIPS = 3.0
 _SLOW_START_TRIPS = 4  # for so long TCP doubles its rate with each, so the lead is longer by this share
 _BOOST = 0.5
 _SETTLED_TRIPS = 11
@@ -76,29 +76,17 @@ class Downloads:
         return blocks
 
     def wanted(self, board: Board, member: Member) -> int:
-        """How many blocks it has room for. While TCP speeds up, the latest peak says more than the mean."""
-        rate_bps = _peak_bps(board, member)
-        if self._gauge.is_measured(member):
-            rate_bps = max(rate_bps, self._gauge.beside_bps(member, len(board.team) - 1))
-        trip_s = max(member.round_trip_s, _SHORTEST_TRIP_S)
-        age_trips = (board.now_s - self._first_seen_s[member]) / trip_s
-        # The lead shrinks slowly, or the requests would pause, and TCP would begin its slow start anew.
-        boost = min(max((_SETTLED_TRIPS - age_trips) / (_SETTLED_TRIPS - _SLOW_START_TRIPS), 0), 1)
-        low_bits = rate_bps * lead_s(board, member) * (1 + _BOOST * boost)
+        """How many blocks it has room for."""
         block_bits = 8 * board.block_bytes
-        # A cache answers one request after another, so each must outlast its wait for the origin.
-        origin_s = member.report.first_byte_s - member.report.welcome_s
-        piece_s = max(_PIECE_REPORTS * eager_s(len(board.team)), member.round_trip_s / 3, origin_s)
-        piece = max(math.ceil(rate_bps * piece_s / block_bits), 1)
-        # Orders wait behind all that is in the buffer, so they must be one piece further ahead.
-        if rate_bps * trip_s > _NEGLIGIBLE * piece * block_bits:
-            low_bits += piece * block_bits
-        short_bits = low_bits - self.queued_bits(board, member)
+        least_bits, piece = self._stock(board, member)
+        short_bits = least_bits - self.queued_bits(board, member)
         if member.fetch and short_bits <= 0:
             return 0
         return max(math.ceil(short_bits / block_bits), piece)
 
     def follow(self, board: Board, plan: Plan, *, resting: Collection[Member]) -> None:
+        for member in board.downloaders:
+            member.window = self._window(board, member)
         workers = [member for member in board.downloaders if plan.fetches(member) and member not in resting]
         # On a shared link one station's gain is another's loss, so none may run ahead of the plan.
         slowest_s = min((self._served_s[m] for m in workers if m in self._served_s), default=0.0)
@@ -112,6 +100,37 @@ class Downloads:
                 blocks = _next_blocks(board, plan, member, count)
                 self._served_s[member] += len(blocks) * s_per_block
                 board.assign(member, blocks)
+
+    def _stock(self, board: Board, member: Member) -> tuple[float, int]:
+        """How many bits it should have to fetch, and the fewest blocks that are worth a request."""
+        rate_bps = _peak_bps(board, member)  # while TCP speeds up, that says more than the mean
+        if self._gauge.is_measured(member):
+            rate_bps = max(rate_bps, self._gauge.beside_bps(member, len(board.team) - 1))
+        trip_s = max(member.round_trip_s, _SHORTEST_TRIP_S)
+        age_trips = (board.now_s - self._first_seen_s[member]) / trip_s
+        # The lead shrinks slowly, or the requests would pause, and TCP would begin its slow start anew.
+        boost = min(max((_SETTLED_TRIPS - age_trips) / (_SETTLED_TRIPS - _SLOW_START_TRIPS), 0), 1)
+        least_bits = rate_bps * lead_s(board, member) * (1 + _BOOST * boost)
+        block_bits = 8 * board.block_bytes
+        # A cache answers one request after another, so each must outlast its wait for the origin.
+        origin_s = member.report.first_byte_s - member.report.welcome_s
+        piece_s = max(_PIECE_REPORTS * eager_s(len(board.team)), member.round_trip_s / 3, origin_s)
+        piece = max(math.ceil(rate_bps * piece_s / block_bits), 1)
+        # Orders wait behind all that is in the buffer, so they must be one piece further ahead.
+        if rate_bps * trip_s > _NEGLIGIBLE * piece * block_bits:
+            least_bits += piece * block_bits
+        return least_bits, piece
+
+    def _window(self, board: Board, member: Member) -> int:
+        """Half of its stock, since the other half is for the orders that are on their way.
+
+        Without a limit, orders bunch up behind the content in the buffer. The station then asks for a whole
+        bunch at once, the next orders wait behind all of that, and the link idles between the bunches.
+        """
+        if member.report.welcome_s < SHORT_TRIP_S:
+            return 0
+        least_bits, piece = self._stock(board, member)
+        return max(math.ceil(least_bits / 2 / (8 * board.block_bytes)), WINDOW_BATCHES * piece)
 
 
 def _peak_bps(board: Board, member: Member) -> float:

@@ -17,6 +17,7 @@ _MEMORY_OF_A_FALL_S = 0.5
 _FALLEN = 0.3  # of its best rate
 _OUTAGE_BPS = 50e3
 _FULL = 0.9  # of the backhaul's rate
+SHORT_TRIP_S = 0.015  # then TCP is up to speed within one sample
 FAIR_SHARE = 0.84  # of the fastest download; a full backhaul holds back those that get more
 
 

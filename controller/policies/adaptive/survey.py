@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Literal
 
 from controller.member import Member
-from controller.policies.adaptive.gauge import FAIR_SHARE, Gauge, Sample, longest_trip_s
+from controller.policies.adaptive.gauge import FAIR_SHARE, SHORT_TRIP_S, Gauge, Sample, longest_trip_s
 from scheduler import Power, Station, lots
 from scheduler.lots import PRIVATE, Sharing
 
@@ -21,7 +21,6 @@ _Rates = Mapping[Member, float]
 _LEAST_BITS = 100_000  # for each busy link, in a stretch of samples that is to show the rates
 _LEAST_TRIAL_S = 0.07  # two samples, since one may hold bytes that a busy CPU had kept back
 _SURE_S = 0.2  # rates over so long a time are hardly off
-_SHORT_TRIP_S = 0.015  # then TCP is up to speed within one sample
 # The more of the crowd rest, the more a trial costs on private links, and the less in a cell.
 _RESTING = 0.4
 _RESTING_IF_QUICK = 0.6
@@ -87,7 +86,7 @@ class Survey:
         """The rates of those who download, if a trial could begin. They must have been busy, and steady."""
         trip_s = longest_trip_s(team)
         older = newer = _last_stretch(self._samples, trip_s) if self._phase == "crowd" else []
-        if newer and trip_s > _SHORT_TRIP_S:
+        if newer and trip_s > SHORT_TRIP_S:
             older = _last_stretch(self._samples[: -len(newer)], trip_s)
         crowd = [member for member in team if member.health.wwan and (member.fetch or self.needs(member))]
         if not older or len(crowd) < 2 or not all(sample.busy >= set(crowd) for sample in older + newer):
@@ -102,7 +101,7 @@ class Survey:
         """The first of the crowd rest, and so does whoever is not in it."""
         self._enter("trial", now_s)
         self._crowd_bps = crowd_bps
-        share = _RESTING_IF_QUICK if longest_trip_s(team) <= _SHORT_TRIP_S else _RESTING
+        share = _RESTING_IF_QUICK if longest_trip_s(team) <= SHORT_TRIP_S else _RESTING
         self._watched = list(crowd_bps)[max(int(share * len(crowd_bps)), 1) :]
         self.resting = [member for member in team if member not in self._watched]
 

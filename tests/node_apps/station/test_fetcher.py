@@ -37,6 +37,17 @@ def fetcher(store):
     return Fetcher("10.0.0.1", "/film", store, log=lambda *_, **__: None)
 
 
+def test_a_window_holds_requests_back_until_a_batch_of_blocks_has_arrived(fetcher):
+    fetcher.window = 3
+    fetcher.want(Blocks.span(0, 5), 0)
+    assert f"bytes=0-{3 * BLOCK_BYTES - 1}\r".encode() in fetcher.requests(0)
+    first = answer(0, 3 * BLOCK_BYTES)
+    fetcher.feed(first[: -2 * BLOCK_BYTES - 1], 1)
+    assert not fetcher.requests(1)
+    fetcher.feed(first[-2 * BLOCK_BYTES - 1 : -2 * BLOCK_BYTES], 2)
+    assert f"bytes={3 * BLOCK_BYTES}-{4 * BLOCK_BYTES - 1}\r".encode() in fetcher.requests(2)
+
+
 @pytest.mark.parametrize("piece_bytes", [1, 7, 1500, 100_000])
 def test_pipelined_answers_arrive_in_pieces_of_any_size(fetcher, store, piece_bytes):
     fetcher.want(Blocks.of(0, 1, 4), 0)

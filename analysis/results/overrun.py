@@ -76,6 +76,9 @@ class Overrun:
         record, scenario, group = self._record, self._scenario, self._group
         links = [self._evidence.curves[name] for name in group.stations]
         until_s = group.start_s + self._download.duration_s
+        formation_s = group.setup.formation_s
+        if scenario.starts_at_once and formation_s > _WORTH_A_REMARK * self._download.duration_s:
+            yield f"the {formation_s:.1f} s in which the group formed, and nothing could be shared"
         if self._disturbances.hit_any(group.stations, self._download):
             yield "failures, outages and late joins"
         if any(each.of(radio).next_change_s(-1.0) < until_s for each in links for radio in RADIOS):

@@ -177,6 +177,13 @@ def test_a_gap_with_a_cause_is_believed_unless_the_host_fell_behind(spoil):
     assert says(spoil(change=late_by(0.3), more=load(ran_s=0.1), stations=lossy), "could not keep up")
 
 
+def test_the_formation_delays_only_a_policy_that_begins_at_once(spoil):
+    long_before = {"t_s": RESULT.clock_s - 5, "event": "joining", "ssid": RESULT.groups[0].ssid}
+    for name, is_blamed in (("microcast", True), ("stream", False)):
+        result = spoil(change=late_by(0.8), more=[*load(), long_before], scheduler=name)
+        assert any("in which the group formed" in warning for warning in result.warnings) == is_blamed
+
+
 def test_a_result_from_before_virtual_time_is_in_real_time():
     assert api.load_result(STORED).time == "real"
 

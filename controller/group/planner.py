@@ -63,7 +63,7 @@ class Planner:
         for member in self._were_alone:
             member.fetch = board.lacking(member) if member.health.alive else NO_BLOCKS
         self._policy.start(board)
-        is_no_news = reason == "formed" and not self._loners()
+        is_no_news = reason == "formed" and (not self._loners() or len(self._roster.members) == 1)
         lacking = [member for member in self._roster.members if member.health.alive and board.lacking(member)]
         if lacking and not is_no_news:
             self._record(reason, held=held)

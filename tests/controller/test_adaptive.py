@@ -108,12 +108,19 @@ def test_it_downloads_before_all_have_asked_and_while_the_group_forms(adaptive):
     network.finish()
 
 
-def test_if_the_group_never_forms_it_is_no_slower_than_alone(adaptive):
-    network = adaptive(SLOW_AIR, 2_000_000)
+@pytest.mark.parametrize("rates", [SLOW_AIR, FIVE])
+def test_if_the_group_never_forms_it_is_no_slower_than_alone(adaptive, rates):
+    network = adaptive(rates, 2_000_000)
     for node in network.nodes:
         node.joining_s = math.inf
     network.finish()
-    assert network.download_time_s < 1.03 * 16 / 2.5
+    assert network.download_time_s < 1.03 * 16 / min(wwan for wwan, _ in rates)
+
+
+def test_a_station_by_itself_needs_no_second_plan(adaptive):
+    network = adaptive(FIVE[:1], 4_000_000)
+    network.finish()
+    assert network.logged("formed") and [plan["reason"] for plan in network.logged("plan")] == ["start"]
 
 
 @pytest.mark.parametrize("wwan_bps", [6e5, 2e4])

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from controller.policies.board import Board, OrderError
@@ -26,16 +26,12 @@ class Guarded(Policy):
     def start(self, board: Board) -> None:
         self._useful_s = board.now_s
         if _is_ready(board) and hasattr(self._users, "start"):
-            with self._blaming():
-                self._users.start(board)
-                _check_sets(board)
+            self._call(self._users.start, board)
 
     def advance(self, board: Board) -> None:
         if not _is_ready(board):
             return
-        with self._blaming():
-            getattr(self._users, "advance", self._users)(board)
-            _check_sets(board)
+        self._call(getattr(self._users, "advance", self._users), board)
         if not _is_idle(board):
             self._useful_s = board.now_s
         elif board.now_s - self._useful_s > _IDLE_LIMIT_S:
@@ -45,6 +41,14 @@ class Guarded(Policy):
                 f"{len(board.unassigned)} blocks are still to be assigned, and {holder.name} has "
                 f"{len(holder.can_send & board.unshared)} to share"
             )
+
+    def _call(self, method: Callable[[Board], object], board: Board) -> None:
+        team, turns = set(board.team), len(board.turns)
+        with self._blaming():
+            method(board)
+            if set(board.team) != team or len(board.turns) < turns:
+                raise OrderError("changed board.team or board.turns; work on a copy, as list(board.team)")
+            _check_sets(board)
 
     @contextlib.contextmanager
     def _blaming(self) -> Iterator[None]:

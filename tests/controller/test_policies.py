@@ -126,6 +126,12 @@ class Fickle(Microcast):
         ),
         ("while member.have: board.give_turn(member, member.have)", r"left over 256 turns waiting"),
         ("member.fetch = [1]", r"overwrote a set of blocks"),
+        ("board.team.pop()", r"changed board.team or board.turns"),
+        (
+            "board.assign(member, board.unassigned); "
+            "board.turns.clear() if board.turns else board.give_turn(member, member.fetch)",
+            r"changed board.team or board.turns",
+        ),
         ("pass", r"has ordered nothing of use for 10 s; 64 blocks are still to be assigned"),
         (
             "board.assign(member, board.unassigned)",

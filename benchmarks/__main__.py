@@ -20,6 +20,7 @@ _SECTIONS = (
     "corrected",
     "corners",
     "adaptive",
+    "pace",
     "draws",
     "steady",
     "channels",
@@ -45,8 +46,8 @@ the other words.
 - A run is on the backend `veth` in real time, unless its section says otherwise.
 - Energy is measured radio-on time, multiplied by the paper's powers.
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about five hours. To redo only some
-sections, add their names, which stand at their ends. Run it with nothing else going on. The first eight
+`sudo .venv/bin/python -m benchmarks` writes this page, in about six hours. To redo only some
+sections, add their names, which stand at their ends. Run it with nothing else going on. The first nine
 sections need the guest kernel, and the first five Mininet-WiFi.
 """
 

@@ -12,7 +12,7 @@ from topologies.scenario.schema import Scenario
 
 _DRAWS = 100
 _STATIONS = (3, 5, 10)  # by turns
-_RATE_SCALES = {"11g": 1.0, "11n": 0.1}
+_WLANS = ("11g", "11n")
 _BOUND_S = 5.0
 _PROBE_S = 1.0  # the least that it takes
 _MOST_OVER_ALONE = 1.03
@@ -20,7 +20,7 @@ _MOST_OVER_ALONE = 1.03
 
 def _draw(wlan: str, seed: int) -> Scenario:
     draw = {"draw.stations": _STATIONS[seed % len(_STATIONS)], "draw.wlan": wlan, "seed": seed}
-    return lasting({**draw, "rate_scale": _RATE_SCALES[wlan], "time": "virtual"}, _BOUND_S)
+    return lasting({**draw, "time": "virtual"}, _BOUND_S)
 
 
 def _least_for_rivals_s(run: Run) -> float:
@@ -56,10 +56,8 @@ def measure(work: Path) -> str:
         "Never worse than alone",
         "Is `adaptive` ever the wrong choice? These are the paper's random groups on LTE, in virtual time. "
         f"The seeds are 1 to {_DRAWS}, and the groups have {', '.join(map(str, _STATIONS))} stations "
-        "by turns. "
-        f"Each content is sized for a direct bound of {_BOUND_S:g} s. With 802.11n all rates are a tenth of "
-        "the paper's, to save wall time. Each figure is the time from the request, divided by another time: "
-        "the median / the worst.",
+        f"by turns. Each content is sized for a direct bound of {_BOUND_S:g} s. Each figure is the time from "
+        "the request, divided by another time: the median / the worst.",
         "The rivals get the benefit of the doubt. *Alone* is the model's time, with no start-up. For `lsso` "
         "and `stream` it is the least that either could take, which is the streaming bound and a probe of "
         f"{_PROBE_S:g} s; wherever `adaptive` does not beat that, both are emulated, and the better counts.",
@@ -71,6 +69,6 @@ def measure(work: Path) -> str:
                 "Over `lsso` and `stream` (1)",
                 "Valid",
             ),
-            [_row(work, wlan) for wlan in _RATE_SCALES],
+            [_row(work, wlan) for wlan in _WLANS],
         ),
     )

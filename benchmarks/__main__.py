@@ -48,7 +48,8 @@ the other words.
 
 `sudo .venv/bin/python -m benchmarks` writes this page, in about six hours. To redo only some
 sections, add their names, which stand at their ends. Run it with nothing else going on. The first nine
-sections need the guest kernel, and the first five Mininet-WiFi.
+sections need the guest kernel, and the first five Mininet-WiFi. The sections `loss` and `peers` need Debian's
+`uftp`, `udpcast` and `aria2`.
 """
 
 

@@ -1,8 +1,15 @@
 import sys
+from collections import Counter
 
 import pytest
 
 from testbed import cli
+
+
+def pytest_collection_modifyitems(items):
+    """Files that boot many guests go first. Begun last, one would keep a worker busy long after the other."""
+    guests = Counter(item.path for item in items if item.get_closest_marker("guest"))
+    items.sort(key=lambda item: -guests[item.path])
 
 
 @pytest.fixture

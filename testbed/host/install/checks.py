@@ -17,7 +17,8 @@ def run(pytest_args: Sequence[str]) -> int:
         ["ruff", "format", "--check"],
         ["mypy"],
         ["lint-imports"],
-        ["pytest", "--numprocesses=2", "--dist=loadfile", *pytest_args],  # emulated tests mostly wait
+        # Emulated tests mostly wait, so two run at once. tests/conftest.py gives their order.
+        ["pytest", "--numprocesses=2", "--dist=loadfile", "--no-loadscope-reorder", *pytest_args],
     )
     failed = []
     for check in checks:

@@ -51,6 +51,11 @@ class Run:
         return self.result.download_time_s.error or 0.0
 
     @property
+    def caveat(self) -> str:
+        """What follows its figures in a table."""
+        return "" if self.result.valid else " (not valid)"
+
+    @property
     def station_memory_mb(self) -> float:
         """The peak of the station that needed most."""
         return max(station.peak_memory_bytes or 0 for station in self.result.stations) / 1e6

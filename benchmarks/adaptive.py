@@ -78,7 +78,7 @@ def target(chosen: Scenario) -> float:
 def _cell(run: Run) -> str:
     ratio = from_request_s(run) / bound_s(run.result.scenario)
     met = ratio <= target(run.result.scenario)
-    return f"{ratio:.3f}{'' if met else ' ' + verdict(met)}{'' if run.result.valid else ' (not valid)'}"
+    return f"{ratio:.3f}{'' if met else ' ' + verdict(met)}{run.caveat}"
 
 
 def measure(work: Path) -> str:

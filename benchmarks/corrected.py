@@ -103,8 +103,5 @@ def _error(run: Run) -> float:
 
 def _row(title: str, runs: list[Run | None]) -> list[str]:
     first = next(run for run in runs if run).result.download_time_s
-    cells = [
-        f"{run.time_s:.2f}, {_error(run):+z.1%}{'' if run.result.valid else ' (not valid)'}" if run else "-"
-        for run in runs
-    ]
+    cells = [f"{run.time_s:.2f}, {_error(run):+z.1%}{run.caveat}" if run else "-" for run in runs]
     return [title, f"{first.model:.2f}", f"{first.corrected:.2f}", *cells]

@@ -27,8 +27,7 @@ def _scenario(bundled: str, settings: Mapping[str, object], policy: str) -> Scen
 def _cell(run: Run) -> str:
     whole = run.result.from_request
     assert whole
-    figures = f"{whole.time_s:.1f} / {whole.energy_j:.1f} / {whole.wwan_bytes / 1e6:.0f}"
-    return figures if run.result.valid else f"{figures} (not valid)"
+    return f"{whole.time_s:.1f} / {whole.energy_j:.1f} / {whole.wwan_bytes / 1e6:.0f}{run.caveat}"
 
 
 def measure(work: Path) -> str:

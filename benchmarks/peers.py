@@ -82,4 +82,4 @@ def _from_request(run: Run) -> _Figures:
     # The kernel's count begins with the schedule.
     setup_mb = (whole.wwan_bytes - sum(station.wwan_bytes for station in run.result.stations)) / 1e6
     earlier_mb = 0.0 if run.result.scenario.starts_at_once else setup_mb
-    return _Figures(whole.time_s, run.cellular_mb + earlier_mb, "" if run.result.valid else " (not valid)")
+    return _Figures(whole.time_s, run.cellular_mb + earlier_mb, run.caveat)

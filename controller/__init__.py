@@ -2,7 +2,7 @@
 
 ryu_app.py    the adapter: OpenFlow, a UDP socket and the clock
 cproxy.py     puts stations into groups, and has the cache fetch their content
-switch.py     the base station's flow rules
+switch.py     a base station's flow rules; switches.py has them all, and their caches
 group/        one group, from its formation to its last byte, failures included
 policies/     the ways to decide who fetches and who multicasts what
 member.py     what is known of one station; wwan_rate.py measures its link

@@ -18,6 +18,11 @@ class Health(NamedTuple):
     wlan: bool  # it is among the most members who hear each other, directly or by way of others
 
 
+class Probed(NamedTuple):
+    wwan_bps: float
+    wlan_bps: float
+
+
 class Member:
     def __init__(self, number: int, name: str, address: Address) -> None:
         self.number = number
@@ -34,6 +39,7 @@ class Member:
         self.uplink_s = LONG_AGO_S  # the last sign that its WWAN carries anything
         # What the CProxy makes of that.
         self.health = Health(alive=False, wwan=False, wlan=False)
+        self._recalled_wlan_bps = 0.0
         self.fetch = NO_BLOCKS  # what it is still to download
         self.window = 0  # how many of those it may have asked for at one time; 0 for all
 
@@ -48,7 +54,7 @@ class Member:
     @property
     def wlan_bps(self) -> float:
         """0 until it is measured."""
-        return self.report.wlan_bps
+        return self.report.wlan_bps or self._recalled_wlan_bps
 
     @property
     def round_trip_s(self) -> float:
@@ -63,6 +69,10 @@ class Member:
     def can_send(self) -> Blocks:
         """A station that keeps only its own blocks must fetch the others again to pass them on."""
         return self.have if self.report.keeps_shared or self.health.wwan else NO_BLOCKS
+
+    def recall(self, probed: Probed) -> None:
+        """Take an earlier probe's rates for its own, until it is measured anew."""
+        self.wwan.recalled_bps, self._recalled_wlan_bps = probed
 
     def hears(self, other: "Member") -> bool:
         return other.number in self.report.hears

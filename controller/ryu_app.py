@@ -55,6 +55,9 @@ _POLLS_PER_BEAT = 2.5
 _TICKS_PER_BEAT = 10
 _NO_LIMIT_KBPS = 1_000_000_000  # a meter needs a band; this one never drops
 _PREFETCH_LIMIT_S = 6 * 3600
+_HTTP_PORT = 80
+_KEEPALIVE_S = 2
+_KEEPALIVES = 5  # unanswered, after which a cache's host counts as gone
 _SO_RCVBUFFORCE = 33
 _RECEIVE_BUFFER_BYTES = 1 << 22
 
@@ -69,8 +72,10 @@ class CProxyApp(_App):  # type: ignore[misc]
         self._cproxy = CProxy(self._settings, self._log)
         gc.freeze()  # or the collector would stop us for some 70 ms at a time, to look through the libraries
         self._lock = hub.Semaphore()
-        self._datapath: Any = None
-        self._counts: dict[int, tuple[int, int]] = {}
+        self._switches = self._cproxy.switches.by_number
+        self._datapaths: dict[int, Any] = {}  # of the switches that are connected
+        self._counts: dict[int, dict[int, tuple[int, int]]] = {}  # by switch, the parts of its reply so far
+        self._unwatched = self._cproxy.switches.caches if self._settings.watch_caches else set()
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
         with contextlib.suppress(PermissionError):  # the root of a user namespace keeps to the host's limit
@@ -83,40 +88,45 @@ class CProxyApp(_App):  # type: ignore[misc]
     def _on_state(self, event: Any) -> None:
         with self._step() as now_s:
             datapath = event.datapath
+            number = datapath.id
             if event.state == handler.MAIN_DISPATCHER:
-                self._datapath = datapath
+                self._datapaths[number] = datapath
                 wipe = {"table_id": ofp.OFPTT_ALL, "out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
                 datapath.send_msg(parser.OFPFlowMod(datapath, command=ofp.OFPFC_DELETE, **wipe))
                 datapath.send_msg(parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, ofp.OFPM_ALL))
                 datapath.send_msg(parser.OFPBarrierRequest(datapath))
-                self._cproxy.switch.connected()
-                self._counts = {}  # a reply may have been cut off between its parts
+                self._switches[number].connected()
+                self._counts[number] = {}  # a reply may have been cut off between its parts
                 for port in datapath.ports.values():  # and a port may have changed unseen
-                    self._cproxy.on_port(port.port_no, up=_is_up(port))
-                self._log(now_s, "switch_connected", framework=sys.argv[1])
+                    self._cproxy.on_port(number, port.port_no, up=_is_up(port))
+                self._log(now_s, "switch_connected", framework=sys.argv[1], switch=number)
                 # Not earlier: an ARP request that found no switch would fail what waits behind it.
-                self._server = self._server or hub.spawn(self._serve)
-            elif datapath is self._datapath:
-                self._datapath = None
+                if not self._server and len(self._datapaths) == len(self._switches):
+                    self._server = hub.spawn(self._serve)
+            elif datapath is self._datapaths.get(number):
+                del self._datapaths[number]
 
     @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_packet(self, event: Any) -> None:
         with self._step():
-            self._cproxy.switch.on_packet(bytes(event.msg.data), event.msg.match["in_port"])
+            self._switches[event.msg.datapath.id].on_packet(bytes(event.msg.data), event.msg.match["in_port"])
 
     @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_port(self, event: Any) -> None:
         port = event.msg.desc
+        is_up = _is_up(port) and event.msg.reason != ofp.OFPPR_DELETE
         with self._step():
-            self._cproxy.on_port(port.port_no, up=_is_up(port) and event.msg.reason != ofp.OFPPR_DELETE)
+            self._cproxy.on_port(event.msg.datapath.id, port.port_no, up=is_up)
 
     @handler.set_ev_cls(ofp_event.EventOFPMeterStatsReply, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_meters(self, event: Any) -> None:
         with self._step() as now_s:
-            self._counts |= {row.meter_id: (row.byte_in_count, row.packet_in_count) for row in event.msg.body}
+            number = event.msg.datapath.id
+            counts = self._counts[number]
+            counts |= {row.meter_id: (row.byte_in_count, row.packet_in_count) for row in event.msg.body}
             if not event.msg.flags & ofp.OFPMPF_REPLY_MORE:
-                self._cproxy.on_counters(self._cproxy.switch.read_meters(self._counts), now_s)
-                self._counts = {}
+                self._cproxy.on_counters(self._switches[number].read_meters(counts), now_s)
+                counts.clear()
 
     @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_error(self, event: Any) -> None:
@@ -139,9 +149,23 @@ class CProxyApp(_App):  # type: ignore[misc]
                         self._socket.sendto(data, address)
                 while self._cproxy.to_prefetch:
                     hub.spawn(self._prefetch, self._cproxy.to_prefetch.pop())
-                if self._datapath and now_s - polled_s > self._settings.least_heartbeat_s / _POLLS_PER_BEAT:
+                while self._unwatched and not self._cproxy.switches.unlocated:
+                    hub.spawn(self._watch, self._unwatched.pop())
+                if now_s - polled_s > self._settings.least_heartbeat_s / _POLLS_PER_BEAT:
                     polled_s = now_s
-                    self._datapath.send_msg(parser.OFPMeterStatsRequest(self._datapath, 0, ofp.OFPM_ALL))
+                    for datapath in filter(None, map(self._datapaths.get, self._cproxy.busy_switches)):
+                        datapath.send_msg(parser.OFPMeterStatsRequest(datapath, 0, ofp.OFPM_ALL))
+
+    def _watch(self, cache: str) -> None:
+        """Hold an idle connection. It ends at once if the cache's process does, and soon if its host does."""
+        with contextlib.suppress(OSError), socket.create_connection((cache, _HTTP_PORT)) as line:
+            line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            line.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, _KEEPALIVE_S)
+            line.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, _KEEPALIVE_S)
+            line.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPCNT, _KEEPALIVES)
+            line.recv(1)
+        with self._step() as now_s:
+            self._cproxy.on_cache_lost(cache, now_s)
 
     def _prefetch(self, url: str) -> None:
         host, _, name = url.removeprefix("http://").partition("/")
@@ -166,9 +190,9 @@ class CProxyApp(_App):  # type: ignore[misc]
                 yield time.monotonic()
                 if self._settings.own_policy:
                     signal.alarm(0)
-                commands = self._cproxy.switch.commands
-                while commands and self._datapath:
-                    self._datapath.send_msg(_openflow(self._datapath, commands.pop(0)))
+                for number, datapath in self._datapaths.items():
+                    while commands := self._switches[number].commands:
+                        datapath.send_msg(_openflow(datapath, commands.pop(0)))
         except SchedulerError as error:
             self._die(str(error))
         except Exception as error:

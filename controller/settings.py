@@ -18,7 +18,9 @@ class Settings:
     stages: int = 1
     power: Power = field(default_factory=Power)
     cserver: str = ""
-    cache: str = ""  # its address; empty for none
+    # For each switch, the addresses of the caches on the way to the CServer, the nearest first.
+    caches: list[list[str]] = field(default_factory=lambda: [[]])
+    watch_caches: bool = False  # and steer round one that dies
     prefetch: bool = False
     station_network: str = "0.0.0.0/0"
     operator: str = ""  # the only address that may move the cache

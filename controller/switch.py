@@ -1,7 +1,7 @@
-"""The base station's flow rules, as plain data. It forwards by these alone.
+"""A base station's flow rules, as plain data. It forwards by these alone.
 
     table 0  count     a meter for each station and direction; ARP goes to the controller
-    table 1  steer     a station's request to the CServer goes to the cache, which answers as the CServer
+    table 1  steer     a request to the CServer goes to the next cache, which answers as the CServer
     table 2  forward   by MAC address, learnt from ARP
 
 Meters count in the datapath itself. Flow counters are brought up to date only twice a second, which is
@@ -10,6 +10,7 @@ too coarse for a short probe.
 
 import ipaddress
 import struct
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -26,7 +27,7 @@ _HEADER_BYTES = 66  # Ethernet, IP, and TCP with timestamps
 class Flow:
     table: int
     priority: int = 0
-    match: dict[str, object] = field(default_factory=dict)
+    match: Mapping[str, object] = field(default_factory=dict)
     meter: int | None = None
     rewrite: dict[str, str] = field(default_factory=dict)
     output: int | Literal["controller"] | None = None  # None: on to the next table
@@ -45,6 +46,7 @@ class PacketOut:
 
 
 Command = Flow | Meter | PacketOut
+_Client = str | tuple[str, str]  # an address, or a network's with its mask
 
 
 class _Host(NamedTuple):
@@ -55,11 +57,12 @@ class _Host(NamedTuple):
 class Switch:
     def __init__(self, cserver: str, station_network: str) -> None:
         self.commands: list[Command] = []
+        self.caches: list[str] = []  # on the way to the CServer, the nearest first
         self._cserver = cserver
         self._stations = ipaddress.IPv4Network(station_network)
         self._hosts: dict[str, _Host] = {}
         self._metered: list[str] = []  # the stations' addresses
-        self._cache = ""
+        self._clients: list[_Client] = [(str(self._stations.network_address), str(self._stations.netmask))]
 
     def connected(self) -> None:
         """A switch that connects, for the first time or again, has been emptied."""
@@ -69,7 +72,7 @@ class Switch:
             self._meter(address)
         for host in self._hosts.values():
             self._forward(host)
-        self.steer_to(self._cache)
+        self.steer_through(self.caches)
 
     def on_packet(self, frame: bytes, in_port: int) -> None:
         """Learn from an ARP frame where its sender is, and pass the frame on."""
@@ -85,8 +88,8 @@ class Switch:
             if address in self._stations and str(address) not in self._metered:
                 self._metered.append(str(address))
                 self._meter(str(address))
-            if str(address) == self._cache:
-                self.steer_to(self._cache)
+            if str(address) in self.caches:
+                self.steer_through(self.caches)
         ports = (known.port for known in self._hosts.values() if known.mac == destination.hex(":"))
         self.commands.append(PacketOut(frame, in_port, next(ports, None)))
 
@@ -96,19 +99,13 @@ class Switch:
     def behind(self, port: int) -> list[str]:
         return [address for address, host in self._hosts.items() if host.port == port]
 
-    def steer_to(self, cache: str) -> None:
-        """The rule for an earlier cache's answers stays: they draw a reset, and the station dials again."""
-        self._cache = cache
-        stations = (str(self._stations.network_address), str(self._stations.netmask))
-        request = {**_TCP, "ipv4_src": stations, "ipv4_dst": self._cserver, "tcp_dst": _HTTP_PORT}
-        if not cache:
-            self.commands.append(Flow(STEER, priority=10, match=request))
-        elif host := self._hosts.get(cache):
-            answer = {**_TCP, "ipv4_src": cache, "ipv4_dst": stations, "tcp_src": _HTTP_PORT}
-            as_cserver = {"ipv4_src": self._cserver}
-            self.commands.append(Flow(STEER, priority=10, match=answer, rewrite=as_cserver))
-            to_cache = {"eth_dst": host.mac, "ipv4_dst": cache}
-            self.commands.append(Flow(STEER, priority=10, match=request, rewrite=to_cache))
+    def steer_through(self, caches: Sequence[str]) -> None:
+        """The stations' requests go to the first cache, and each cache's own to the next."""
+        self.caches = list(caches)
+        self._clients += [cache for cache in caches[:-1] if cache not in self._clients]
+        next_cache = dict(zip([self._clients[0], *caches], caches, strict=False))
+        for client in self._clients:
+            self._steer(client, next_cache.get(client, ""))
 
     def read_meters(self, counts: dict[int, tuple[int, int]]) -> dict[str, tuple[int, int]]:
         """From each meter's (bytes, packets) to each station's (payload bytes received, packets sent)."""
@@ -120,6 +117,18 @@ class Switch:
                 _, sent_packets = counts[up]
                 stations[address] = (received_bytes - _HEADER_BYTES * received_packets, sent_packets)
         return stations
+
+    def _steer(self, client: _Client, cache: str) -> None:
+        """The rule for an earlier cache's answers stays: they draw a reset, and the client dials again."""
+        request = {**_TCP, "ipv4_src": client, "ipv4_dst": self._cserver, "tcp_dst": _HTTP_PORT}
+        if not cache:
+            self.commands.append(Flow(STEER, priority=10, match=request))
+        elif host := self._hosts.get(cache):
+            answer = {**_TCP, "ipv4_src": cache, "ipv4_dst": client, "tcp_src": _HTTP_PORT}
+            as_cserver = {"ipv4_src": self._cserver}
+            self.commands.append(Flow(STEER, priority=10, match=answer, rewrite=as_cserver))
+            to_cache = {"eth_dst": host.mac, "ipv4_dst": cache}
+            self.commands.append(Flow(STEER, priority=10, match=request, rewrite=to_cache))
 
     def _forward(self, host: _Host) -> None:
         self.commands.append(Flow(FORWARD, priority=10, match={"eth_dst": host.mac}, output=host.port))

@@ -27,6 +27,7 @@ class WwanRate:
 
     def __init__(self) -> None:
         self.total_bytes = 0
+        self.recalled_bps = 0.0  # from an earlier download, until there is a sample
         self.readings: deque[Reading] = deque(maxlen=_READINGS)  # the newest last
         self.moved_s = 0.0  # when the counter last rose
         self._step_bytes = 0  # by how much
@@ -61,14 +62,14 @@ class WwanRate:
         self._was_busy = False
 
     def bps(self, window_s: float) -> float:
-        """The mean over the last `window_s` of busy time; 0 if there has been none."""
+        """The mean over the last `window_s` of busy time; 0 if nothing is known."""
         total_s, total_bytes = 0.0, 0
         for duration_s, size_bytes in self._samples:
             total_s += duration_s
             total_bytes += size_bytes
             if total_s >= window_s:
                 break
-        return max(8 * total_bytes / total_s, LEAST_BPS) if total_s else 0.0
+        return max(8 * total_bytes / total_s, LEAST_BPS) if total_s else self.recalled_bps
 
     def _beats_estimate(self, sample: _Sample) -> bool:
         """A link that was idle for part of the time still shows that it is no slower than this."""

@@ -29,6 +29,15 @@ _SIOCOUTQNSD = 0x894B  # asks a socket how much it has not sent yet
 _RANGE = re.compile(r"bytes=([0-9]{0,30})-([0-9]{0,30})", re.I)
 
 
+def first_piece(request: web.BaseRequest, most_bytes: int) -> tuple[int, int]:
+    """The (start, stop) that an answer will begin with, as far as that is known without the size."""
+    match = _RANGE.fullmatch(request.headers.get("Range", "bytes=0-").strip())
+    if request.method != "GET" or not match or not match[1]:
+        return 0, 0
+    start = int(match[1])
+    return start, min(int(match[2]) + 1, start + most_bytes) if match[2] else start + most_bytes
+
+
 def asked_range(request: web.BaseRequest, size_bytes: int) -> tuple[int, int] | None:
     """The (start, stop) of a single range; None for the whole, as RFC 9110 allows for any other form."""
     match = _RANGE.fullmatch(request.headers.get("Range", "").strip())

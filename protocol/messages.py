@@ -37,10 +37,12 @@ def eager_s(members: int) -> float:
 
 @dataclass(frozen=True)
 class Request:
-    """Step 1: a station asks for a content."""
+    """Step 1: a station asks for a content. It is grouped with all who ask for that, or with its party."""
 
     station: str
     uri: str
+    party: str = ""  # names stations that have come together, and will leave together
+    party_size: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,19 @@ class Welcome:
     heartbeat_s: float
     at_once: bool = False  # there will be no probe: download while the group forms
     fetch: Blocks = NO_BLOCKS  # until the first orders come
+    hurry: bool = False  # content waits for the group, so it is to form at a quicker beat
 
 
 @dataclass(frozen=True)
 class Refusal:
     reason: str
+
+
+@dataclass(frozen=True)
+class Dismissal:
+    """A party's download is over. It also answers any later report, so a lost one does no harm."""
+
+    ssid: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,6 +196,6 @@ class HandOver:
     finished_turn: int
 
 
-_WithTheCProxy = Request | Welcome | Refusal | Report | Orders | MoveCache | Radios
+_WithTheCProxy = Request | Welcome | Refusal | Dismissal | Report | Orders | MoveCache | Radios
 _BetweenStations = Hello | Negotiation | Invitation | Beacon | Poll | Answer | HandOver
 Message = _WithTheCProxy | _BetweenStations

@@ -13,7 +13,7 @@ CACHES = {"edge": "10.0.0.11", "core": "10.0.0.12", "cloud": "10.0.0.13"}
 OPERATOR = "172.30.0.1"
 CPROXY_MANAGEMENT = "172.30.0.2"
 OPENFLOW_PORT = 6653
-CELL_HOST = "wire0"  # the cables into the base station run through it, if it has to schedule its downlink
+CELL_HOST = "wire0"  # the cables into a base station run through it, if it has to schedule its downlink
 
 _PLAIN = re.compile(r"[a-z][a-z0-9]{0,8}")  # with "-wlan0" it must fit an interface's 15 letters
 _TAKEN = re.compile(r"cserver|cproxy|edge|core|cloud|bs|agg|dc|wlan|mgmt|c0|testbed|wire[0-9]+")
@@ -21,6 +21,11 @@ _TAKEN = re.compile(r"cserver|cproxy|edge|core|cloud|bs|agg|dc|wlan|mgmt|c0|test
 
 def station_address(index: int) -> str:
     return f"10.0.1.{index + 1}"
+
+
+def edge_address(cell_number: int) -> str:
+    """Of a cell's cache, where there are several."""
+    return f"10.0.2.{cell_number}"
 
 
 def host_names(scenario: Scenario) -> dict[str, str]:

@@ -5,6 +5,7 @@
                           opening -----+   +-------------------+
 
 A policy that begins at once has `opening` in place of the first three: it downloads while the group forms.
+A party whose stations were probed before goes from `forming` straight to `running`.
 Whatever goes wrong while it runs, the answer is the same: halt, count what the members hold, and plan again.
 """
 
@@ -17,7 +18,7 @@ from controller.group.muster import Muster
 from controller.group.planner import Planner
 from controller.group.probe import Probe
 from controller.group.roster import Roster
-from controller.member import Address, Member
+from controller.member import Address, Member, Probed
 from controller.policies.board import Board
 from controller.policies.policy import Policy
 from controller.settings import Settings
@@ -38,11 +39,23 @@ _PHASES: dict[_State, Phase] = {  # what the stations are told in each
 
 
 class Group:
-    def __init__(self, *, ssid: str, uri: str, policy: Policy, settings: Settings, log: Log) -> None:
+    def __init__(
+        self,
+        *,
+        ssid: str,
+        uri: str,
+        party: str,
+        probed: dict[str, Probed],
+        policy: Policy,
+        settings: Settings,
+        log: Log,
+    ) -> None:
+        """`probed` has what earlier probes found, by the station's name. Its own probe adds to that."""
         self.ssid = ssid
         self.uri = uri
         self.size_bytes = 0  # until a report gives it
-        self.roster = roster = Roster(ssid, settings.least_heartbeat_s, at_once=policy.at_once)
+        self.roster = roster = Roster(ssid, settings.least_heartbeat_s, at_once=policy.at_once, party=party)
+        self._probed = probed
         self._board = board = Board(settings, brisk=policy.at_once)
         self._policy = policy
         self._muster = Muster(roster, log)
@@ -58,6 +71,11 @@ class Group:
     @property
     def abandoned(self) -> bool:
         return self._state != "forming" and not any(member.health.alive for member in self.roster.members)
+
+    @property
+    def complete(self) -> bool:
+        founders = self.roster.founders
+        return bool(founders and self.size_bytes) and not any(map(self._board.lacking, founders))
 
     def close(self) -> None:
         """All who start together have asked."""
@@ -90,7 +108,11 @@ class Group:
         match self._state:
             case "forming":
                 if not self._policy.at_once and self._muster.is_over(now_s) and cached:
-                    self._begin_probe(now_s)
+                    self._check_health(now_s)
+                    if all(member.name in self._probed for member in self.roster.members):
+                        self._start_as_probed(now_s)
+                    else:
+                        self._begin_probe(now_s)
             case "opening":
                 if self.roster.founders and self._muster.is_over(now_s):
                     self._check_health(now_s)
@@ -103,6 +125,10 @@ class Group:
             case "settling":
                 self._skip_deaf_prober()
                 if self._probe_is_over(now_s):
+                    for member in self.roster.members:
+                        self._probed[member.name] = Probed(
+                            member.wwan.bps(self._probe.window_s), member.wlan_bps
+                        )
                     self._planner.plan("start", now_s, window_s=self._probe.window_s)
                     self._enter("running", now_s)
             case "running":
@@ -175,8 +201,13 @@ class Group:
         self._board.finish(self._board.last_turn)
         self._enter("halting", now_s)
 
+    def _start_as_probed(self, now_s: float) -> None:
+        for member in self.roster.members:
+            member.recall(self._probed[member.name])
+        self._planner.plan("start", now_s)
+        self._enter("running", now_s)
+
     def _begin_probe(self, now_s: float) -> None:
-        self._check_health(now_s)
         for member in self._planner.team():
             self._board.give_probe_turn(member)
         self._log(now_s, "probe", ssid=self.ssid)

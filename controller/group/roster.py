@@ -6,8 +6,9 @@ from protocol.sets import NO_BLOCKS, Blocks
 
 
 class Roster:
-    def __init__(self, ssid: str, least_heartbeat_s: float, *, at_once: bool) -> None:
+    def __init__(self, ssid: str, least_heartbeat_s: float, *, at_once: bool, party: str = "") -> None:
         self.ssid = ssid
+        self.party = party  # empty if the group is open to all who ask for its content
         self.at_once = at_once  # each is welcomed as it asks, and begins to download
         self.members: list[Member] = []  # by their numbers
         self.founders: list[Member] = []  # those who start together; none while they are still gathering
@@ -46,4 +47,5 @@ class Roster:
             heartbeat_s=self.heartbeat_s,
             at_once=self.at_once,
             fetch=self.first_blocks(member),
+            hurry=self.at_once or bool(self.party),
         )

@@ -2,4 +2,5 @@
 
 proxy.py     answers requests, and prefetches
 content.py   fills one content from its origin
+shelf.py     which contents stay, when storage is short
 """

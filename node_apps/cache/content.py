@@ -87,10 +87,20 @@ class Cached:
         self._whole: _Transfer | None = None  # the one that an origin without ranges is answering
 
     @property
-    def in_use(self) -> bool:
-        return self.size_bytes is not None or bool(self._transfers)
+    def _claimed(self) -> list[Span]:
+        return merged([*self.held, *((each.position, each.stop) for each in self._transfers)])
 
-    async def size(self) -> int:
+    def close(self) -> None:
+        """Give its space back. Nobody may be reading it."""
+        for task in self._transfers.values():
+            task.cancel()
+        self.file.close()
+
+    async def size(self, wanted: Span = (0, 0)) -> int:
+        """To ask for the `wanted` bytes tells the size too, and so saves a round trip."""
+        first, end = first_gap(self._claimed, *wanted)
+        if self.size_bytes is None and first < end:
+            self._begin(first, end)
         while self.size_bytes is None:
             await (next(iter(self._transfers), None) or self._begin(0, 0)).progress()
         return self.size_bytes
@@ -101,8 +111,7 @@ class Cached:
         Whatever nobody has asked for within `ahead_bytes` is asked for now, a piece at a time.
         """
         while True:
-            claimed = merged([*self.held, *((each.position, each.stop) for each in self._transfers)])
-            first, end = first_gap(claimed, start, stop)
+            first, end = first_gap(self._claimed, start, stop)
             if first < min(start + ahead_bytes, stop):
                 self._begin(first, min(end, first + piece_bytes))
             elif (held_to := first_gap(self.held, start, stop)[0]) > start:
@@ -127,7 +136,7 @@ class Cached:
     async def _persist(self, transfer: _Transfer) -> None:
         for retry in range(RETRIES + 1):
             try:
-                return await (self._learn_size() if self.size_bytes is None else self._fetch(transfer))
+                return await (self._fetch(transfer) if transfer.stop else self._learn_size())
             except _PassingError as error:
                 reason = str(error)
             except aiohttp.ClientPayloadError:
@@ -146,14 +155,15 @@ class Cached:
     async def _learn_size(self) -> None:
         async with self._origin.head(self._path, allow_redirects=False) as response:
             self._check_status(response)
-            if response.content_length is None:
-                raise FillError(f"The origin does not state the size of {self._path}.")
-            self.size_bytes, self._version = response.content_length, response.headers.get("ETag")
+            self._recognise(response, response.content_length)
 
     async def _fetch(self, transfer: _Transfer) -> None:
         headers = {"Range": f"bytes={transfer.position}-{transfer.stop - 1}"}
         async with self._origin.get(self._path, headers=headers, allow_redirects=False) as response:
+            if response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and self.size_bytes is None:
+                return  # the client asked for bytes beyond the end
             offset = self._body_offset(response, transfer)
+            transfer.stop = min(transfer.stop, await self.size())
             if response.status == HTTPStatus.OK:  # the origin ignores ranges: one answer must do for all
                 if self._whole is not transfer and self._whole in self._transfers:
                     return
@@ -181,9 +191,17 @@ class Cached:
             if not match or int(match[1]) > transfer.position:
                 raise _PassingError("it sent another range than was asked")
             offset, size_bytes = int(match[1]), int(match[3])
+        self._recognise(response, size_bytes)
+        return offset
+
+    def _recognise(self, response: aiohttp.ClientResponse, size_bytes: int | None) -> None:
+        """The origin's first answer tells the size and the version, and every later one must agree."""
+        if self.size_bytes is None:
+            if size_bytes is None:
+                raise FillError(f"The origin does not state the size of {self._path}.")
+            self.size_bytes, self._version = size_bytes, response.headers.get("ETag")
         if size_bytes not in (None, self.size_bytes) or response.headers.get("ETag") != self._version:
             raise FillError(f"{self._path} has changed at the origin since the cache first saw it.")
-        return offset
 
     def _store(self, data: bytes, offset: int) -> int:
         written = 0

@@ -1,26 +1,32 @@
 """The cache: a read-through HTTP proxy for one origin. `POST /ID` prefetches (step 2).
 
 `GET /.counts` gives each path's hits and misses so far, with those of the answers under way.
-It knows nothing of blocks or manifests, takes contents to be unchanging, and evicts nothing.
+It knows nothing of blocks, and takes contents to be unchanging. A manifest stays and goes with its content.
+What it may not keep, it holds only while somebody is reading it.
 """
 
 import argparse
 import asyncio
+import contextlib
+import math
 import re
 import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import aiohttp
 from aiohttp import web
 
 from node_apps.cache.content import Cached, FillError, Span, overlap
-from node_apps.serving import Answer, serve
+from node_apps.cache.shelf import Shelf
+from node_apps.serving import Answer, first_piece, serve
 from protocol.events import EventFile, Log
 
-MAX_CONTENTS = 256
+MAX_CONTENTS = 256  # of a cache that never evicts
+_MANIFEST = ".manifest"
 _PATH = re.compile(r"/[A-Za-z0-9_][A-Za-z0-9_.~-]{0,127}")
 _PIECE_BYTES = 1 << 21  # the most that is fetched ahead for a client, who may hang up at any time
 _AHEAD_BYTES = _PIECE_BYTES // 2  # the next piece is asked for this early, to hide the round trip
@@ -29,8 +35,9 @@ _SILENCE_LIMIT_S = 10.0
 
 
 class Cache:
-    def __init__(self, origin: aiohttp.ClientSession, folder: Path, log: Log) -> None:
-        self._origin, self._folder, self._log = origin, folder, log
+    def __init__(self, origin: aiohttp.ClientSession, folder: Path, shelf: Shelf, log: Log) -> None:
+        self._origin, self._folder, self._shelf, self._log = origin, folder, shelf, log
+        self._readers: Counter[str] = Counter()  # by the content's path
         self._contents: dict[str, Cached] = {}
         self._prefetches: dict[str, asyncio.Task[str | None]] = {}
         self._served: dict[str, Counter[str]] = defaultdict(Counter)  # by path, of the finished answers
@@ -48,7 +55,8 @@ class Cache:
             failure = await asyncio.shield(self._prefetches[path])  # it goes on if this client leaves
             return web.Response(status=502 if failure else 200, text=failure or f"{path} is in the cache.")
         try:
-            return await self._read(request, path)
+            with self._reading(path):
+                return await self._read(request, path)
         except FillError as error:
             return web.Response(status=error.status, text=str(error))
 
@@ -58,27 +66,48 @@ class Cache:
             counts[path].update(_hits_and_misses(held_before, answer.start, answer.sent_to()))
         return counts
 
-    async def _content(self, path: str) -> tuple[Cached, int]:
+    @contextlib.contextmanager
+    def _reading(self, path: str) -> Iterator[None]:
+        name = path.removesuffix(_MANIFEST)
+        self._readers[name] += 1
+        try:
+            yield
+        finally:
+            self._readers -= Counter([name])
+            self._drop_if_unused(name)
+
+    def _drop_if_unused(self, name: str) -> None:
+        if name not in self._shelf and name not in self._readers:
+            for path in (name, name + _MANIFEST):
+                self._prefetches.pop(path, None)
+                if path in self._contents:
+                    self._contents.pop(path).close()
+
+    async def _content(self, path: str, wanted: Span = (0, 0)) -> tuple[Cached, int]:
         """The content and its size. An ID that the origin does not know takes up no place."""
         if path not in self._contents:
-            if len(self._contents) >= MAX_CONTENTS:
-                self._contents = {key: kept for key, kept in self._contents.items() if kept.in_use}
-            if len(self._contents) >= MAX_CONTENTS:
+            if self._shelf.is_endless and len(self._contents) >= MAX_CONTENTS:
                 raise FillError(f"The cache holds its limit of {MAX_CONTENTS} contents.", 507)
             self._contents[path] = Cached(path, self._origin, self._folder, self._log)
         content = self._contents[path]
-        return content, await content.size()
+        size_bytes = await content.size(wanted)
+        name = path.removesuffix(_MANIFEST)
+        for evicted in self._shelf.use(name, size_bytes if name == path else 0):
+            self._log(time.monotonic(), "evicted", path=evicted)
+            self._drop_if_unused(evicted)
+        return content, size_bytes
 
     async def _prefetch(self, path: str) -> str | None:
         """Bring the whole content, or say why not."""
         self._log(time.monotonic(), "prefetch_started", path=path)
         try:
-            content, size_bytes = await self._content(path)
-            position = 0
-            while position < size_bytes:
-                position = await content.available(position, size_bytes, _PREFETCH_PIECE_BYTES)
+            with self._reading(path):
+                content, size_bytes = await self._content(path)
+                position = 0
+                while position < size_bytes:
+                    position = await content.available(position, size_bytes, _PREFETCH_PIECE_BYTES)
         except FillError as error:
-            del self._prefetches[path]  # a later request tries again
+            self._prefetches.pop(path, None)  # a later request tries again
             self._log(time.monotonic(), "prefetch_failed", path=path, reason=str(error))
             return str(error)
         self._log(time.monotonic(), "prefetched", path=path, bytes=size_bytes)
@@ -87,7 +116,7 @@ class Cache:
     async def _read(self, request: web.BaseRequest, path: str) -> web.StreamResponse:
         client = request.remote
         held_before = self._contents[path].held if path in self._contents else []
-        content, size_bytes = await self._content(path)
+        content, size_bytes = await self._content(path, first_piece(request, _PIECE_BYTES))
         answer = Answer(request, size_bytes)
         try:
             with answer:
@@ -121,7 +150,8 @@ async def _run(options: argparse.Namespace) -> None:
         auto_decompress=False,
         read_bufsize=1 << 18,
     ) as origin:
-        cache = Cache(origin, options.folder, log)
+        chosen = None if options.only is None else {f"/{name}" for name in options.only.split(",")}
+        cache = Cache(origin, options.folder, Shelf(options.room, chosen), log)
         await serve(cache.handle, ("GET", "HEAD", "POST"), options.address, options.port, log)
 
 
@@ -130,6 +160,8 @@ def main() -> None:
     parser.add_argument("--events", type=Path, required=True)
     parser.add_argument("--origin", required=True, metavar="HOST[:PORT]")
     parser.add_argument("--folder", type=Path, required=True, help="where its unnamed files take up space")
+    parser.add_argument("--room", type=int, default=math.inf, metavar="BYTES", help="beyond it, it evicts")
+    parser.add_argument("--only", metavar="ID,ID...", help="keep these contents, and no others")
     parser.add_argument("--address", default="0.0.0.0")
     parser.add_argument("--port", type=int, default=80)
     options = parser.parse_args()

@@ -1,6 +1,10 @@
-"""The station's program: ask the CProxy (step 1), join the group's network (step 3), then run the loop."""
+"""The station's program: ask the CProxy (step 1), join the group's network (step 3), then run the loop.
+
+With `--uri` it makes one download. Without, it makes one for each request on its standard input.
+"""
 
 import argparse
+import functools
 import os
 import signal
 import socket
@@ -11,7 +15,7 @@ from pathlib import Path
 from node_apps.station import http_client
 from node_apps.station.connection import dial
 from node_apps.station.fetcher import Fetcher, FetchError
-from node_apps.station.formation import radio
+from node_apps.station.formation import adhoc, radio
 from node_apps.station.formation.election import Formation
 from node_apps.station.formation.steps import Applicant, FormationError, Link
 from node_apps.station.loop import Loop
@@ -82,15 +86,29 @@ def await_start(log: Log) -> None:
     signal.sigwait({signal.SIGUSR1})
 
 
-def serve(options: argparse.Namespace, log: Log) -> None:
-    host, _, name = options.uri.removeprefix("http://").partition("/")
+def download_again_and_again(options: argparse.Namespace, log: Log) -> None:
+    """Each line of input is a party's `Request`. An empty line of output says that the station is free."""
+    print(flush=True)
+    for line in sys.stdin.buffer:
+        request = codec.decode(line)
+        assert isinstance(request, Request)
+        download(options, request, functools.partial(log, party=request.party))
+        if options.radio == "adhoc":
+            adhoc.leave(options.interface)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        print(flush=True)
+
+
+def download(options: argparse.Namespace, request: Request, log: Log) -> None:
+    """It goes on, for the others' sake, until it is dismissed or gets SIGTERM."""
+    host, _, name = request.uri.removeprefix("http://").partition("/")
     server, path = (host, 80), f"/{name}"
     link = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     link.connect((options.cproxy, CPROXY_PORT))
     asked_s = time.monotonic()
-    log(asked_s, "request", uri=options.uri)
+    log(asked_s, "request", uri=request.uri)
     sock = dial(server)  # the handshake shares its round trip with the request
-    welcome = ask_cproxy(link, Request(station=options.name, uri=options.uri))
+    welcome = ask_cproxy(link, request)
     welcomed_s = time.monotonic()
     log(welcomed_s, "welcome", ssid=welcome.ssid, member=welcome.member)
 
@@ -101,7 +119,8 @@ def serve(options: argparse.Namespace, log: Log) -> None:
     fetched_s = time.monotonic()
     log(fetched_s, "setup_radio", radio="wwan_rx", start_s=round(welcomed_s, 6), bytes=len(manifest.dump()))
 
-    store = Store(manifest, os.open(options.file, os.O_RDWR), keep_shared=options.store == "all")
+    file = os.open(options.file, os.O_RDWR)
+    store = Store(manifest, file, keep_shared=options.store == "all")
     formation = Formation(welcome, intent=options.intent, log=log)
     fetcher = Fetcher(host, path, store, log, manifest_s=fetched_s - asked_s)
     station = Station(welcome, formation, store, fetcher, log, welcome_s=welcomed_s - asked_s)
@@ -115,6 +134,10 @@ def serve(options: argparse.Namespace, log: Log) -> None:
     signal.signal(signal.SIGTERM, lambda *_: loop.stop())
     loop.run()
     station.close(time.monotonic())
+    if station.dismissed:
+        loop.leave()
+        link.close()
+        os.close(file)
 
 
 def _join(options: argparse.Namespace, welcome: Welcome, log: Log) -> Link:
@@ -135,16 +158,20 @@ def _join(options: argparse.Namespace, welcome: Welcome, log: Log) -> Link:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="One station of a collaborative download.")
-    for text in ("name", "uri", "cproxy", "interface", "radio", "store"):
+    for text in ("name", "cproxy", "interface", "radio", "store"):
         parser.add_argument(f"--{text}", required=True)
+    parser.add_argument("--uri")
     for path in ("file", "events", "workdir"):
         parser.add_argument(f"--{path}", type=Path, required=True)
     for number in ("intent", "phy-mbps"):
         parser.add_argument(f"--{number}", type=int, required=True)
     options = parser.parse_args()
     log = EventFile(options.events)
-    await_start(log)
     try:
-        serve(options, log)
+        if options.uri:
+            await_start(log)
+            download(options, Request(station=options.name, uri=options.uri), log)
+        else:
+            download_again_and_again(options, log)
     except (SetUpError, FetchError, FormationError, OSError) as error:
         sys.exit(str(error))

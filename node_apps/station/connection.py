@@ -46,9 +46,7 @@ class Connection:
         if self._sock and self._connected and now_s - self._read_s > _READ_EVERY_S:
             self._on_ready()
         if self._sock and self._number != self._fetcher.connection:
-            self._selector.unregister(self._sock)
-            self._sock.close()
-            self._sock, self._connected = None, False
+            self.close()
         if not self._sock and now_s >= self._fetcher.dial_at_s:
             self.adopt(dial(self._server), now_s)
         if self._sock and self._connected and (requests := self._fetcher.requests(now_s)):
@@ -56,6 +54,12 @@ class Connection:
                 self._sock.sendall(requests)
             except OSError:
                 self._fetcher.redial(now_s, after_error=True)
+
+    def close(self) -> None:
+        if self._sock:
+            self._selector.unregister(self._sock)
+            self._sock.close()
+        self._sock, self._connected = None, False
 
     def adopt(self, sock: socket.socket, now_s: float) -> None:
         """Use this socket, on which no answer is under way."""

@@ -1,17 +1,16 @@
 """The adapter around `Station`: it brings bytes and the time, and sends what comes out."""
 
 import contextlib
-import ipaddress
+import os
 import selectors
 import socket
-import subprocess
 import time
 from functools import partial
 
 from node_apps.station import arrivals
 from node_apps.station.connection import Connection
 from node_apps.station.formation.radio import Joining
-from node_apps.station.multicast import Multicaster, listener
+from node_apps.station.multicast import Multicaster, listener, set_address
 from node_apps.station.station import Datagram, Station
 from protocol import packets
 from protocol.messages import Welcome
@@ -41,6 +40,7 @@ class Loop:
         self._joining = joining
         self._reader = arrivals.Reader()
         self._group_address = ""
+        self._wlan_sockets: list[socket.socket] = []
         self._beacons: socket.socket | None = None
         self._blocked: Datagram | None = None
         self._selector.register(joining.ended, selectors.EVENT_READ, self._on_radio_up)
@@ -49,7 +49,7 @@ class Loop:
         if not self._joining.is_alive():
             self._on_radio_up()
         station, beacons_read_s = self._station, 0.0
-        while not self._stopping:
+        while not (self._stopping or station.dismissed):
             now_s = time.monotonic()
             # Read without waking for each: N stations would otherwise cause N squared wake-ups a beat.
             if self._beacons and now_s - beacons_read_s > self._welcome.heartbeat_s / 2:
@@ -69,10 +69,21 @@ class Loop:
     def stop(self) -> None:
         self._stopping = True
 
+    def leave(self) -> None:
+        """Give up every socket, and the address, which may be a neighbour's in the next group."""
+        self._joining.link()
+        os.close(self._joining.ended)
+        self.connection.close()
+        for sock in self._wlan_sockets:
+            sock.close()
+        self._selector.close()
+        set_address(self._interface, None)
+
     def _on_radio_up(self) -> None:
         owner = self._joining.link().owner
         self._selector.unregister(self._joining.ended)
         self._control, self._content = Multicaster(self._interface), Multicaster(self._interface)
+        self._wlan_sockets += [self._control.sock, self._content.sock]
         self._listen(packets.DISCOVERY_ADDRESS, packets.DISCOVERY_PORT)
         self._station.on_radio_up(time.monotonic(), owner=owner)
 
@@ -80,15 +91,16 @@ class Loop:
         invitation = self._station.formation.invitation
         assert invitation
         if self._joining.link().address is None:
-            address = f"{ipaddress.IPv4Address(invitation.address)}/24"
-            subprocess.run(["ip", "address", "replace", address, "dev", self._interface], check=True)
+            set_address(self._interface, invitation.address)
         self._group_address = invitation.multicast_address
         self._listen(self._group_address, packets.DATA_PORT)
         self._listen(self._group_address, packets.INBOX_PORT + self._welcome.member)
         self._beacons = listener(self._interface, self._group_address, packets.BEACON_PORT)
+        self._wlan_sockets.append(self._beacons)
 
     def _listen(self, address: str, port: int) -> None:
         sock = listener(self._interface, address, port)
+        self._wlan_sockets.append(sock)
         self._selector.register(sock, selectors.EVENT_READ, partial(self._read_wlan, sock, port))
 
     def _read_wlan(self, sock: socket.socket, port: int) -> bool:

@@ -1,6 +1,7 @@
 """The station's multicast sockets on the WLAN."""
 
 import errno
+import fcntl
 import socket
 import struct
 
@@ -8,6 +9,7 @@ from protocol import packets
 
 # Linux's numbers, which the socket module lacks.
 _UDP_SEGMENT, _UDP_GRO = 103, 104
+_SIOCSIFADDR = 0x8916
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 
 _RECEIVE_BUFFER_BYTES = 8_000_000
@@ -25,6 +27,15 @@ def _size_buffer(sock: socket.socket, size_bytes: int, *, sending: bool) -> None
         sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE if sending else _SO_RCVBUFFORCE, size_bytes)
     except PermissionError:  # the root of a user namespace gets no more than the host's limit
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF if sending else socket.SO_RCVBUF, size_bytes)
+
+
+def set_address(interface: str, address: str | None) -> None:
+    """Give the interface its one address, or take that away. One in 192.168 gets the mask /24."""
+    packed = socket.inet_aton(address) if address else bytes(4)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        fcntl.ioctl(
+            sock, _SIOCSIFADDR, struct.pack("16sH2x4s16x", interface.encode(), socket.AF_INET, packed)
+        )
 
 
 def listener(interface: str, address: str, port: int) -> socket.socket:

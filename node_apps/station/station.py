@@ -17,7 +17,7 @@ from node_apps.station.wlan_rate import WlanRate
 from protocol import codec, messages, packets
 from protocol.codec import MalformedError
 from protocol.events import Log
-from protocol.messages import Message, Orders, Poll, Turn, Welcome
+from protocol.messages import Dismissal, Message, Orders, Poll, Turn, Welcome
 from protocol.sets import NOBODY, Members
 
 Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
@@ -43,6 +43,7 @@ class Station:
         self.to_wlan: deque[Datagram] = deque()  # small and urgent; content comes from `next_burst`
         self.formation, self.store, self.fetcher = formation, store, fetcher
         self.wlan_rate = WlanRate()
+        self.dismissed = False
         self._welcome, self._me, self._log = welcome, welcome.member, log
         self._receiver = Receiver(store, log)
         self._sender: Sender | None = None
@@ -71,7 +72,7 @@ class Station:
 
     def on_radio_up(self, now_s: float, *, owner: bool | None) -> None:
         self.formation.begin(owner=owner)
-        if self._welcome.at_once:
+        if self._welcome.hurry:
             self._hurried_beat_s = now_s
             self._hurry_until_s = now_s + _HURRY_BEATS * self._welcome.heartbeat_s
 
@@ -80,6 +81,7 @@ class Station:
             orders = codec.decode(data)
         except MalformedError:
             return
+        self.dismissed |= orders == Dismissal(self._welcome.ssid)
         if not isinstance(orders, Orders):
             return
         if orders.member != self._me:
@@ -114,7 +116,7 @@ class Station:
             self._heard_s[sender] = max(arrived_s, self._heard_s.get(sender, 0))
             if sender not in self._hears:
                 self._hears |= Members.of(sender)
-                if self._welcome.at_once:
+                if self._welcome.hurry:
                     self._report_soon()
             if isinstance(content, list):
                 self._receiver.on_symbols(sender, content, arrived_s)

@@ -62,7 +62,8 @@ class Experiment:
         scenario, network = self.scenario, self.network
         self.journal.log("began")
         network.build()
-        self._rates = Rates(network, scenario, self.curves, punctual=self._punctual)
+        serving = ["cserver" if scenario.placement == "none" else scenario.placement]
+        self._rates = Rates(network, scenario, self.curves, serving=serving, punctual=self._punctual)
         network.faults.add_losses(scenario)
         self.mover.set_up()
         if when_built:

@@ -101,7 +101,7 @@ def _cproxy_settings(scenario: Scenario) -> Settings:
         stages=scenario.stages,
         power=scenario.power.for_scheduler(),
         cserver=addresses.CSERVER,
-        cache=addresses.CACHES.get(scenario.placement, ""),
+        caches=[[] if scenario.placement == "none" else [addresses.CACHES[scenario.placement]]],
         prefetch=scenario.cache == "prefetch",
         station_network=addresses.STATION_NETWORK,
         operator=addresses.OPERATOR,

@@ -54,14 +54,14 @@ def test_a_malformed_or_oversized_request_is_dropped_and_the_next_is_served(data
     + ["http://10.0.0.2/film", "http://10.0.0.1@example.invalid/film", "file:///film"],
 )
 def test_a_content_id_is_a_plain_name_on_the_cserver(uri):
-    cproxy = new_cproxy(cache="10.0.0.9", prefetch=True)
+    cproxy = new_cproxy(caches=[["10.0.0.9"]], prefetch=True)
     (answer,) = answers(cproxy, codec.encode(Request("sta1", uri)))
     assert isinstance(answer, Refusal)
     assert not cproxy.to_prefetch
 
 
 def test_a_content_is_prefetched_once_however_many_groups_ask():
-    cproxy = new_cproxy(cache="10.0.0.9", prefetch=True)
+    cproxy = new_cproxy(caches=[["10.0.0.9"]], prefetch=True)
     for host, station in enumerate(["sta1", "sta2", "sta1"]):  # a name that returns begins a new group
         answers(cproxy, codec.encode(Request(station, URI)), (f"10.1.0.{host + 1}", 5000))
     assert cproxy.to_prefetch == ["http://10.0.0.9/film"]

@@ -78,7 +78,7 @@ class Network:
         self.cproxy = CProxy(settings, self.logger("cproxy"))
         for node in self.nodes:
             arp = struct.pack("!12xH8x6s4B10x", 0x0806, node.port.to_bytes(6), 10, 1, 0, node.port)
-            self.cproxy.switch.on_packet(arp, node.port)
+            self.cproxy.switches.by_number[1].on_packet(arp, node.port)
         for node in founders:
             self.after(self.random.uniform(0, 0.1), node.ask)
         self._tick()
@@ -202,7 +202,7 @@ class Node:
     def set_wwan(self, up, *, port_status=False):
         self.wwan_up = up
         if up or port_status:
-            self.network.cproxy.on_port(self.port, up=up)
+            self.network.cproxy.on_port(1, self.port, up=up)
 
     def set_wlan(self, up):
         self.wlan_up = up

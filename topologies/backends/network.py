@@ -1,8 +1,8 @@
-"""Builds a scenario's hosts and joins them up. A backend supplies the base station and the stations."""
+"""Builds a scenario's hosts and joins them up. A backend supplies the base stations and the stations."""
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +15,8 @@ from topologies.backends import hosts, ovs
 from topologies.backends.faults import Faults
 from topologies.backends.hosts import Node, StationHost, run
 from topologies.backends.radios import StationRow
-from topologies.backends.wired import WiredSide
+from topologies.backends.wired import BaseStation, WiredSide
+from topologies.layout import CellLayout, one_cell
 from topologies.links.movement import Point
 from topologies.scenario.schema import Scenario
 
@@ -41,21 +42,28 @@ class _Switch(OVSSwitch):  # type: ignore[misc]
 
 class Network(ABC):
     net: Any  # Mininet's
-    bs: Node
+    base_stations: list[BaseStation]
     wired: WiredSide
     faults: Faults
     group: Literal["none", "adhoc", "p2p"] = "none"  # how a station's radio joins its group; a wire need not
     medium_has_range = False  # else rules must keep a station from hearing those who are too far
 
-    def __init__(self, scenario: Scenario, logs: Path) -> None:
+    def __init__(self, scenario: Scenario, logs: Path, cells: Sequence[CellLayout] = ()) -> None:
+        """Without `cells`, all the scenario's stations are in one, and on one WLAN."""
         self.stations: dict[str, StationHost] = {}
         self.facts: dict[str, str] = {}  # how it was built, for the result
         self._scenario = scenario
         self._logs = logs
+        self._cells = cells or [one_cell(scenario)]
+
+    @property
+    def bs(self) -> Node:
+        """The switch of a run, which has only one."""
+        return self.base_stations[0].switch
 
     @abstractmethod
     def _lay_out(self, datapath: str) -> None:
-        """Make `net`, `bs`, `wired`, `stations` and `faults`, and have Mininet build them."""
+        """Make `net`, `base_stations`, `wired`, `stations` and `faults`, and have Mininet build them."""
 
     @abstractmethod
     def set_phy_rates(self, rates_bps: Mapping[str, float]) -> None:
@@ -80,17 +88,20 @@ class Network(ABC):
             hosts.tune(host.node, _SYSCTLS)
 
     def connect(self) -> None:
-        """Start the base station, once the CProxy listens."""
+        """Start the base stations, once the CProxy listens."""
         controller = _CProxy("c0", ip=addresses.CPROXY_MANAGEMENT, port=addresses.OPENFLOW_PORT)
-        self.bs.start([controller])
+        for bs in self.base_stations:
+            bs.switch.start([controller])
         ovs.strengthen()
 
     def station_table(self) -> list[StationRow]:
         """Who is connected to the base station's access point, if it has one."""
         return []
 
-    def _add_switch(self, datapath: str) -> Node:
-        """A base station to whose ports the stations are cabled."""
-        return self.net.addSwitch(
-            "bs", cls=_Switch, dpid="1", datapath=datapath, protocols="OpenFlow13", failMode="secure"
-        )
+    def _add_switches(self, datapath: str) -> list[BaseStation]:
+        """Base stations to whose ports the stations are cabled."""
+        options = {"cls": _Switch, "datapath": datapath, "protocols": "OpenFlow13", "failMode": "secure"}
+        return [
+            BaseStation(cell, self.net.addSwitch(cell.switch, dpid=f"{cell.number:x}", **options))
+            for cell in self._cells
+        ]

@@ -1,6 +1,6 @@
 """Sets TCP up so that it reaches the links' rates, and does so smoothly."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from topologies import addresses
 from topologies.backends import hosts
@@ -16,7 +16,13 @@ _MAX_WINDOW_BYTES = 1 << 26
 
 
 def tune(
-    network: Network, scenario: Scenario, wwan_bps: Mapping[str, float], *, punctual: bool, burst_s: float
+    network: Network,
+    scenario: Scenario,
+    wwan_bps: Mapping[str, float],
+    *,
+    serving: Collection[str],
+    punctual: bool,
+    burst_s: float,
 ) -> None:
     """`wwan_bps` has each station's rate, by its address. `burst_s` is a link's greatest head start."""
     narrowest_bps = min(segment.rate_bps for segment in scenario.network.segments.values())
@@ -25,17 +31,16 @@ def tune(
         for event in scenario.events
         if event.action == "wwan-rate" and event.rate_bps
     ]
-    serves = "cserver" if scenario.placement == "none" else scenario.placement
-    for name in ("cserver", *addresses.CACHES):
+    for name in ("cserver", *network.wired.caches):
         slowest_bps = (
-            min(narrowest_bps, *wwan_bps.values(), *set_later_bps) if name == serves else narrowest_bps
+            min(narrowest_bps, *wwan_bps.values(), *set_later_bps) if name in serving else narrowest_bps
         )
         # The shapers share a segment packet by packet, so a batch should hold no more than a moment of it.
         # And over a path that takes no time TCP sends 64 kB at once, which would make the probe lumpy.
         smooth_packets = max(_packets(slowest_bps if punctual else narrowest_bps, _SMOOTH_BATCH_S), 2)
         # A shaper lets a batch through and only then waits, so a download's last batch takes no time.
         batch_packets = min(smooth_packets, _packets(slowest_bps, burst_s), _MOST_BATCH_PACKETS)
-        if name == serves and any(station.wwan_loss for station in scenario.stations):
+        if name in serving and any(station.wwan_loss for station in scenario.stations):
             batch_packets = 1  # or a whole batch would be lost at once
         server, interface = network.net[name], f"{name}-eth0"
         run(server, "ip", "link", "set", interface, "gso_max_segs", str(batch_packets))

@@ -11,7 +11,7 @@ from topologies.backends.faults import Faults
 from topologies.backends.hosts import Node, StationHost, run
 from topologies.backends.lines.process import LineProcess
 from topologies.backends.network import Network
-from topologies.backends.wired import BRIDGE, WiredSide
+from topologies.backends.wired import BRIDGE, WiredSide, isolate
 from topologies.scenario.schema import Scenario
 
 from mininet.net import Mininet  # isort: skip  (after network, which prepares its import)
@@ -22,19 +22,21 @@ class VethNetwork(Network):
 
     def _lay_out(self, datapath: str) -> None:
         self.net = net = Mininet(controller=None, build=False, autoSetMacs=True)
-        self.bs = self._add_switch(datapath)
-        self.wired = WiredSide(net, self.bs, self._scenario)
-        self._wlan = self.wired.add_bridge("wlan")
+        self.base_stations = self._add_switches(datapath)
+        self.wired = WiredSide(net, self.base_stations, self._scenario)
+        self._wlans: dict[str, Node] = {}  # each station's bridge
+        for number, names in enumerate(wlan for cell in self._cells for wlan in cell.wlans):
+            self._wlans |= dict.fromkeys(names, self.wired.add_bridge(f"wlan{number or ''}"))
         host_names = addresses.host_names(self._scenario)
         for index, station in enumerate(self._scenario.stations):
             address = addresses.station_address(index)
             node = net.addHost(host_names[station.name], ip=f"{address}/16")
             wwan = self.wired.add_wwan(station.name, node, station.lte)
             host = StationHost(node=node, address=address, wwan=wwan, wlan=f"{node.name}-wlan")
-            net.addLink(node, self._wlan, intfName1=host.wlan, intfName2=_port(host))
+            net.addLink(node, self._wlans[station.name], intfName1=host.wlan, intfName2=_port(host))
             self.stations[station.name] = host
         net.build()
-        self.faults = _VethFaults(self.stations, self.wired, self._wlan, isolated=bool(self._scenario.air))
+        self.faults = _VethFaults(self.stations, self.wired, self._wlans, isolated=bool(self._scenario.air))
 
     def set_phy_rates(self, rates_bps: Mapping[str, float]) -> None:
         by_mac = {self.stations[name].wlan_mac: rate_bps for name, rate_bps in rates_bps.items()}
@@ -47,21 +49,27 @@ class VethNetwork(Network):
         """Isolated ports reach only the bridge itself, where the line listens."""
         assert self._scenario.air
         self.facts["medium"] = "airtime"
-        run(self._wlan, "ip", "link", "set", BRIDGE, "promisc", "on")
+        (wlan,) = set(self._wlans.values())  # only a run has [air]
+        run(wlan, "ip", "link", "set", BRIDGE, "promisc", "on")
         for host in self.stations.values():
-            _isolate(self._wlan, host)
+            isolate(wlan, _port(host))
             # The air takes frames singly, and not in batches.
             run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off", "tso", "off")
         standard = self._scenario.air.standard
-        return LineProcess(self._wlan, "air", bridge=BRIDGE, standard=standard, rates_bps=rates_bps)
+        return LineProcess(wlan, "air", bridge=BRIDGE, standard=standard, rates_bps=rates_bps)
 
 
 class _VethFaults(Faults):
     def __init__(
-        self, stations: Mapping[str, StationHost], wired: WiredSide, wlan: Node, *, isolated: bool
+        self,
+        stations: Mapping[str, StationHost],
+        wired: WiredSide,
+        wlans: Mapping[str, Node],
+        *,
+        isolated: bool,
     ) -> None:
         super().__init__(stations, set_wwan=wired.plug)
-        self._wlan = wlan
+        self._wlans = {host: wlans[name] for name, host in stations.items()}
         self._isolated = isolated
 
     def add_losses(self, scenario: Scenario) -> None:
@@ -69,21 +77,19 @@ class _VethFaults(Faults):
         if any(station.wlan_loss for station in scenario.stations):
             for host in self._stations.values():
                 run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off", "gro", "on")
-                run(self._wlan, "ethtool", "-K", _port(host), "tso", "off")  # veth joins only then
+                run(self._wlans[host], "ethtool", "-K", _port(host), "tso", "off")  # veth joins only then
         super().add_losses(scenario)
 
     def _set_wlan(self, host: StationHost, *, up: bool) -> None:
         """It just leads nowhere."""
-        run(self._wlan, "ip", "link", "set", _port(host), *(["master", BRIDGE] if up else ["nomaster"]))
+        run(
+            self._wlans[host], "ip", "link", "set", _port(host), *(["master", BRIDGE] if up else ["nomaster"])
+        )
         if up and self._isolated:
-            _isolate(self._wlan, host)
+            isolate(self._wlans[host], _port(host))
 
     def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
-        shaping.lose(self._wlan, _port(host), hook="egress", share=share, burst=burst, seed=seed)
-
-
-def _isolate(wlan: Node, host: StationHost) -> None:
-    run(wlan, "ip", "link", "set", _port(host), "type", "bridge_slave", "isolated", "on")
+        shaping.lose(self._wlans[host], _port(host), hook="egress", share=share, burst=burst, seed=seed)
 
 
 def _port(host: StationHost) -> str:

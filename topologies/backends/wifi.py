@@ -3,6 +3,7 @@
 One radio is left to the station's agent, which joins an ad hoc cell or a Wi-Fi Direct group with it. Another
 is associated with the base station, an Open vSwitch access point, and stands for the WWAN. But a WWAN that
 is to behave like LTE, or to stay out of the WLAN's airtime, is a cable to a plain switch, as on `veth`.
+So are the WWANs of many groups, since the kernel copies each frame to every radio on its channel.
 
 Mininet-WiFi's `stop` kills processes by name and unloads the module, so it is never called. The radios
 are made inside the run's namespaces, and the kernel removes them with those.
@@ -24,8 +25,9 @@ from topologies.backends.faults import Faults
 from topologies.backends.hosts import Node, StationHost, run, tune
 from topologies.backends.network import Network
 from topologies.backends.radios import StationRow
-from topologies.backends.wired import WiredSide
+from topologies.backends.wired import BaseStation, WiredSide
 from topologies.errors import InputError, RunError
+from topologies.layout import one_cell
 from topologies.links import air
 from topologies.links.curve import Radio
 from topologies.links.movement import Point
@@ -63,13 +65,15 @@ class WifiNetwork(Network):
         self.group = scenario.group
         self.medium_has_range = scenario.needs_wmediumd
         self._places_m = coverage_of(scenario).places_m(0)
-        cabled = scenario.has_lte or bool(scenario.air)
+        cabled = scenario.has_lte or bool(scenario.air) or self._cells != [one_cell(scenario)]
         medium = {"link": wmediumd, "wmediumd_mode": interference} if scenario.needs_wmediumd else {}
         with _contained(self._logs):
             if scenario.air:
                 medium_setup.use_our_ranges(Path(mn_wifi.__file__).parent)
             self.net = net = _Net(controller=None, build=False, allAutoAssociation=False, **medium)
-            self.bs = self._add_switch(datapath) if cabled else self._add_access_point(datapath)
+            self.base_stations = (
+                self._add_switches(datapath) if cabled else [self._add_access_point(datapath)]
+            )
             nodes = self._add_stations(wlans=1 if cabled else 2)
             exponent = air.PATH_LOSS_EXPONENT if scenario.air else _INDOOR_EXPONENT
             net.setPropagationModel(model="logDistance", exp=exponent)
@@ -78,7 +82,7 @@ class WifiNetwork(Network):
             if not cabled:
                 for node in nodes:
                     net.addLink(node, self.bs, port1=0, port2=0)
-            self.wired = WiredSide(net, self.bs, scenario)
+            self.wired = WiredSide(net, self.base_stations, scenario)
             for index, (station, node) in enumerate(zip(scenario.stations, nodes, strict=True)):
                 first, last = node.params["wlan"][0], node.params["wlan"][-1]
                 wwan = self.wired.add_wwan(station.name, node, station.lte) if cabled else first
@@ -125,10 +129,10 @@ class WifiNetwork(Network):
             if self._scenario.needs_wmediumd:
                 node.set_pos_wmediumd(node.position)
 
-    def _add_access_point(self, datapath: str) -> Node:
+    def _add_access_point(self, datapath: str) -> BaseStation:
         x_m, y_m = self._scenario.cell.position_m
         mast = {"position": f"{x_m},{y_m},10", "antennaGain": _MAST_GAIN_DBI}
-        return self.net.addAccessPoint(
+        access_point = self.net.addAccessPoint(
             "bs",
             dpid="1",
             ssid=association.SSID,
@@ -141,6 +145,7 @@ class WifiNetwork(Network):
             failMode="secure",
             **(mast if self._scenario.wmediumd else {}),
         )
+        return BaseStation(self._cells[0], access_point)
 
     def _add_stations(self, *, wlans: int) -> list[Node]:
         """Only wmediumd turns distance into loss, so without it Mininet-WiFi is not told of places yet."""

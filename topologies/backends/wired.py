@@ -7,8 +7,11 @@
 
 `dc` and `agg` are plain bridges. A management link joins the CProxy to the base station's machine. Where the
 WWANs are more than private rates, the three cables into `bs` run through the host `wire0` (lines/cell.py).
+With several cells, each has its own backhaul, edge, bs and cable to the CProxy, and none reaches another.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import setuptools  # noqa: F401  (it supplies distutils, which Mininet imports)
@@ -20,6 +23,7 @@ from topologies import addresses
 from topologies.backends import hosts
 from topologies.backends.hosts import Interface, Node, run
 from topologies.backends.lines.process import LineProcess
+from topologies.layout import CellLayout
 from topologies.links.lte import Lte
 from topologies.scenario.schema import Scenario
 
@@ -32,36 +36,48 @@ class _LongWire(NamedTuple):
     jitter_s: float
 
 
+@dataclass
+class BaseStation:
+    layout: CellLayout
+    switch: Node
+    line_host: Node | None = None  # of the cell's line, if the scenario needs one
+    line_cables: dict[str, str] = field(default_factory=dict)  # there, from the servers' side to the switch's
+
+
 class WiredSide:
-    def __init__(self, net: Any, bs: Node, scenario: Scenario) -> None:
+    def __init__(self, net: Any, base_stations: Sequence[BaseStation], scenario: Scenario) -> None:
         """Add the hosts and cables to `net`. Call `configure` once that is built."""
         self.facts: dict[str, str] = {}  # how it was built, for the result
-        self.cell: Node | None = None  # the host of the cell's line, if the scenario needs one
-        self.cell_cables: dict[
-            str, str
-        ] = {}  # there, from each interface on the servers' side to its other half
+        self.caches = {bs.layout.edge: bs.layout.edge_address for bs in base_stations}  # addresses, by host
+        self.caches |= {name: addresses.CACHES[name] for name in ("core", "cloud")}
         self._net = net
-        self._bs = bs
+        self._base_stations = base_stations
         self._seed = scenario.seed
         self._bridges: list[Node] = []
         self._long_wires: list[_LongWire] = []
         self._delay_lines: list[LineProcess] = []
         self._plugs: dict[str, Interface] = {}  # by station, the other end of its port's cable
-        servers = {"cserver": addresses.CSERVER, "cproxy": addresses.CPROXY, **addresses.CACHES}
-        for name, address in servers.items():
+        for name, address in {
+            "cserver": addresses.CSERVER,
+            "cproxy": addresses.CPROXY,
+            **self.caches,
+        }.items():
             net.addHost(name, ip=f"{address}/16")
         dc, agg = self.add_bridge("dc"), self.add_bridge("agg")
         if scenario.has_lte or scenario.cell.is_shared:
-            self.cell = net.addHost(addresses.CELL_HOST, ip=None)
+            for bs in base_stations:
+                bs.line_host = net.addHost(addresses.CELL_HOST + bs.layout.suffix, ip=None)
         for server, bridge in (("cserver", dc), ("cloud", dc), ("core", agg)):
             self._add_link(net[server], bridge)
         segments = scenario.network
-        self.downlinks = {  # by segment, the interface that sends towards the stations
-            "transit": self._add_link(dc, agg, segments.transit.delay_s)[0],
-            "backhaul": self._link_to_bs(agg, segments.backhaul.delay_s),
-            "edge": self._link_to_bs(net["edge"], segments.edge.delay_s),
-        }
-        self._link_to_bs(net["cproxy"], segments.controller_delay_s)
+        # By segment, the interface that sends towards the stations.
+        self.downlinks = {"transit": self._add_link(dc, agg, segments.transit.delay_s)[0]}
+        self._cproxy_ends: list[Interface] = []
+        for bs in base_stations:
+            cell = bs.layout
+            self.downlinks[cell.backhaul] = self._link_to_bs(agg, bs, cell.backhaul_segment.delay_s)
+            self.downlinks[cell.edge] = self._link_to_bs(net[cell.edge], bs, segments.edge.delay_s)
+            self._cproxy_ends.append(self._link_to_bs(net["cproxy"], bs, segments.controller_delay_s))
         operator = PlainNode("mgmt", inNamespace=False)
         self._operator_end, self.cproxy_end = self._add_link(
             operator, net["cproxy"], segments.controller_delay_s
@@ -74,15 +90,16 @@ class WiredSide:
 
     def add_wwan(self, name: str, node: Node, lte: Lte) -> str:
         """Give a station a cable to a port of its own, and return the name of its interface."""
+        switch = next(bs.switch for bs in self._base_stations if name in bs.layout.stations)
         interface, port = f"{node.name}-wwan", f"bs-{node.name}"
-        if port in self._bs.intfNames():  # the servers have bs-eth1 and the like, and it may be called eth1
+        if port in switch.intfNames():  # the servers have bs-eth1 and the like, and it may be called eth1
             port = f"bs-to-{node.name}"
         if lte.delay_s:
             wire = self._add_wire(lte.delay_s, lte.jitter_s)
             self._cable(node, wire, intfName1=interface)
-            self._plugs[name] = self._cable(wire, self._bs, intfName2=port).intf1
+            self._plugs[name] = self._cable(wire, switch, intfName2=port).intf1
         else:
-            self._plugs[name] = self._cable(node, self._bs, intfName1=interface, intfName2=port).intf1
+            self._plugs[name] = self._cable(node, switch, intfName1=interface, intfName2=port).intf1
         return interface
 
     def plug(self, name: str, up: bool) -> None:
@@ -94,18 +111,28 @@ class WiredSide:
         for wire in self._long_wires:
             self._delay(wire)
         for bridge in self._bridges:
-            ports = "".join(f"link set {port} master {BRIDGE}\n" for port in bridge.intfNames())
-            script = f"link add {BRIDGE} type bridge mcast_snooping 0\n{ports}link set {BRIDGE} up\n"
-            run(bridge, "ip", "-batch", "-", script=script)
+            _join(bridge, bridge.intfNames())
+        if len(self._base_stations) > 1:
+            self._join_cells()
         management = {addresses.OPERATOR: self._operator_end, addresses.CPROXY_MANAGEMENT: self.cproxy_end}
         for address, end in management.items():
             run(end.node, "ip", "address", "add", f"{address}/30", "dev", end.name)
 
-    def _link_to_bs(self, near: Node, delay_s: float) -> Interface:
+    def _join_cells(self) -> None:
+        """The cells meet at the core and at the CProxy. Ports that reach each other there would make a loop."""
+        cproxy = self._net["cproxy"]
+        _join(cproxy, [end.name for end in self._cproxy_ends])
+        run(cproxy, "ip", "address", "flush", "dev", self._cproxy_ends[0].name)
+        run(cproxy, "ip", "address", "add", f"{addresses.CPROXY}/16", "dev", BRIDGE)
+        backhaul_ends = [self.downlinks[bs.layout.backhaul] for bs in self._base_stations]
+        for end in (*self._cproxy_ends, *backhaul_ends):
+            isolate(end.node, end.name)
+
+    def _link_to_bs(self, near: Node, bs: BaseStation, delay_s: float) -> Interface:
         """Return the interface at the near end."""
-        start, end = self._add_link(near, self.cell or self._bs, delay_s)
-        if self.cell:
-            self.cell_cables[end.name] = self._cable(self.cell, self._bs).intf1.name
+        start, end = self._add_link(near, bs.line_host or bs.switch, delay_s)
+        if bs.line_host:
+            bs.line_cables[end.name] = self._cable(bs.line_host, bs.switch).intf1.name
         return start
 
     def _add_link(self, near: Node, far: Node, delay_s: float = 0.0) -> tuple[Interface, Interface]:
@@ -143,3 +170,14 @@ class WiredSide:
                 node, "delay", ends=node.intfNames(), delay_s=delay_s, jitter_s=jitter_s, seed=seed
             )
             self._delay_lines.append(line)
+
+
+def isolate(bridge: Node, port: str) -> None:
+    """It no longer reaches the bridge's other isolated ports."""
+    run(bridge, "ip", "link", "set", port, "type", "bridge_slave", "isolated", "on")
+
+
+def _join(node: Node, interfaces: Sequence[str]) -> None:
+    ports = "".join(f"link set {port} master {BRIDGE}\n" for port in interfaces)
+    script = f"link add {BRIDGE} type bridge mcast_snooping 0\n{ports}link set {BRIDGE} up\n"
+    run(node, "ip", "-batch", "-", script=script)

@@ -40,6 +40,10 @@ def form(applicant: Applicant, on_step: OnStep) -> Link:
     return Link()
 
 
+def leave(interface: str) -> None:
+    run(["iw", "dev", interface, "ibss", "leave"], step=_STEP)
+
+
 def _await_carrier(changes: socket.socket, interface: str) -> None:
     deadline_s = time.monotonic() + COMMAND_LIMIT_S
     while True:

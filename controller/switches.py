@@ -1,0 +1,37 @@
+"""All the base stations, and the chain of caches that each steers its stations' requests through."""
+
+from controller.settings import Settings
+from controller.switch import Switch
+
+
+class Switches:
+    def __init__(self, settings: Settings) -> None:
+        self.by_number: dict[int, Switch] = {}  # a switch's number is its OpenFlow datapath ID
+        for number, caches in enumerate(settings.caches, start=1):
+            self.by_number[number] = Switch(settings.cserver, settings.station_network)
+            self.by_number[number].steer_through(caches)
+
+    @property
+    def caches(self) -> set[str]:
+        """The addresses of those in use."""
+        return {cache for switch in self.by_number.values() for cache in switch.caches}
+
+    @property
+    def unlocated(self) -> set[str]:
+        """The caches that some switch cannot steer to yet, since it does not know their ports."""
+        switches = self.by_number.values()
+        return {cache for switch in switches for cache in switch.caches if not switch.knows(cache)}
+
+    def cache_for(self, station: str) -> str:
+        """The first cache on that station's way to the CServer; empty if there is none."""
+        switches = sorted(self.by_number.values(), key=lambda switch: not switch.knows(station))
+        return next(iter(switches[0].caches), "")
+
+    def steer_all_to(self, cache: str) -> None:
+        for switch in self.by_number.values():
+            switch.steer_through([cache] if cache else [])
+
+    def steer_round(self, cache: str) -> None:
+        for switch in self.by_number.values():
+            if cache in switch.caches:
+                switch.steer_through([other for other in switch.caches if other != cache])

@@ -3,6 +3,7 @@
 results/     from a run's events to its result.json; start here, at assemble.py
 model/       what the paper's model predicts for a scenario
 report/      pictures, tables and a page, from saved results
+placement/   where to put scarce storage: its model, and its emulation's figures
 paper/       the paper's evaluation, redone on the model
 figures.py   the style of every plot, and CSV files
 """

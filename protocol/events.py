@@ -27,13 +27,14 @@ class EventFile:
 class EventReader:
     """Follows a folder of event files while they grow. Each event gains `source`, its file's stem."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, sources: str = "*") -> None:
         self._folder = folder
+        self._pattern = f"{sources}.jsonl"
         self._offsets: dict[Path, int] = {}
 
     def read_new(self) -> list[Event]:
         events: list[Event] = []
-        for path in self._folder.glob("*.jsonl"):
+        for path in self._folder.glob(self._pattern):
             offset = self._offsets.get(path, 0)
             if path.stat().st_size == offset:
                 continue

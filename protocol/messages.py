@@ -15,6 +15,7 @@ SILENT_BEATS = 5  # heartbeats without a sign, after which a link or a station c
 ELECTION_BEATS = 20  # after which those who have found each other elect an owner without the rest
 LEAST_HEARTBEAT_S = 0.1
 LEAST_EAGER_S = 0.01  # between two reports of blocks as they arrive
+HURRIED_BEAT_PER_MEMBER_S = 0.002  # while content waits for the group to form
 POLL_S = 0.05  # airtime between a sender's polls
 WINDOW_BATCHES = 3  # a station whose window is full asks again once one of so many parts is free
 WITNESSES = 3  # who answer every poll, and so time the link

@@ -18,16 +18,17 @@ from scheduler._model import Chunk, Problem, SchedulerError, Station
 _SHAPE = "return a list of (station name, bytes) pairs in sharing order"
 
 
-def load(spec: str) -> Any:
+def load(spec: str, *, kind: str = "scheduler") -> Any:
     file, _, name = spec.rpartition(":")
     if not file or not name:
-        raise SchedulerError(f"scheduler {spec!r} names no function; write FILE.py:FUNCTION or FILE.py:CLASS")
+        forms = "FILE.py:FUNCTION or FILE.py:CLASS" if kind == "scheduler" else "FILE.py:FUNCTION"
+        raise SchedulerError(f"{kind} {spec!r} names no function; write {forms}")
     try:
         path = Path(file).expanduser().absolute()
         source = path.read_bytes()
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
-        raise SchedulerError(f"cannot read the scheduler {file} ({reason}); check the path") from error
+        raise SchedulerError(f"cannot read the {kind} {file} ({reason}); check the path") from error
     members = vars(_execute(path, source))
     function: object = members.get(name)
     if not (callable(function) or is_policy(function)):

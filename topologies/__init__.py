@@ -1,6 +1,8 @@
 """What a run is, and the network that is built from it. Start at scenario/schema.py.
 
 backends/      builds the network with Mininet or Mininet-WiFi, and shapes its links
+placement/     a case of `cproxy place` as data
+layout.py      the network's base stations, and what hangs from each
 addresses.py   the names and addresses of its hosts
 scenario/      a run as data: its keys, and how it is loaded
 readers/       files and quantities, as people write and save them

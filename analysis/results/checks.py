@@ -90,7 +90,10 @@ class Checks:
         return [*texts, host.acquittal(self._record)]
 
     def _host_caused(self, fault: Fault) -> bool:
-        return fault.during is not None and host.behind_s(self._record, fault.during) > fault.lost_s / 2
+        return (
+            fault.during is not None
+            and host.behind_s(self._record.find("load"), fault.during) > fault.lost_s / 2
+        )
 
     def _overflows(self) -> Iterator[Fault]:
         paused = {event["station"] for event in self._record.find("applied", action="pause")}

@@ -1,5 +1,7 @@
 """Whether the host fell behind, by the `load` events. They hold the worst of the run's threads."""
 
+from collections.abc import Iterable
+
 from analysis.results.record import Record, Span
 from protocol.events import Event
 
@@ -8,10 +10,10 @@ _MOST_WAITING = 0.25  # links and queues make up for less, on a host that has ot
 _LONGEST_STALL_S = 0.02
 
 
-def behind_s(record: Record, during: Span) -> float:
+def behind_s(samples: Iterable[Event], during: Span) -> float:
     """For how long, at most, the run was held up for want of a CPU."""
     total_s = 0.0
-    for sample in record.find("load"):
+    for sample in samples:
         span = Span(sample["start_s"], sample["t_s"])
         total_s += _held_up_s(sample, span.duration_s) * span.overlap_s(during) / span.duration_s
     return total_s

@@ -46,7 +46,7 @@ class Overrun:
         priced_s = parts.get("repair", 0) + (parts.get("failures", 0) if self._causes else 0)
         unexplained_s = self._over_s - priced_s - self._allowance_s()
         if self._causes:
-            unexplained_s = min(unexplained_s, host.behind_s(self._record, self._download))
+            unexplained_s = min(unexplained_s, host.behind_s(self._record.find("load"), self._download))
         if unexplained_s > _MOST_UNEXPLAINED * self._download.duration_s:
             text = (
                 f"nothing in the scenario explains {unexplained_s:.2f} s of the "
@@ -65,7 +65,9 @@ class Overrun:
             )
         assert self._group.from_request and self._group.from_request.time_s
         waited_s = self._group.from_request.time_s
-        behind_s = host.behind_s(self._record, Span(self._download.end_s - waited_s, self._download.start_s))
+        behind_s = host.behind_s(
+            self._record.find("load"), Span(self._download.end_s - waited_s, self._download.start_s)
+        )
         if behind_s > max(_WORTH_A_REMARK * waited_s, _WORTH_A_REMARK_S):
             yield (
                 f"the host was short of CPU for {behind_s:.2f} s before the schedule, so the time from the "

@@ -144,7 +144,7 @@ class RateCheck:
         if lost_s <= on_s * tolerance + slack_s:
             return None
         air_was_full = self._air is not None and self._air.was_full(spans)
-        air_was_full &= host.behind_s(self._record, during) < lost_s / 2
+        air_was_full &= host.behind_s(self._record.find("load"), during) < lost_s / 2
         return Miss(name, radio, ratio, Fault(text, during, lost_s), excused=air_was_full)
 
     def _slack_s(self, name: str, radio: Radio, spans: list[Span], *, rate_bps: float) -> float:

@@ -113,7 +113,7 @@ def download(options: argparse.Namespace, request: Request, log: Log) -> None:
     log(welcomed_s, "welcome", ssid=welcome.ssid, member=welcome.member)
 
     joining = radio.Joining(lambda: _join(options, welcome, log))
-    if welcome.at_once:
+    if welcome.hurry:
         joining.start()
     manifest, sock = fetch_manifest(sock, server, path)
     fetched_s = time.monotonic()
@@ -125,7 +125,7 @@ def download(options: argparse.Namespace, request: Request, log: Log) -> None:
     fetcher = Fetcher(host, path, store, log, manifest_s=fetched_s - asked_s)
     station = Station(welcome, formation, store, fetcher, log, welcome_s=welcomed_s - asked_s)
     loop = Loop(station, welcome, link=link, server=server, interface=options.interface, joining=joining)
-    if welcome.at_once:
+    if welcome.hurry:
         loop.connection.adopt(sock, fetched_s)
     else:
         sock.close()

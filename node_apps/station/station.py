@@ -24,7 +24,6 @@ Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
 _QUIET_BEATS = 2.5  # without orders over the WWAN, after which reports go over the WLAN as well
 # While content waits for the air, formation goes at a quicker beat, for up to so many heartbeats.
 _HURRY_BEATS = 3
-_HURRIED_BEAT_PER_MEMBER_S = 0.002
 
 
 class Station:
@@ -127,7 +126,7 @@ class Station:
     def tick(self, now_s: float) -> None:
         if now_s >= self._hurried_beat_s:
             hurries = now_s < self._hurry_until_s and self._orders.phase != "run"
-            beat_s = _HURRIED_BEAT_PER_MEMBER_S * self._welcome.members
+            beat_s = messages.HURRIED_BEAT_PER_MEMBER_S * self._welcome.members
             self._hurried_beat_s = now_s + beat_s if hurries else math.inf
             self._discover(self.formation.tick(now_s))
             self._multicast(packets.DATA_PORT, messages.Beacon(self._finished_turn))  # there it wakes them

@@ -21,6 +21,11 @@ Time = Annotated[
     str | None,
     typer.Option(metavar="auto|real|virtual", help="Whose clock counts. Virtual time needs no root."),
 ]
+Backend = Annotated[str | None, typer.Option(metavar="auto|veth|wifi", help="How the network is built.")]
+Vm = Annotated[bool, typer.Option("--vm", help="Run in a QEMU guest, where User-Mode Linux cannot run.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override any key of the scenario.")
+]
 ALPHA = typer.Option(help="The weight of time (1) against energy (0).")
 Stations = Annotated[int | None, typer.Option(help="Draw this many stations, as in the paper.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -35,13 +40,9 @@ _NO_KEY = ("vm", "settings", "out")
 class RunFlags:
     """The flags of `run` and `compare`, in the order of their help."""
 
-    backend: Annotated[
-        str | None, typer.Option(metavar="auto|veth|wifi", help="How the network is built.")
-    ] = None
+    backend: Backend = None
     time: Time = None
-    vm: Annotated[
-        bool, typer.Option("--vm", help="Run in a QEMU guest, where User-Mode Linux cannot run.")
-    ] = False
+    vm: Vm = False
     group: Annotated[
         str | None, typer.Option(metavar="adhoc|p2p", help="The WLAN: ad hoc, or Wi-Fi Direct.")
     ] = None
@@ -69,9 +70,7 @@ class RunFlags:
     placement: Annotated[
         str | None, typer.Option(metavar="edge|core|cloud|none", help="Where the cache is.")
     ] = None
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override any key of the scenario.")
-    ] = None
+    settings: Settings = None
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where results go; by default, under runs/.")
     ] = None

@@ -2,6 +2,7 @@
 
 Outside the run's namespaces:
     launch.py       checks, starts, follows, and writes the result
+    following.py    waits for the namespaces' first process, and explains a bad end
     place.py        chooses the backend, the kind of time and the guest
     folder.py       the output folder; confine.py keeps every command's writing inside it
     progress.py     what the user sees meanwhile

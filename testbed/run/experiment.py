@@ -19,8 +19,8 @@ from testbed.run.journal import Journal
 from testbed.run.load import LoadMeter
 from testbed.run.mover import Mover
 from testbed.run.processes import Processes
-from testbed.run.programs import Programs
-from testbed.run.readiness import HTTP_PORT, POLL_S, START_LIMIT_S
+from testbed.run.programs import Programs, cproxy_settings
+from testbed.run.readiness import HTTP_PORT
 from topologies import addresses
 from topologies.backends import counters, hosts, ovs
 from topologies.backends.network import Network
@@ -69,8 +69,9 @@ class Experiment:
         if when_built:
             when_built()
 
-        self.programs.start_cproxy()
-        self.programs.start_cserver()
+        self.programs.start_cproxy(cproxy_settings(scenario))
+        ids = addresses.content_ids(scenario)
+        self.programs.start_cserver({name: (ids[name], each) for name, each in scenario.all_contents.items()})
         if scenario.placement != "none":
             self.programs.start_cache(scenario.placement)
         self._await(
@@ -142,7 +143,7 @@ class Experiment:
         self.journal.log("flows", rows=ovs.flows(self.network.bs.name))
         copies = self.programs.copies
         nodes = {name: self.network.stations[name].node.name for name in copies}
-        memory = {name: self.processes.peak_memory_bytes(node) for name, node in nodes.items()}
+        memory = self.processes.peak_memories_bytes()
         self.processes.stop_all()
         whole = copies if self.scenario.store == "all" else {}
         with ThreadPoolExecutor() as pool:
@@ -152,7 +153,7 @@ class Experiment:
             if keep_files:
                 contents.keep(copies[name], self.folder / file)
             self.journal.log(
-                "file", station=name, sha256=hashes.get(name), file=file, peak_memory_bytes=memory[name]
+                "file", station=name, sha256=hashes.get(name), file=file, peak_memory_bytes=memory.get(node)
             )
         self.journal.log("finished")
 
@@ -192,13 +193,7 @@ class Experiment:
         self.processes.favour(host)
 
     def _await(self, what: str, done: Callable[[], bool], *, poll: bool = True) -> None:
-        deadline_s = time.monotonic() + START_LIMIT_S
-        while not done():
-            if time.monotonic() > deadline_s:
-                raise RunError(f"waited {START_LIMIT_S:.0f} s in vain for {what}; see {self.folder}/logs")
-            time.sleep(POLL_S)
-            if poll:
-                self.poll()
+        readiness.wait_for(what, done, look=self.poll if poll else lambda: None, logs=self.folder / "logs")
 
 
 def _cpu_ticks() -> dict[str, int]:

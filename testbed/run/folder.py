@@ -8,7 +8,7 @@ import itertools
 import os
 import shutil
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from testbed.host.locks import try_lock
@@ -30,6 +30,7 @@ _OURS = (
     "timeline.png",
     "result.tmp",
 )
+_RESULTS = ("result.json", "placement.json")
 _RECORD_BYTES = 8 * 10**6  # room for events, logs and pictures
 
 
@@ -107,26 +108,30 @@ def locked(folder: Path, *, refusal: str, mark: str | None = None) -> Iterator[N
 
 
 @contextlib.contextmanager
-def claim(folder: Path) -> Iterator[None]:
-    """Hold the folder for one run. What an unfinished run left there is cleared away."""
+def claim(folder: Path, *, also: Sequence[str] = ()) -> Iterator[None]:
+    """Hold the folder for one run, which may `also` write these. An unfinished one's files are removed."""
     make(folder)
-    written = [*_OURS, "result.json", _MARK]
+    ours = [*_OURS, *also]
+    written = [*ours, *_RESULTS, _MARK]
     confine.refuse_links(folder, written)
-    if (folder / "result.json").exists():
+    if any((folder / name).exists() for name in _RESULTS):
         raise InputError(f"{folder} holds an earlier run; choose another --out, or remove that one")
-    taken = [name for name in _OURS if (folder / name).exists()]
+    taken = [name for name in ours if (folder / name).exists()]
     if taken and not (folder / _MARK).exists():
         raise InputError(f"the run would overwrite {folder / taken[0]}; choose an empty folder for --out")
     with (
         locked(folder, mark=_MARK, refusal=f"another run is writing to {folder}; choose another --out"),
         handed_over(folder, written),
     ):
-        for name in _OURS:
+        for name in ours:
             _remove(folder / name)
-        make(folder / "events")
-        make(folder / "logs")
         yield
         (folder / _MARK).unlink()
+
+
+def make_room_for_records(folder: Path) -> None:
+    make(folder / "events")
+    make(folder / "logs")
 
 
 def _remove(path: Path) -> None:
@@ -136,14 +141,14 @@ def _remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def write_result(folder: Path, text: str) -> None:
+def write_result(folder: Path, text: str, name: str = "result.json") -> None:
     """All or nothing."""
     confine.refuse_links(folder, ["result.tmp"])
     with (folder / "result.tmp").open("w", encoding="utf-8") as file:
         file.write(text + "\n")
         file.flush()
         os.fsync(file.fileno())
-    (folder / "result.tmp").rename(folder / "result.json")
+    (folder / "result.tmp").rename(folder / name)
 
 
 def check_space(

@@ -4,10 +4,10 @@ python -m testbed.run.inside FOLDER [keep-files] [pcap] [cli]
 """
 
 import contextlib
-import importlib
 import os
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import scheduler
@@ -20,8 +20,6 @@ from topologies.scenario.loading import load_scenario
 
 
 def _run(folder: Path, wishes: list[str]) -> None:
-    if os.getpid() != 1:
-        raise InputError("this would change the host's own network; use `cproxy run`")
     users_variables = environment.take_users()
     _hide_curlrc()
     scenario = load_scenario(folder / "scenario.json")
@@ -30,9 +28,9 @@ def _run(folder: Path, wishes: list[str]) -> None:
     from testbed.run.capture import Capture
     from testbed.run.download import Download
     from testbed.run.experiment import Experiment
+    from topologies.backends.choice import network_for
 
-    backend = importlib.import_module(f"topologies.backends.{scenario.backend}")
-    network = getattr(backend, f"{scenario.backend.title()}Network")(scenario, logs=folder / "logs")
+    network = network_for(scenario, logs=folder / "logs")
     experiment = Experiment(scenario, link_curves(scenario), network, folder)
     if scenario.scheduler not in scheduler.SCHEDULERS:  # it must plan as it does for the model, outside
         experiment.processes.variables["cproxy"] = users_variables
@@ -57,14 +55,21 @@ def _hide_curlrc() -> None:
     os.environ["CURL_HOME"] = str(hosts.private_folder())
 
 
-if __name__ == "__main__":
+def as_first_process(run: Callable[[Path, list[str]], None]) -> None:
+    """Call `run` with the folder and the wishes on the command line, and turn its errors into a status."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # some versions of unshare leave it ignored
     events = Path(sys.argv[1], "events")
     try:
+        if os.getpid() != 1:
+            raise InputError("this would change the host's own network; use `cproxy run`")
         with buffer.in_memory(events) if GUEST else contextlib.nullcontext():
-            _run(events.parent, sys.argv[2:])
+            run(events.parent, sys.argv[2:])
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
+
+
+if __name__ == "__main__":
+    as_first_process(_run)

@@ -1,13 +1,10 @@
 """A run from the outside: check, start it in namespaces of its own, follow it, and write its result."""
 
-import contextlib
-import errno
 import importlib.util
-import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,17 +14,14 @@ from analysis.results.record import Record
 from analysis.results.schema import Result
 from scheduler import SCHEDULERS, schedule
 from testbed.host.programs import which
-from testbed.run import confine, handed_in, place
+from testbed.run import confine, following, handed_in, place
 from testbed.run import folder as folders
 from testbed.run.progress import RunProgress
-from topologies.errors import InputError, RunError
+from topologies.errors import InputError
 from topologies.links.curve import Links
 from topologies.scenario.curves import link_curves
 from topologies.scenario.schema import Scenario
 from topologies.scenario.validation import validate
-
-_FOLLOW_S = 0.2
-_BAD_INPUT_STATUS = 2
 
 
 class NoDownload(Exception):
@@ -56,29 +50,32 @@ def run(
         scenario = validate(Scenario, {**scenario.model_dump(), "time": time}, "run")
     scheduler = scenario.scheduler if scheduler is None else scheduler
     scenario, source = handed_in.adopt(scenario, scheduler, folder)
-    _check_settings(scenario, keep_files=keep_files)
+    check_settings(scenario, keep_files=keep_files)
     curves = link_curves(scenario)
     _check_links(scenario, curves, scheduler)
     _check_tools(vm=vm, pcap=pcap, cli=cli)
     where = place.choose(scenario, vm=vm, cli=cli)
     scenario = where.settle(scenario)
+    memory_bytes = place.guest_memory_bytes(scenario)
     if where.guest:
-        place.check_memory(scenario)
+        keep_less = ", or --set store=own to verify without keeping copies" if scenario.store == "all" else ""
+        place.check_memory(memory_bytes, remedy=f"choose a smaller --size or fewer stations{keep_less}")
     wishes = [wish for wish, on in (("keep-files", keep_files), ("pcap", pcap), ("cli", cli)) if on]
     with folders.claim(folder):
+        folders.make_room_for_records(folder)
         folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap, in_guest=bool(where.guest))
-        with _naming_a_full_disk(folder):
+        with following.naming_a_full_disk(folder):
             (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
             if source:
                 (folder / handed_in.FILE).write_text(source, encoding="utf-8")
-            command = where.command(scenario, folder, wishes)
+            command = where.command("testbed.run.inside", folder, wishes, memory_bytes=memory_bytes)
             if cli or not quiet:
                 print(where, file=sys.stderr)
             with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
                 if cli:
                     _attend(command)
                 else:
-                    _follow(command, folder, progress)
+                    following.follow(command, folder, progress.follow)
             record = _after_prompt(folder) if cli else Record(folder, scenario)
             if record.scenario != scenario:  # the user may have changed a link at the prompt
                 curves = link_curves(record.scenario)
@@ -103,7 +100,7 @@ def write_report(folder: Path, curves: Mapping[str, Links] | None = None) -> Non
     )
 
 
-def _check_settings(scenario: Scenario, *, keep_files: bool) -> None:
+def check_settings(scenario: Scenario, *, keep_files: bool) -> None:
     """What would otherwise fail only after the network is up."""
     if keep_files and scenario.store == "own":
         raise InputError('--keep-files needs stations that keep what they receive; set store = "all"')
@@ -128,58 +125,6 @@ def _check_tools(*, vm: bool, pcap: bool, cli: bool) -> None:
         raise InputError("--pcap cannot find tcpdump; run `sudo apt-get install tcpdump`")
 
 
-@contextlib.contextmanager
-def _naming_a_full_disk(folder: Path) -> Iterator[None]:
-    """Whichever write met it first, here or inside the run, the user gets the same sentence."""
-    try:
-        yield
-    except (OSError, RunError) as error:
-        if os.strerror(errno.ENOSPC) in str(error):
-            raise RunError(f"the disk of {folder} filled up; make room, or choose another --out") from None
-        raise
-
-
-def _follow(command: list[str], folder: Path, progress: RunProgress) -> None:
-    """Run the testbed to its end, and show how far it is."""
-    # Its words go to memory first, because a full disk is among the things that it may have to say.
-    with os.fdopen(os.memfd_create("said"), "w+b") as said:
-        child = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=said, stderr=said, start_new_session=True
-        )
-        try:
-            while child.poll() is None:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.wait(_FOLLOW_S)
-                progress.follow()
-        finally:
-            if child.poll() is None:
-                os.killpg(child.pid, signal.SIGKILL)
-                child.wait()
-        said.seek(0)
-        text = said.read().decode(errors="replace")
-    log = folder / "logs" / "testbed.log"
-    confine.refuse_links(folder, [log.relative_to(folder)])
-    with contextlib.suppress(OSError):
-        log.write_text(text, encoding="utf-8")
-    if child.returncode:
-        raise _failure(child.returncode, said=text, log=log)
-
-
-def _failure(status: int, *, said: str, log: Path) -> Exception:
-    """The error to report for a testbed that ended badly."""
-    lines = said.strip().split("\n")  # libraries may still complain after our last word
-    last = next((line for line in reversed(lines) if line.startswith("error: ")), lines[-1])
-    if last.startswith("error: "):
-        return _error(status, last.removeprefix("error: "))
-    if last.startswith(("unshare: ", "setpriv: ")):
-        return InputError(f"cannot make the run's namespaces ({last}); `cproxy doctor` names the remedy")
-    return RunError(f"the testbed ended with status {status} ({last}); see {log}")
-
-
-def _error(status: int, message: str) -> Exception:
-    return InputError(message) if status == _BAD_INPUT_STATUS else RunError(message)
-
-
 def _attend(command: list[str]) -> None:
     """The terminal is the prompt's, and Ctrl-C with it. Ctrl-Z would stop us and not the testbed."""
     print("Building the network", file=sys.stderr)
@@ -193,7 +138,7 @@ def _attend(command: list[str]) -> None:
     if status == 128 + signal.SIGINT:
         raise KeyboardInterrupt
     if status:
-        raise _error(status, "the run ended without a result")
+        raise following.error_for(status, "the run ended without a result")
 
 
 def _after_prompt(folder: Path) -> Record:

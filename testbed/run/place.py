@@ -42,14 +42,12 @@ class Place:
         """The scenario, with nothing left on `auto`."""
         return scenario.model_copy(update={"backend": self.backend, "time": self.time})
 
-    def command(self, scenario: Scenario, folder: Path, wishes: list[str]) -> list[str]:
-        """The command that carries out the run which `folder` describes."""
-        inside = [*CLEAN, *ISOLATED, sys.executable, "-Pm", "testbed.run.inside", str(folder), *wishes]
+    def command(self, module: str, folder: Path, wishes: list[str], *, memory_bytes: int) -> list[str]:
+        """The command by which `module` carries out what `folder` describes. A guest gets that memory."""
+        inside = [*CLEAN, *ISOLATED, sys.executable, "-Pm", module, str(folder), *wishes]
         if not self.guest:
             return [*TIED, *inside]
-        job = Job(
-            inside, writable=[folder], memory_bytes=guest_memory_bytes(scenario), interactive="cli" in wishes
-        )
+        job = Job(inside, writable=[folder], memory_bytes=memory_bytes, interactive="cli" in wishes)
         return self.guest.command(job)
 
 
@@ -78,18 +76,16 @@ def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
     raise InputError(". Also, ".join(why for why, backend in passed_over.items() if backend == most_modest))
 
 
-def guest_memory_bytes(scenario: Scenario) -> int:
+def guest_memory_bytes(scenario: Scenario, *, more_bytes: int = 0) -> int:
     """A guest has no disk, so every copy of a content is in its memory."""
-    return _GUEST_BASE_BYTES + len(scenario.stations) * _GUEST_STATION_BYTES + scenario.copies_bytes
+    return (
+        _GUEST_BASE_BYTES + len(scenario.stations) * _GUEST_STATION_BYTES + scenario.copies_bytes + more_bytes
+    )
 
 
-def check_memory(scenario: Scenario) -> None:
-    needed_bytes = guest_memory_bytes(scenario)
+def check_memory(needed_bytes: int, *, remedy: str) -> None:
     free_bytes = doctor.available_memory_bytes()
     if needed_bytes > free_bytes:
-        remedy = "choose a smaller --size or fewer stations"
-        if scenario.store == "all":
-            remedy += ", or --set store=own to verify without keeping copies"
         raise InputError(
             f"the guest needs {format_size(needed_bytes, 3)} of memory, where it keeps the hosts' copies, "
             f"and {format_size(free_bytes, 3)} is free; {remedy}"

@@ -10,6 +10,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import IO, NamedTuple
 
 from controller.settings import POLICY_LIMIT_S
 from topologies.backends import priority
@@ -18,6 +19,11 @@ from topologies.errors import RunError
 
 _STOP_LIMIT_S = 10
 _FULL_BYTES = 10**6
+
+
+class Pipes(NamedTuple):
+    input: IO[bytes]
+    output: IO[bytes]
 
 
 class Processes:
@@ -29,21 +35,30 @@ class Processes:
     def __contains__(self, name: str) -> bool:
         return name in self._running
 
-    def start(self, module: str, arguments: Sequence[object], *, node: Node, title: str) -> None:
+    def start(
+        self, module: str, arguments: Sequence[object], *, node: Node, title: str, piped: bool = False
+    ) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
         command = [sys.executable, "-Pm", module, *map(str, arguments)]
         variables = {**self.variables.get(node.name, {}), **os.environ}
         with self._log(node.name).open("ab") as log, inside(node):
             process = subprocess.Popen(
                 command,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
+                bufsize=0,
+                stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
+                stdout=subprocess.PIPE if piped else log,
                 stderr=log,
                 env=variables,
                 start_new_session=True,
             )
         self._running[node.name] = title, process
         priority.reset(process.pid)  # one that starts during the download would inherit the testbed's
+
+    def pipes(self, name: str) -> Pipes:
+        """Of one that was started `piped`."""
+        _, process = self._running[name]
+        assert process.stdin and process.stdout
+        return Pipes(process.stdin, process.stdout)
 
     def favour(self, name: str) -> None:
         priority.favour(self._running[name][1].pid)
@@ -72,11 +87,13 @@ class Processes:
             process.kill()
             process.wait()
 
-    def peak_memory_bytes(self, name: str) -> int | None:
-        if name not in self._running:
-            return None
-        peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self._running[name][1].pid}/status").read_text())
-        return int(peak[1]) * 1024 if peak else None
+    def peak_memories_bytes(self) -> dict[str, int]:
+        """Of those that run, by host."""
+        peaks = {
+            name: re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+            for name, (_, process) in self._running.items()
+        }
+        return {name: int(peak[1]) * 1024 for name, peak in peaks.items() if peak}
 
     def stop_all(self) -> None:
         """Let each write out its last events."""

@@ -3,6 +3,7 @@
 import json
 import random
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,10 +11,11 @@ from controller.settings import Settings
 from testbed.guests import GUEST, buffer
 from testbed.run import contents
 from testbed.run.journal import Journal
-from testbed.run.processes import Processes
+from testbed.run.processes import Pipes, Processes
 from topologies import addresses
 from topologies.backends.network import Network
-from topologies.scenario.schema import Scenario
+from topologies.scenario.radios import Station
+from topologies.scenario.schema import Content, Scenario
 
 _USUAL_PHY_BPS = 24e6  # only wmediumd heeds it; the kernel's default is 1 Mbit/s
 
@@ -30,18 +32,18 @@ class Programs:
         self._logs = folder / "logs"
         self._scratch = buffer.SCRATCH if GUEST else folder
 
-    def start_cproxy(self) -> None:
+    def start_cproxy(self, settings: Settings) -> None:
         path = self._logs / "cproxy-settings.json"
-        path.write_text(json.dumps(asdict(_cproxy_settings(self._scenario)), indent=1))
+        path.write_text(json.dumps(asdict(settings), indent=1))
         arguments = [self._scenario.controller, path, self._journal.file("cproxy")]
         self._processes.start(
             "controller.ryu_app", arguments, node=self._network.net["cproxy"], title="the CProxy"
         )
 
-    def start_cserver(self) -> None:
+    def start_cserver(self, catalogue: Mapping[str, tuple[str, Content]]) -> None:
+        """`catalogue` has each content and the ID in its URI, by its name."""
         scenario, served = self._scenario, []
-        for name, content_id in addresses.content_ids(scenario).items():
-            content = scenario.all_contents[name]
+        for name, (content_id, content) in catalogue.items():
             file, manifest = contents.source(
                 content, seed=f"{scenario.seed} {content_id}", folder=self._scratch
             )
@@ -56,21 +58,34 @@ class Programs:
             "node_apps.cserver", flags + served, node=self._network.net["cserver"], title="the CServer"
         )
 
-    def start_cache(self, host: str) -> None:
-        """Unless one runs there already."""
+    def start_cache(self, host: str, **limits: object) -> None:
+        """Unless one runs there already. `limits` are further flags."""
         if host not in self._processes:
-            flags = _flags(events=self._journal.file(host), origin=addresses.CSERVER, folder=self._scratch)
+            flags = _flags(
+                events=self._journal.file(host), origin=addresses.CSERVER, folder=self._scratch, **limits
+            )
             self._processes.start("node_apps.cache", flags, node=self._network.net[host], title="the cache")
 
     def start_station(self, name: str, *, phy_bps: float | None) -> None:
         """`phy_bps` is the rate at which its radio is to multicast, if the scenario says."""
-        scenario, host = self._scenario, self._network.stations[name]
-        station = next(station for station in scenario.stations if station.name == name)
+        station = next(station for station in self._scenario.stations if station.name == name)
+        uri = addresses.content_uri(self._scenario, station.content)
+        self._start_agent(station, _flags(uri=uri), phy_bps=phy_bps)
+
+    def start_standing_station(self, name: str) -> Pipes:
+        """Its agent makes a download for each request that it is sent."""
+        station = next(station for station in self._scenario.stations if station.name == name)
+        self._start_agent(station, [], piped=True)
+        return self._processes.pipes(self._network.stations[name].node.name)
+
+    def _start_agent(
+        self, station: Station, more_flags: list[str], *, phy_bps: float | None = None, piped: bool = False
+    ) -> None:
+        scenario, name, host = self._scenario, station.name, self._network.stations[station.name]
         drawn_intent = random.Random(f"intent {scenario.seed} {name}").randrange(15)
         self.copies[name] = contents.scratch(self._scratch)
         flags = _flags(
             name=name,
-            uri=addresses.content_uri(scenario, station.content),
             cproxy=addresses.CPROXY,
             interface=host.wlan,
             radio=self._network.group,
@@ -81,7 +96,9 @@ class Programs:
             workdir=self._logs,
             intent=drawn_intent if station.intent is None else station.intent,
         )
-        self._processes.start("node_apps.station", flags, node=host.node, title=f"station {name!r}")
+        self._processes.start(
+            "node_apps.station", flags + more_flags, node=host.node, title=f"station {name!r}", piped=piped
+        )
 
 
 def _flags(**options: object) -> list[str]:
@@ -89,7 +106,7 @@ def _flags(**options: object) -> list[str]:
     return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
 
 
-def _cproxy_settings(scenario: Scenario) -> Settings:
+def cproxy_settings(scenario: Scenario) -> Settings:
     """No rate is among them: the CProxy has to measure."""
     founders = [station for station in scenario.stations if station.name not in scenario.latecomers]
     wishes = Counter(addresses.content_uri(scenario, station.content) for station in founders)

@@ -3,6 +3,8 @@
 import contextlib
 import socket
 import time
+from collections.abc import Callable
+from pathlib import Path
 
 from topologies.backends import hosts
 from topologies.backends.hosts import Node
@@ -15,6 +17,16 @@ HTTP_PORT = 80
 
 _CLOSED_PORT = 9
 _TRIES = 4  # the first one waits for ARP
+
+
+def wait_for(what: str, done: Callable[[], bool], *, look: Callable[[], object], logs: Path) -> None:
+    """`look` is called between two tries, and may raise."""
+    deadline_s = time.monotonic() + START_LIMIT_S
+    while not done():
+        if time.monotonic() > deadline_s:
+            raise RunError(f"waited {START_LIMIT_S:.0f} s in vain for {what}; see {logs}")
+        time.sleep(POLL_S)
+        look()
 
 
 def fill_limit_s(scenario: Scenario) -> float:
@@ -43,11 +55,11 @@ def greet(node: Node, address: str) -> None:
         probe.sendto(b"", (address, _CLOSED_PORT))
 
 
-def round_trip_s(node: Node, address: str) -> float:
+def round_trip_s(node: Node, address: str, *, tries: int = _TRIES) -> float:
     """How long a closed port at that address takes to refuse. An OSError says that it never does."""
     deadline_s = time.monotonic() + START_LIMIT_S
     times_s: list[float] = []
-    while len(times_s) < _TRIES:
+    while len(times_s) < tries:
         try:
             times_s.append(_refusal_s(node, address))
         except OSError:  # ARP gives up after three seconds, which a slow guest can outlast

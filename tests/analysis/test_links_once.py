@@ -38,7 +38,7 @@ def test_a_run_from_its_checks_to_its_report(calls, tmp_path, monkeypatch):
         shutil.copytree(STORED / "events", folder / "events", dirs_exist_ok=True)
 
     monkeypatch.setattr(place, "choose", lambda *_, **__: place.Place("veth", guest=None))
-    monkeypatch.setattr(launch, "_follow", replay)
+    monkeypatch.setattr(launch.following, "follow", replay)
     result = api.run(api.load_result(STORED).scenario, tmp_path)
     assert result.valid and (tmp_path / "report.html").exists()
     assert len(calls) == 1

@@ -1,7 +1,7 @@
 """The two ways to build a scenario's network. Both need namespaces of their own. Start at network.py.
 
 Building it:
-    network.py        what a backend must build; veth.py and wifi.py are the two
+    network.py        what a backend must build; veth.py and wifi.py are the two, and choice.py picks one
     wired.py          the servers and the cables between them
     lines/            programs in a cable: the cell, the air on veth, and a stand-in for netem
     ovs.py            the run's own Open vSwitch daemons

@@ -24,6 +24,12 @@ def read(network: Network) -> dict[str, Any]:
     return {"stations": stations, "segments": segments}
 
 
+def sent_down(network: Network) -> dict[str, int]:
+    """By segment, the bytes towards the stations."""
+    downlinks = network.wired.downlinks
+    return {segment: _interface_bytes(end.node)[end.name].sent for segment, end in downlinks.items()}
+
+
 def _station(host: StationHost, *, relays: bool) -> dict[str, int]:
     interfaces = _interface_bytes(host.node)
     counts = {

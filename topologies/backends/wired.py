@@ -119,7 +119,7 @@ class WiredSide:
             run(end.node, "ip", "address", "add", f"{address}/30", "dev", end.name)
 
     def _join_cells(self) -> None:
-        """The cells meet at the core and at the CProxy. Ports that reach each other there would make a loop."""
+        """The cells meet at the core and at the CProxy. To reach each other at both would make a loop."""
         cproxy = self._net["cproxy"]
         _join(cproxy, [end.name for end in self._cproxy_ends])
         run(cproxy, "ip", "address", "flush", "dev", self._cproxy_ends[0].name)

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -25,6 +25,9 @@ from topologies.scenario.validation import blame, validate
 
 RESULT_FORMAT = 1
 
+_Kind = TypeVar("_Kind", bound=Scenario)
+
+_CASE_TABLES = ("catalogue", "demand", "storage")
 _BUNDLED = Path(__file__).parent / "bundled"
 _PACKAGE = Path(__file__).parents[1]
 _BUNDLED_DATA = (("topologies", "traces"), ("topologies", "movements"))
@@ -57,10 +60,19 @@ def load_scenario(source: str | Path | None = None, overrides: Mapping[str, obje
     """
     path = _locate("default" if source is None else source)
     origin = f"scenario {path.stem}" if path.parent == _BUNDLED else str(source)
-    data = _read(path)
+    data = read_keys(path)
+    if table := next((name for name in _CASE_TABLES if name in data), None):
+        raise InputError(f"{origin}: [{table}] makes this a case of many requests; give it to `cproxy place`")
+    return build(Scenario, data, folder=path.absolute().parent, origin=origin, overrides=overrides)
+
+
+def build(
+    kind: type[_Kind], data: dict[str, Any], *, folder: Path, origin: str, overrides: Mapping[str, object]
+) -> _Kind:
+    """From the keys of a file in that folder. An error calls it `origin`."""
     if "draw" in data and "stations" in data:
         raise InputError(f"{origin}: [draw] would replace the [[stations]]; keep one of the two")
-    _anchor_paths(data, path.absolute().parent)
+    _anchor_paths(data, folder)
 
     # Overrides of single stations come after the draw, which depends on the others.
     later = {key: value for key, value in overrides.items() if key.startswith("stations.")}
@@ -71,7 +83,7 @@ def load_scenario(source: str | Path | None = None, overrides: Mapping[str, obje
     override(data, later)
     _anchor_paths(data, Path.cwd())
 
-    scenario = validate(Scenario, data, origin, list(overrides))
+    scenario = validate(kind, data, origin, list(overrides))
     for key, problem in _outside_problems(scenario):
         raise InputError(f"{blame(key.split('.'), origin, list(overrides))}: {problem}")
     return scenario.knowing_its_policy()
@@ -92,7 +104,7 @@ def _locate(source: str | Path) -> Path:
     raise InputError(f"there is no scenario {str(source)!r}; give a file, or one of {', '.join(bundled)}")
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_keys(path: Path) -> dict[str, Any]:
     if path.suffix.lower() != ".json":
         return read_toml(path)
     data = parse_json(unfence(read_text(path), path), path)
@@ -122,7 +134,7 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
             raise InputError(f"this locale cannot name the file {path}; set LC_ALL=C.UTF-8") from None
 
     contents, stations = data.get("contents"), data.get("stations")
-    tables = [data, data.get("content")]
+    tables = [data, data.get("content"), data.get("demand")]
     tables += contents.values() if isinstance(contents, dict) else []
     tables += stations if isinstance(stations, list) else []
     for table in tables:

@@ -56,7 +56,7 @@ def _assign(node: object, keys: list[str], value: object, dotted: str) -> None:
             for rival in _REPLACES.get(key, ()):
                 node.pop(rival, None)
         elif node.get(key) is None:
-            node[key] = [] if key in ("stations", "events") else {}
+            node[key] = [] if key in ("stations", "events", "failures") else {}
     else:
         raise InputError(f"override {dotted}: what stands before {key!r} is not a table; shorten the key")
     for slot in slots:

@@ -67,4 +67,4 @@ def _known_keys(model: type[BaseModel], location: Sequence[int | str]) -> list[s
         annotation = fields(model).get(str(key))  # None for an index, or a name of the user's choosing
         inner: list[Any] = [annotation, *get_args(annotation)]
         model = next((kind for kind in inner if hasattr(kind, "model_fields")), model)
-    return [*fields(model), *(["draw"] if model is Scenario else [])]
+    return [*fields(model), *(["draw"] if issubclass(model, Scenario) else [])]

@@ -1,0 +1,146 @@
+"""An emulated placement's figures, from its saved events. Nothing of the model enters here."""
+
+import bisect
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.placement.hits import HOLDERS
+from analysis.placement.model import Tally
+from protocol.events import Event
+from topologies import addresses
+from topologies.placement.schema import CORE, Case
+from topologies.placement.script import Script, content_id
+
+_TRANSIT = -1  # among the cells' numbers, which stand for their backhauls
+
+
+class Outcome(NamedTuple):
+    """Of one request."""
+
+    holder: str
+    time_s: float  # from the request to the group's last verified block
+    queued_s: float  # of that, for want of free phones
+    verified: int  # copies whose hash is the origin's
+
+
+class Measured:
+    def __init__(self, folder: Path, case: Case, script: Script) -> None:
+        self._folder, self._case, self._script = folder / "events", case, script
+        self.testbed: dict[str, list[Event]] = defaultdict(list)  # its own events, by name
+        for event in self.events("testbed"):
+            self.testbed[event["event"]].append(event)
+        self.start_s: float = self.testbed["start"][0]["start_s"]
+        self._carried_bytes: Counter[int] = Counter()  # of content, by link
+        self._carried_s: dict[tuple[int, str], list[float]] = defaultdict(list)  # when, by link and path
+        self._note_what_the_links_carried()
+        self.outcomes = list(self._outcomes())
+
+    def events(self, source: str, name: str = "") -> Iterator[Event]:
+        """One at a time, since there may be millions."""
+        path = self._folder / f"{source}.jsonl"
+        if path.exists():
+            with path.open("rb") as file:
+                events = (json.loads(line) for line in file if name.encode() in line)
+                yield from (event for event in events if name in ("", event["event"]))
+
+    def tally(self) -> Tally:
+        cells = range(len(self._script.cells))
+        served, waited_s = np.zeros((len(cells), len(HOLDERS))), np.zeros(len(cells))
+        for request, outcome in zip(self._script.requests, self.outcomes, strict=True):
+            served[request.cell, HOLDERS.index(outcome.holder)] += 1
+            waited_s[request.cell] += outcome.time_s
+        return Tally(
+            served=served,
+            waited_s=waited_s,
+            backhaul_bytes=np.array([self._carried_bytes[cell] for cell in cells], dtype=float),
+            transit_bytes=self._carried_bytes[_TRANSIT],
+        )
+
+    def evictions(self, site: str) -> int:
+        return sum(
+            event["t_s"] > self.start_s for event in self.events(self._script.host_of(site), "evicted")
+        )
+
+    def wire_bytes(self) -> dict[str, int]:
+        """The kernel's own count towards the phones, with headers and manifests."""
+        before, after = (
+            self.testbed[name][0]["sent_bytes"] for name in ("counters_before", "counters_after")
+        )
+        backhauls = [layout.backhaul for layout in self._script.layouts(self._case)]
+        return {
+            "backhaul": sum(after[link] - before[link] for link in backhauls),
+            "transit": after["transit"] - before["transit"],
+        }
+
+    def losses(self) -> list[dict[str, object]]:
+        """Each cache that was killed, and how soon the CProxy knew."""
+        noticed_s = {event["address"]: event["t_s"] for event in self.events("cproxy", "cache_lost")}
+        losses: list[dict[str, object]] = []
+        for site in self._script.sites:
+            killed_s = next((each["t_s"] for each in self.testbed["killed"] if each["site"] == site), None)
+            lost_s = noticed_s.get(self._script.address_of(site))
+            if (at_s := killed_s or lost_s) is not None:
+                after_s = None if lost_s is None else lost_s - at_s
+                losses.append(
+                    {
+                        "cache": site,
+                        "killed": bool(killed_s),
+                        "at_s": at_s - self.start_s,
+                        "noticed_after_s": after_s,
+                    }
+                )
+        return losses
+
+    def _note_what_the_links_carried(self) -> None:
+        """What the CServer sends crosses the transit link. What reaches a cell from outside, its backhaul."""
+        cell_at, phones = {}, 0
+        for cell, layout in enumerate(self._script.layouts(self._case)):
+            cell_at[layout.edge_address] = cell
+            cell_at |= {addresses.station_address(phones + n): cell for n in range(len(layout.stations))}
+            phones += len(layout.stations)
+        for source in ("cserver", CORE):
+            for event in self.events(source, "served"):
+                size_bytes = (
+                    event["bytes"] if source == "cserver" else event["hit_bytes"] + event["miss_bytes"]
+                )
+                if event["t_s"] < self.start_s or event["path"].endswith(".manifest") or not size_bytes:
+                    continue
+                links = [_TRANSIT] if source == "cserver" else []
+                links += [cell_at[event["client"]]] if event["client"] in cell_at else []
+                for link in links:
+                    self._carried_bytes[link] += size_bytes
+                    bisect.insort(self._carried_s[link, event["path"]], event["t_s"])
+
+    def _outcomes(self) -> Iterator[Outcome]:
+        asked_s = {event["party"]: event["t_s"] for event in self.testbed["asked"]}
+        copies = {event["party"]: event["sha256"] for event in self.testbed["copies"]}
+        originals = {event["name"]: event["sha256"] for event in self.testbed["content"]}
+        done_s: dict[str, float] = defaultdict(float)
+        for layout in self._script.layouts(self._case):
+            for phone in layout.stations:
+                for event in self.events(phone, "complete"):
+                    done_s[event["party"]] = max(done_s[event["party"]], event["t_s"])
+        for number, request in enumerate(self._script.requests, start=1):
+            party, name = str(number), content_id(request.content)
+            during_s = asked_s[party], done_s[party]
+            if not self._carried(request.cell, name, *during_s):
+                holder = "edge"
+            else:
+                holder = "origin" if self._carried(_TRANSIT, name, *during_s) else "core"
+            due_s = self.start_s + request.at_s
+            yield Outcome(
+                holder=holder,
+                time_s=done_s[party] - due_s,
+                queued_s=max(asked_s[party] - due_s, 0),
+                verified=copies[party].count(originals[name]),
+            )
+
+    def _carried(self, link: int, name: str, from_s: float, to_s: float) -> bool:
+        """So a request that joins another's fetch is a miss too: it waits like one."""
+        times_s = self._carried_s.get((link, f"/{name}"), [])
+        return bisect.bisect_left(times_s, from_s) < bisect.bisect_right(times_s, to_s)

@@ -1,0 +1,69 @@
+"""One request on idle links: how long its group waits, and what it fetches, by where its content is."""
+
+import functools
+from typing import NamedTuple
+
+from analysis import model
+from analysis.model import wires
+from protocol.blocks import DIGEST_BYTES, Layout
+from protocol.messages import HURRIED_BEAT_PER_MEMBER_S, LEAST_EAGER_S
+from topologies.placement.schema import Case
+from topologies.scenario.curves import link_curves
+from topologies.scenario.schema import Scenario, Segment
+
+_FORMATION_BEATS = 2  # to find each other, and then to elect an owner and be heard
+
+
+class Route(NamedTuple):
+    time_s: float  # from the request
+    backhaul_bytes: float
+    transit_bytes: float
+
+
+class Routes:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._backhaul_of = functools.cache(case.backhaul_of)
+        self._over = functools.cache(self._work_out)  # most cells have the same backhaul
+
+    def of(self, cell: str, *, first_cache: str, holder: str) -> Route:
+        """The phones reach `first_cache` (edge, core or none), and `holder` has the content."""
+        return self._over(self._backhaul_of(cell), first_cache, holder)
+
+    def _work_out(self, backhaul: Segment, first_cache: str, holder: str) -> Route:
+        """It is the corrected model of a run, whose wires end at the holder."""
+        group = self._case.one_group
+        transit = group.network.transit if holder == "origin" else Segment()
+        scenario = group.model_copy(
+            update={
+                "placement": first_cache,
+                "cache": "warm" if holder == first_cache else "cold",
+                "network": group.network.model_copy(update={"backhaul": backhaul, "transit": transit}),
+            }
+        )
+        ((prediction, _),) = model.corrected([model.plan_first_group(scenario, link_curves(scenario))])
+        size_bytes = scenario.content.length_bytes
+        fetched_bytes = sum(each.size_bytes for each in prediction.intervals if each.radio == "wwan_rx")
+        # A cache fetches a content once, however many copies the phones ask it for.
+        backhaul_bytes = 0 if holder == "edge" else size_bytes if first_cache == "edge" else fetched_bytes
+        transit_bytes = 0 if holder != "origin" else fetched_bytes if first_cache == "none" else size_bytes
+        return Route(_lead_s(scenario) + prediction.download_time_s, backhaul_bytes, transit_bytes)
+
+
+def _lead_s(scenario: Scenario) -> float:
+    """From the request to the moment from which a run's model counts."""
+    warm = scenario.model_copy(update={"cache": "warm"})
+    manifest_bits = 8 * DIGEST_BYTES * Layout(scenario.content.length_bytes).count
+    crossed_bps, fill_bps = wires.limits_bps(scenario)
+    lead_s = 0.0
+    for station in scenario.stations:
+        handshake_s = max(wires.round_trip_s(warm, station.name), 2 * scenario.signalling_delay_s)
+        wwan_bps = (station.steady_wwan_bps or 0) * scenario.rate_scale
+        manifest_s = manifest_bits / min(wwan_bps, crossed_bps, fill_bps)
+        if scenario.scheduler != "solo" and not scenario.starts_at_once:  # else the model has this trip
+            manifest_s += wires.round_trip_s(scenario, station.name)
+        lead_s = max(lead_s, handshake_s + manifest_s)
+    if scenario.starts_at_once:
+        return lead_s
+    formation_s = _FORMATION_BEATS * HURRIED_BEAT_PER_MEMBER_S * len(scenario.stations)
+    return lead_s + formation_s + LEAST_EAGER_S + scenario.signalling_delay_s  # and then the last report

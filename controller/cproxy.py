@@ -57,7 +57,8 @@ class CProxy:
     @property
     def busy_switches(self) -> list[int]:
         """The numbers of those whose counters are of interest."""
-        return [n for n, switch in self.switches.by_number.items() if any(map(switch.knows, self._seats))]
+        counted = [address for address, seat in self._seats.items() if seat.group.needs_counters]
+        return [n for n, switch in self.switches.by_number.items() if any(map(switch.knows, counted))]
 
     def on_datagram(self, data: bytes, source: Address, now_s: float) -> None:
         try:

@@ -98,16 +98,17 @@ class Answer:
         """Add `count` bytes of the open file to the body; fewer only if the file ends."""
         if not self.response.prepared:
             await self.response.prepare(self._request)
+        while self._transport.get_write_buffer_size():  # the head goes first
+            await self._writable()
         stop = offset + count
         while offset < stop:
-            await self._writable()
-            if self._transport.get_write_buffer_size():  # the head goes first
-                continue
             with contextlib.suppress(BlockingIOError):
                 if not (sent := os.sendfile(self._socket.fileno(), file, offset, stop - offset)):
                     return
                 offset += sent
                 self.position += sent
+            if offset < stop:
+                await self._writable()
 
     async def _writable(self) -> None:
         loop, ready = asyncio.get_running_loop(), asyncio.Event()

@@ -54,6 +54,13 @@ def names_a_policy(scheduler: str) -> bool:
     return ":" in scheduler and is_policy(load(scheduler))
 
 
+def names_a_placer(spec: str) -> bool:
+    """Whether it is a FILE.py:NAME of the parameters (network, demand, budget), or nearly those."""
+    users = load(spec) if ":" in spec else None
+    names = inspect.signature(users).parameters if inspect.isfunction(users) else ()
+    return any(name.startswith(("network", "demand", "budget")) for name in names)
+
+
 @functools.lru_cache(maxsize=32)
 def _execute(path: Path, source: bytes) -> types.ModuleType:
     """Run a file once for each version of its text, and leave no bytecode beside it."""

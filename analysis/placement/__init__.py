@@ -3,7 +3,7 @@
 model.py      the figures of a placement, and of every way to divide the budget
 stock.py      what each site has room for, or holds
 hits.py       who serves the requests: Che's approximation, or LRU played through
-routes.py     how long a group waits, by where its content is
+routes.py     how long a group waits, by where its content is; queueing.py adds the other groups
 placer.py     a student's placer; optimum.py finds the best that one can do
 scripting.py  prepares an emulation, and measured.py reads its events
 result.py     placement.json; tables.py and page.py show it

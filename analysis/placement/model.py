@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.placement import hits
+from analysis.placement import hits, queueing
 from analysis.placement.hits import HOLDERS, Array
 from analysis.placement.routes import Route, Routes
 from analysis.placement.stock import Stock, divided
@@ -14,7 +14,7 @@ from topologies.placement.demand import Demand
 from topologies.placement.schema import Case
 
 _MOST_STEPS = 25  # between the two ends of the curve. Past that, it is fine only near its best
-_UNUSED = Route(0, 0, 0)
+_UNUSED = Route(0, 0, 0, 0)
 
 
 @dataclass(frozen=True)
@@ -59,27 +59,31 @@ class Model:
     def forecast(self, stock: Stock, served: Array | None = None) -> Forecast:
         """`served` takes the place of the expected hits."""
         served = hits.expected(self.demand, stock) if served is None else served
-        idle_s, backhaul_bytes, transit_bytes = self._on_idle_links(stock, served)
-
-        duration_s = self.demand.duration_s
-        backhaul_s = 8 * backhaul_bytes / self._backhauls_bps  # for how long each cell's requests use it
+        idle_s, backhaul_bytes, transit_bytes, fetch_s = self._routes_in_use(stock, served)
+        # How long one request keeps each link busy, for each cell and holder.
+        backhaul_s = 8 * backhaul_bytes / self._backhauls_bps[:, np.newaxis]
         transit_s = 8 * transit_bytes / self.case.network.transit.rate_bps
-        backhaul_rivals = list(map(self._rivals, backhaul_s, served.sum(axis=1)))
-        queued_s = backhaul_s * backhaul_rivals + transit_s * self._rivals(transit_s.sum(), served.sum())
-        links = [f"the backhaul of {cell}" for cell in self.demand.cells]
-        busy_s = {**dict(zip(links, backhaul_s, strict=True)), "the transit link": transit_s.sum()}
+        backhaul_loads = (served * backhaul_s).sum(axis=1) / self.demand.duration_s
+        transit_load = (served * transit_s).sum() / self.demand.duration_s
+        backhaul_rivals = queueing.rivals(backhaul_loads, (served * (backhaul_s > 0)).sum(axis=1))
+        transit_rivals = queueing.rivals(transit_load, (served * (transit_s > 0)).sum())
+        queued_s = queueing.delay_s(backhaul_s, fetch_s, backhaul_rivals[:, np.newaxis])
+        queued_s += queueing.delay_s(transit_s, fetch_s, transit_rivals)
+        links = [*(f"the backhaul of {cell}" for cell in self.demand.cells), "the transit link"]
         return Forecast(
             served=served,
-            waited_s=idle_s + queued_s,
-            backhaul_bytes=backhaul_bytes,
-            transit_bytes=float(transit_bytes.sum()),
-            idle_time_s=float(idle_s.sum() / served.sum()),
-            loads={link: float(its_s / duration_s) for link, its_s in busy_s.items()},
+            waited_s=(served * (idle_s + queued_s)).sum(axis=1),
+            backhaul_bytes=(served * backhaul_bytes).sum(axis=1),
+            transit_bytes=float((served * transit_bytes).sum()),
+            idle_time_s=float(np.average(idle_s, weights=served)),
+            loads=dict(zip(links, [*backhaul_loads.tolist(), float(transit_load)], strict=True)),
         )
 
     def idle_time_s(self, stock: Stock) -> float:
-        idle_s, _, _ = self._on_idle_links(stock, hits.expected(self.demand, stock))
-        return float(idle_s.sum()) / self.demand.count
+        """As in `forecast`, with less work."""
+        served = hits.expected(self.demand, stock)
+        idle_s, *_ = self._routes_in_use(stock, served)
+        return float(np.average(idle_s, weights=served))
 
     def curve(self) -> list[Division]:
         """The ways to divide the budget, from all at the core to all at the edges."""
@@ -106,8 +110,8 @@ class Model:
             rest_bytes if storage.core_bytes is None else storage.core_bytes,
         )
 
-    def _on_idle_links(self, stock: Stock, served: Array) -> Array:
-        """A row for each field of `Route`, with its sum over each cell's requests."""
+    def _routes_in_use(self, stock: Stock, served: Array) -> Array:
+        """For each field of `Route`, an array of the shape of `served`."""
         routes = [
             [
                 self.routes.of(cell, first_cache=stock.first_cache(cell), holder=holder) if count else _UNUSED
@@ -115,8 +119,7 @@ class Model:
             ]
             for cell, counts in zip(self.demand.cells, served.tolist(), strict=True)
         ]
-        sums: Array = (served[:, :, np.newaxis] * routes).sum(axis=1)
-        return sums.T
+        return np.moveaxis(np.array(routes, dtype=float), -1, 0)
 
     def _divide(self, edge_bytes: int, core_bytes: int) -> Division:
         size_bytes = self.case.catalogue.size_bytes
@@ -127,18 +130,6 @@ class Model:
             policy=self.case.storage.policy,
         )
         return Division(edge_bytes, core_bytes, stock, self.forecast(stock))
-
-    def _rivals(self, busy_s: float, requests: float) -> float:
-        """How many other downloads one finds on a link, which they then share equally.
-
-        At a load ρ that settles at ρ / (1 - ρ). This is Kimber and Hollis's form of it for a queue that
-        begins empty, taken at half time. It stays finite on a link that is overloaded.
-        """
-        if not busy_s:
-            return 0.0
-        arrived = requests / 2
-        spare = arrived * (self.demand.duration_s / busy_s - 1) + 1
-        return (math.hypot(spare, 2 * math.sqrt(arrived)) - spare) / 2
 
 
 def best(divisions: list[Division]) -> Division:

@@ -92,7 +92,6 @@ def _curve(result: Result) -> Figure:
     emulation = result["emulation"]
     how = f"; emulated on {emulation['backend']} in {emulation['time']} time" if emulation else " (model)"
     invalid = ", NOT VALID" if emulation and not emulation["valid"] else ""
-    fig.suptitle(
-        f"Dividing {tables.size(result['budget_bytes'])} among {len(result['cells'])} cells and the core{how}{invalid}"
-    )
+    budget = tables.size(result["budget_bytes"])
+    fig.suptitle(f"Dividing {budget} among {len(result['cells'])} cells and the core{how}{invalid}")
     return fig

@@ -38,12 +38,6 @@ class Network:
         return self._model.idle_time_s(_stock(holdings, self._model))
 
 
-def is_placer(users: object) -> bool:
-    """It is told from a scheduler by the names of its parameters."""
-    names = list(inspect.signature(users).parameters) if inspect.isfunction(users) else []
-    return any(name.startswith(("network", "demand", "budget")) for name in names)
-
-
 def room(model: Model) -> int:
     """The budget, in whole contents."""
     return model.budget_bytes // model.case.catalogue.size_bytes

@@ -149,7 +149,7 @@ def _weaknesses(decision: Decision) -> Iterator[str]:
             yield f"Che's approximation is rough for a cache of fewer than {_FEW_CONTENTS} contents"
     link, load = max(decision.chosen.forecast.loads.items(), key=lambda pair: pair[1])
     if load >= 1:
-        yield f"{link} is overloaded ({load:.0%}), so the time is rough, and grows with the number of requests"
+        yield f"{link} is overloaded ({load:.0%}), so the time is rough, and grows with the requests"
     elif load > _HEAVY_LOAD:
         yield f"{link} is busy {load:.0%} of the time, and the queueing at such a load is a rough guess"
     if case.streams:

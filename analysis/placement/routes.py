@@ -9,15 +9,17 @@ from protocol.blocks import DIGEST_BYTES, Layout
 from protocol.messages import HURRIED_BEAT_PER_MEMBER_S, LEAST_EAGER_S
 from topologies.placement.schema import Case
 from topologies.scenario.curves import link_curves
+from topologies.scenario.radios import Station
 from topologies.scenario.schema import Scenario, Segment
 
-_FORMATION_BEATS = 2  # to find each other, and then to elect an owner and be heard
+_FORMATION_BEATS = 1.5  # to find each other, and then to elect an owner and be heard
 
 
 class Route(NamedTuple):
     time_s: float  # from the request
     backhaul_bytes: float
     transit_bytes: float
+    fetch_s: float  # for how long the group downloads. A link that needs less has time to spare
 
 
 class Routes:
@@ -43,11 +45,37 @@ class Routes:
         )
         ((prediction, _),) = model.corrected([model.plan_first_group(scenario, link_curves(scenario))])
         size_bytes = scenario.content.length_bytes
-        fetched_bytes = sum(each.size_bytes for each in prediction.intervals if each.radio == "wwan_rx")
+        downloads = [each for each in prediction.intervals if each.radio == "wwan_rx"]
+        fetched_bytes = sum(each.size_bytes for each in downloads)
         # A cache fetches a content once, however many copies the phones ask it for.
         backhaul_bytes = 0 if holder == "edge" else size_bytes if first_cache == "edge" else fetched_bytes
         transit_bytes = 0 if holder != "origin" else fetched_bytes if first_cache == "none" else size_bytes
-        return Route(_lead_s(scenario) + prediction.download_time_s, backhaul_bytes, transit_bytes)
+        last = max(downloads, key=lambda download: download.end_s)
+        saved_s = _split_saving_s(scenario, last) if first_cache != "none" else 0.0
+        return Route(
+            time_s=_lead_s(scenario) + prediction.download_time_s - saved_s,
+            backhaul_bytes=backhaul_bytes,
+            transit_bytes=transit_bytes,
+            fetch_s=last.end_s - last.start_s - saved_s,
+        )
+
+
+def _split_saving_s(scenario: Scenario, download: model.Interval) -> float:
+    """A cache splits the path into two connections, which speed up side by side. A run's model has one."""
+    whole_s = wires.round_trip_s(scenario, download.station)
+    near_s = wires.round_trip_s(scenario.model_copy(update={"cache": "warm"}), download.station)
+    station = next(station for station in scenario.stations if station.name == download.station)
+    rate_bps = min(_wwan_bps(scenario, station), min(wires.limits_bps(scenario)) / len(scenario.stations))
+
+    def slow_start_s(trip_s: float) -> float:
+        return wires.start_up_s(trip_s, rate_bps, download.size_bytes) - trip_s
+
+    return slow_start_s(whole_s) - slow_start_s(max(near_s, whole_s - near_s))
+
+
+def _wwan_bps(scenario: Scenario, station: Station) -> float:
+    assert station.steady_wwan_bps
+    return station.steady_wwan_bps * scenario.rate_scale
 
 
 def _lead_s(scenario: Scenario) -> float:
@@ -58,8 +86,7 @@ def _lead_s(scenario: Scenario) -> float:
     lead_s = 0.0
     for station in scenario.stations:
         handshake_s = max(wires.round_trip_s(warm, station.name), 2 * scenario.signalling_delay_s)
-        wwan_bps = (station.steady_wwan_bps or 0) * scenario.rate_scale
-        manifest_s = manifest_bits / min(wwan_bps, crossed_bps, fill_bps)
+        manifest_s = manifest_bits / min(_wwan_bps(scenario, station), crossed_bps, fill_bps)
         if scenario.scheduler != "solo" and not scenario.starts_at_once:  # else the model has this trip
             manifest_s += wires.round_trip_s(scenario, station.name)
         lead_s = max(lead_s, handshake_s + manifest_s)

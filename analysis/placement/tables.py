@@ -52,7 +52,8 @@ def heading(result: Result) -> str:
 
 def verdict(result: Result) -> str:
     best, storage = result["best"], result["storage_bytes"]
-    text = f"Best by the model: {size(best['edge_bytes'])} at each edge and {size(best['core_bytes'])} in the core."
+    edge, core = size(best["edge_bytes"]), size(best["core_bytes"])
+    text = f"Best by the model: {edge} at each edge and {core} in the core."
     if result["chosen_by"] == "case":
         text += f" Below: {size(storage['edge'])} and {size(storage['core'])}, as asked."
     elif result["chosen_by"] == "placer":
@@ -116,20 +117,19 @@ def caches(result: Result) -> Table:
 
 
 def remarks(result: Result) -> Iterator[str]:
-    queued_s = result["download_time_s"]["model"] - result["idle_time_s"]
-    yield f"The model's time is {result['idle_time_s']:.3f} s on idle links, and {queued_s:z.3f} s of queueing."
+    idle_s = result["idle_time_s"]
+    queued_s = result["download_time_s"]["model"] - idle_s
+    yield f"The model's time is {idle_s:.3f} s on idle links, and {queued_s:z.3f} s of queueing."
     if emulation := result["emulation"]:
         yield (
-            f"Emulated on {emulation['backend']} in {emulation['time']} time, with {emulation['phones']} phones: "
-            f"{emulation['verified_copies']} of {emulation['copies']} copies verified."
-        )
+            "Emulated on {backend} in {time} time, with {phones} phones: "
+            "{verified_copies} of {copies} copies verified."
+        ).format(**emulation)
         for loss in emulation["failures"]:
             after_s = loss["noticed_after_s"]
-            noticed = (
-                "never noticed" if after_s is None else f"steered round it {1000 * after_s:.0f} ms later"
-            )
+            noticed = "never noticed" if after_s is None else f"knew {1000 * after_s:.0f} ms later"
             if loss["killed"]:
-                yield f"The cache at {loss['cache']} was killed at {loss['at_s']:.1f} s; the CProxy {noticed}."
+                yield f"The cache at {loss['cache']} was killed at {loss['at_s']:.1f} s. The CProxy {noticed}."
 
 
 def _pair(key: str, figures: Mapping[str, Any], result: Result) -> str:

@@ -73,6 +73,11 @@ class Group:
         return self._state != "forming" and not any(member.health.alive for member in self.roster.members)
 
     @property
+    def needs_counters(self) -> bool:
+        """Not so for a party that follows one plan, on rates that are known."""
+        return not self.roster.party or self._policy.eager or self._state in ("probing", "settling")
+
+    @property
     def complete(self) -> bool:
         founders = self.roster.founders
         return bool(founders and self.size_bytes) and not any(map(self._board.lacking, founders))

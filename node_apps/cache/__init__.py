@@ -2,5 +2,6 @@
 
 proxy.py     answers requests, and prefetches
 content.py   fills one content from its origin
+napping.py   saves wake-ups while a fill trickles in
 shelf.py     which contents stay, when storage is short
 """

@@ -5,13 +5,14 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from pathlib import Path
 
 import aiohttp
 
+from node_apps.cache.napping import TRICKLE_BYTES
 from protocol.events import Log
 
 Span = tuple[int, int]  # (start, stop) in bytes
@@ -77,11 +78,20 @@ class _Transfer:
 
 
 class Cached:
-    def __init__(self, path: str, origin: aiohttp.ClientSession, folder: Path, log: Log) -> None:
+    def __init__(
+        self,
+        path: str,
+        origin: aiohttp.ClientSession,
+        folder: Path,
+        log: Log,
+        *,
+        on_trickle: Callable[[], None],
+    ) -> None:
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (lives as long as the content)
         self.size_bytes: int | None = None
         self.held: list[Span] = []  # replaced and never changed, so a reader can keep what it saw
         self._path, self._origin, self._log = path, origin, log
+        self._on_trickle = on_trickle
         self._version: str | None = None
         self._transfers: dict[_Transfer, asyncio.Task[None]] = {}
         self._whole: _Transfer | None = None  # the one that an origin without ranges is answering
@@ -172,6 +182,8 @@ class Cached:
                 offset += self._store(data[: transfer.stop - offset], offset)
                 transfer.position = max(transfer.position, offset)
                 transfer.wake()
+                if len(data) < TRICKLE_BYTES and transfer.position < transfer.stop:
+                    self._on_trickle()
             if transfer.position < transfer.stop:
                 raise _PassingError("its answer was cut short")
 

@@ -14,13 +14,14 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import aiohttp
 from aiohttp import web
 
 from node_apps.cache.content import Cached, FillError, Span, overlap
+from node_apps.cache.napping import NappingSelector
 from node_apps.cache.shelf import Shelf
 from node_apps.serving import Answer, first_piece, serve
 from protocol.events import EventFile, Log
@@ -35,8 +36,8 @@ _SILENCE_LIMIT_S = 10.0
 
 
 class Cache:
-    def __init__(self, origin: aiohttp.ClientSession, folder: Path, shelf: Shelf, log: Log) -> None:
-        self._origin, self._folder, self._shelf, self._log = origin, folder, shelf, log
+    def __init__(self, new_content: Callable[[str], Cached], shelf: Shelf, log: Log) -> None:
+        self._new_content, self._shelf, self._log = new_content, shelf, log
         self._readers: Counter[str] = Counter()  # by the content's path
         self._contents: dict[str, Cached] = {}
         self._prefetches: dict[str, asyncio.Task[str | None]] = {}
@@ -88,7 +89,7 @@ class Cache:
         if path not in self._contents:
             if self._shelf.is_endless and len(self._contents) >= MAX_CONTENTS:
                 raise FillError(f"The cache holds its limit of {MAX_CONTENTS} contents.", 507)
-            self._contents[path] = Cached(path, self._origin, self._folder, self._log)
+            self._contents[path] = self._new_content(path)
         content = self._contents[path]
         size_bytes = await content.size(wanted)
         name = path.removesuffix(_MANIFEST)
@@ -140,7 +141,7 @@ def _hits_and_misses(held_before: list[Span], start: int, stop: int) -> dict[str
     return {"hit_bytes": hit_bytes, "miss_bytes": stop - start - hit_bytes}
 
 
-async def _run(options: argparse.Namespace) -> None:
+async def _run(options: argparse.Namespace, selector: NappingSelector) -> None:
     log = EventFile(options.events)
     async with aiohttp.ClientSession(
         f"http://{options.origin}",
@@ -151,7 +152,11 @@ async def _run(options: argparse.Namespace) -> None:
         read_bufsize=1 << 18,
     ) as origin:
         chosen = None if options.only is None else {f"/{name}" for name in options.only.split(",")}
-        cache = Cache(origin, options.folder, Shelf(options.room, chosen), log)
+        cache = Cache(
+            lambda path: Cached(path, origin, options.folder, log, on_trickle=selector.nap_when_idle),
+            Shelf(options.room, chosen),
+            log,
+        )
         await serve(cache.handle, ("GET", "HEAD", "POST"), options.address, options.port, log)
 
 
@@ -169,4 +174,5 @@ def main() -> None:
         tempfile.TemporaryFile(dir=options.folder).close()
     except OSError as error:
         sys.exit(f"cannot store in {options.folder}: {error.strerror}")
-    asyncio.run(_run(options))
+    selector = NappingSelector()
+    asyncio.SelectorEventLoop(selector).run_until_complete(_run(options, selector))

@@ -1,11 +1,8 @@
-"""`cproxy mark`: how good a student's scheduler is, beside `lsso` and the optimum."""
+"""`cproxy mark`: a student's scheduler beside `lsso` and the optimum. _placers.py marks a placer."""
 
-import contextlib
 import json
 import shlex
-import signal
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Annotated, Any
@@ -14,11 +11,13 @@ import typer
 
 import scheduler
 from scheduler import Cost, SchedulerError
-from scheduler.own import names_a_policy
+from scheduler.own import names_a_placer, names_a_policy
 from testbed.commands import _options as options
+from testbed.commands._marking import TIE, contained, standing
 
+_GROUPS = 100
+_CASES = 20
 _SIZE_BYTES = 5 * 10**9  # as in the paper, and in `cproxy schedule`
-_TIE = 1e-6  # rounding to whole bytes must not decide a contest
 
 _Costs = Mapping[str, Sequence[Cost]]  # for each scheduler, its cost on each group
 
@@ -41,23 +40,43 @@ class _Exam:
 
 def command(
     function: Annotated[str, typer.Argument(help="FILE.py:FUNCTION. The file's code is run.")],
-    groups: Annotated[int, typer.Option(min=2, max=10_000, help="How many random groups to try.")] = 100,
+    groups: Annotated[
+        int | None,
+        typer.Option(
+            "--groups",
+            "--cases",
+            min=2,
+            max=10_000,
+            help="How many to try: by default 100 groups, or a placer's 20 cases.",
+        ),
+    ] = None,
     stations: Annotated[int, typer.Option(min=2, max=100, help="Stations in each group.")] = 10,
     alpha: Annotated[float, options.ALPHA] = 1.0,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the first group.")] = 1,
     timeout: Annotated[int, typer.Option(min=1, max=3600, help="Seconds allowed for one group.")] = 10,
     as_json: options.Json = False,
 ) -> None:
-    """Mark a scheduler against lsso and exact on seeded random groups. Needs no root.
+    """Mark a scheduler on seeded random groups, or a placer on seeded cases. Needs no root.
 
-    The mark is the part of the way from equal chunks (0) to the optimum (100) that it goes.
+    The mark is the part of the way that it goes from equal chunks, or a naive placement, (0) to the optimum
+    (100). A placer is a function of (network, demand, budget); --stations and --alpha are not for it.
     """
-    with _contained(timeout):
+    with contained(timeout):
         scheduler.check_scheduler(function)
+    if names_a_placer(function):
+        from testbed.commands import _placers
+
+        result = _placers.mark(function, seeds=range(seed, seed + (groups or _CASES)), timeout_s=timeout)
+        print(json.dumps(result, indent=2) if as_json else _placers.text(result))
+        return
     if function in scheduler.POLICIES or names_a_policy(function):
         raise SchedulerError(f"{function} has no sharing order to mark; give FILE.py:FUNCTION")
     exam = _Exam(
-        function, stations=stations, alpha=alpha, seeds=range(seed, seed + groups), timeout_s=timeout
+        function,
+        stations=stations,
+        alpha=alpha,
+        seeds=range(seed, seed + (groups or _GROUPS)),
+        timeout_s=timeout,
     )
     result = _result(exam, _costs(exam))
     print(json.dumps(result, indent=2) if as_json else _text(exam, result))
@@ -72,7 +91,7 @@ def _costs(exam: _Exam) -> _Costs:
         for name, its_costs in costs.items():
             examined = name == exam.function
             try:
-                with _contained(exam.timeout_s if examined else 0):
+                with contained(exam.timeout_s if examined else 0):
                     chunks = scheduler.schedule(group, _SIZE_BYTES, name, alpha=exam.alpha, seed=seed)
             except SchedulerError as error:
                 if examined:
@@ -82,40 +101,12 @@ def _costs(exam: _Exam) -> _Costs:
     return costs
 
 
-class _Overdue(BaseException):
-    """Not an Exception, which the scheduler's own `except` might swallow and go on looping."""
-
-
-@contextlib.contextmanager
-def _contained(limit_s: int) -> Iterator[None]:
-    """Keep a scheduler's prints out of the result, and interrupt an endless loop. It is no sandbox.
-
-    A limit of 0 is none.
-    """
-
-    def interrupt(*_: object) -> None:
-        raise _Overdue
-
-    previous = signal.signal(signal.SIGALRM, interrupt)
-    signal.alarm(limit_s)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    except _Overdue:
-        raise SchedulerError(
-            f"the scheduler gave no answer in {limit_s} s; mend it, or raise --timeout"
-        ) from None
-    finally:
-        signal.alarm(0)
-        signal.signal(signal.SIGALRM, previous)
-
-
 def _result(exam: _Exam, costs: _Costs) -> dict[str, Any]:
     """What --json prints."""
     own = _objectives(costs[exam.function])
     beside_lsso = list(zip(own, _objectives(costs["lsso"]), strict=True))
-    wins = sum(ours < theirs * (1 - _TIE) for ours, theirs in beside_lsso)
-    losses = sum(ours > theirs * (1 + _TIE) for ours, theirs in beside_lsso)
+    wins = sum(ours < theirs * (1 - TIE) for ours, theirs in beside_lsso)
+    losses = sum(ours > theirs * (1 + TIE) for ours, theirs in beside_lsso)
     ratios = [ours / best for ours, best in zip(own, _objectives(costs["exact"]), strict=True)]
     worst_ratio, worst_seed = max(zip(ratios, exam.seeds, strict=True))
     rows = {name: _row(costs, name) for name in (exam.function, "exact", "lsso", "ecs")}
@@ -137,20 +128,12 @@ def _objectives(costs: Sequence[Cost]) -> list[float]:
 
 
 def _row(costs: _Costs, name: str) -> dict[str, float]:
-    from analysis.figures import ratio_ci
-
-    own = _objectives(costs[name])
-    ecs = _objectives(costs["ecs"])
-    exact = _objectives(costs["exact"])
-    ratio, ci95 = ratio_ci(own, exact)
-    # Equal chunks can themselves be optimal, in a few small groups of like stations.
-    shortfall = (ratio - 1) / max(fmean(ecs) / fmean(exact) - 1, _TIE)
     return {
         "download_time_s": fmean(cost.download_time_s for cost in costs[name]),
         "energy_j": fmean(cost.energy_j for cost in costs[name]),
-        "above_optimum_percent": 100 * (ratio - 1),
-        "above_optimum_ci95": 100 * ci95,
-        "mark": round(100 * min(max(0.0, 1 - shortfall), 1.0), 1),
+        **standing(
+            _objectives(costs[name]), naive=_objectives(costs["ecs"]), best=_objectives(costs["exact"])
+        ),
     }
 
 
@@ -173,7 +156,7 @@ def _text(exam: _Exam, result: Mapping[str, Any]) -> str:
         "against lsso  {better} better, {equal} equal, {worse} worse".format(**result["against_lsso"])
     )
     worst = result["worst_group"]
-    if (percent := worst["above_optimum_percent"]) > 100 * _TIE:
+    if (percent := worst["above_optimum_percent"]) > 100 * TIE:
         lines.append(f"worst group   {percent:.2f}% above the optimum: {exam.replay(worst['seed'])}")
     lines.append(f"mark          {result['mark']:.1f} of 100")
     return "\n".join(lines)

@@ -37,6 +37,12 @@ def load_case(source: str | Path, overrides: Mapping[str, object] = {}) -> tuple
     return case, demand
 
 
+def drawn_case(seed: int) -> tuple[Case, Demand]:
+    """What `load_case` gives for that name and seed, unless a file has the name."""
+    case = build(Case, drawn.keys(str(seed)), folder=Path.cwd(), origin=DRAWN, overrides={"seed": seed})
+    return case, demand_of(case)
+
+
 def _locate(source: str | Path) -> Path:
     path, cases = on_disk(source), bundled_cases()
     bundled = bundled_scenarios() | cases

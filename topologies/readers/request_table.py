@@ -84,7 +84,8 @@ def _name(table: Table, row: Row, place: int, what: str) -> str:
         raise InputError(f"{table.where(row)}: the {what} is missing; fill it in, or remove the row")
     if not name.isprintable() or len(name) > _LONGEST_NAME:
         raise InputError(
-            f"{table.where(row)}: {name[:40]!r} cannot name a {what}; use up to {_LONGEST_NAME} printable characters"
+            f"{table.where(row)}: {name[:40]!r} cannot name a {what}; "
+            f"use up to {_LONGEST_NAME} printable characters"
         )
     return name
 

@@ -1,5 +1,6 @@
 """Joins an ad hoc cell (IBSS), which has no owner and gives out no addresses."""
 
+import functools
 import hashlib
 import socket
 import struct
@@ -24,9 +25,7 @@ _IFF_LOWER_UP = 0x10000
 def form(applicant: Applicant, on_step: OnStep) -> Link:
     on_step(_STEP)
     interface, ssid = applicant.interface, applicant.ssid
-    run(["ip", "link", "set", "dev", interface, "down"], step=_STEP)
-    run(["iw", "dev", interface, "set", "type", "ibss"], step=_STEP)
-    run(["ip", "link", "set", "dev", interface, "up"], step=_STEP)
+    _make_ad_hoc(interface)
     # With a BSSID that follows from the SSID, stations that start at once cannot found rival cells.
     bssid = (b"\x02" + hashlib.sha256(ssid.encode()).digest()[:5]).hex(":")
     cell = [ssid, str(FREQUENCY_MHZ), "fixed-freq", bssid, "mcast-rate", str(applicant.phy_mbps)]
@@ -42,6 +41,13 @@ def form(applicant: Applicant, on_step: OnStep) -> Link:
 
 def leave(interface: str) -> None:
     run(["iw", "dev", interface, "ibss", "leave"], step=_STEP)
+
+
+@functools.cache  # it stays so for the next group
+def _make_ad_hoc(interface: str) -> None:
+    run(["ip", "link", "set", "dev", interface, "down"], step=_STEP)
+    run(["iw", "dev", interface, "set", "type", "ibss"], step=_STEP)
+    run(["ip", "link", "set", "dev", interface, "up"], step=_STEP)
 
 
 def _await_carrier(changes: socket.socket, interface: str) -> None:

@@ -1,0 +1,23 @@
+"""Lets the packets of a slow fill gather. To wake for each would be most of a cache's work."""
+
+import selectors
+import time
+
+TRICKLE_BYTES = 1 << 15  # a read of less shows that the cache keeps up with ease
+_NAP_S = 0.005  # the most that this delays anything
+
+
+class NappingSelector(selectors.DefaultSelector):
+    """For an event loop."""
+
+    _naps = False
+
+    def nap_when_idle(self) -> None:
+        self._naps = True
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if self._naps and timeout != 0:
+            self._naps = False
+            time.sleep(min(timeout or _NAP_S, _NAP_S))
+            timeout = 0
+        return super().select(timeout)

@@ -22,6 +22,7 @@ _SECTIONS = (
     "adaptive",
     "pace",
     "draws",
+    "placement",
     "steady",
     "channels",
     "loss",
@@ -46,10 +47,10 @@ the other words.
 - A run is on the backend `veth` in real time, unless its section says otherwise.
 - Energy is measured radio-on time, multiplied by the paper's powers.
 
-`sudo .venv/bin/python -m benchmarks` writes this page, in about six hours. To redo only some
-sections, add their names, which stand at their ends. Run it with nothing else going on. The first nine
-sections need the guest kernel, and the first five Mininet-WiFi. The sections `loss` and `peers` need Debian's
-`uftp`, `udpcast` and `aria2`.
+`sudo .venv/bin/python -m benchmarks` writes this page, in about seven hours. To redo only some
+sections, add their names, which stand at their ends. Run it with nothing else going on. The first ten
+sections need the guest kernel, and the first five and `placement` Mininet-WiFi. The sections `loss` and
+`peers` need Debian's `uftp`, `udpcast` and `aria2`.
 """
 
 

@@ -93,17 +93,22 @@ def emulate_all(work: Path, name: str, scenarios: Sequence[Scenario]) -> list[Ru
 def emulate(work: Path, name: str, chosen: Scenario) -> Run:
     """It raises unless every surviving station got the exact content."""
     out = work / name
-    costs = work / f"{name}.costs"  # written last, so that --resume knows the run is whole
-    if not costs.exists():
-        file = work / f"{name}.json"
-        file.write_text(chosen.model_dump_json(), encoding="utf-8")
-        command = [sys.executable, "-m", "testbed", "run", str(file), "--out", str(out)]
-        costs.write_text(json.dumps(_costs(command)))
-    wall_s, memory_bytes = json.loads(costs.read_text())
+    file = work / f"{name}.json"
+    file.write_text(chosen.model_dump_json(), encoding="utf-8")
+    wall_s, memory_bytes = carry_out(["run", str(file)], out)
     result = load_result(out)
     run = Run(out, result, wall_s=wall_s, memory_bytes=memory_bytes)
     print(name, f"{run.time_s:.2f} s", result.download_time_s.model, *result.warnings, file=sys.stderr)
     return run
+
+
+def carry_out(arguments: Sequence[str], out: Path) -> tuple[float, int]:
+    """The wall time and the memory of a `cproxy` command that writes to `out`."""
+    costs = out.with_name(f"{out.name}.costs")  # written last, so that --resume knows the run is whole
+    if not costs.exists():
+        costs.write_text(json.dumps(_costs([sys.executable, "-m", "testbed", *arguments, "--out", str(out)])))
+    wall_s, memory_bytes = json.loads(costs.read_text())
+    return wall_s, memory_bytes
 
 
 def _costs(command: list[str]) -> tuple[float, int]:

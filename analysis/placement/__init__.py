@@ -6,5 +6,5 @@ hits.py       who serves the requests: Che's approximation, or LRU played throug
 routes.py     how long a group waits, by where its content is; queueing.py adds the other groups
 placer.py     a student's placer; optimum.py finds the best that one can do
 scripting.py  prepares an emulation, and measured.py reads its events
-result.py     placement.json; tables.py and page.py show it
+result.py     placement.json, and emulation.py its checks; tables.py and page.py show it
 """

@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
 
 class Measured:
     def __init__(self, folder: Path, case: Case, script: Script) -> None:
-        self._folder, self._case, self._script = folder / "events", case, script
+        self._folder, self.case, self.script = folder / "events", case, script
         self.testbed: dict[str, list[Event]] = defaultdict(list)  # its own events, by name
         for event in self.events("testbed"):
             self.testbed[event["event"]].append(event)
@@ -49,9 +49,9 @@ class Measured:
                 yield from (event for event in events if name in ("", event["event"]))
 
     def tally(self) -> Tally:
-        cells = range(len(self._script.cells))
+        cells = range(len(self.script.cells))
         served, waited_s = np.zeros((len(cells), len(HOLDERS))), np.zeros(len(cells))
-        for request, outcome in zip(self._script.requests, self.outcomes, strict=True):
+        for request, outcome in zip(self.script.requests, self.outcomes, strict=True):
             served[request.cell, HOLDERS.index(outcome.holder)] += 1
             waited_s[request.cell] += outcome.time_s
         return Tally(
@@ -62,16 +62,14 @@ class Measured:
         )
 
     def evictions(self, site: str) -> int:
-        return sum(
-            event["t_s"] > self.start_s for event in self.events(self._script.host_of(site), "evicted")
-        )
+        return sum(event["t_s"] > self.start_s for event in self.events(self.script.host_of(site), "evicted"))
 
     def wire_bytes(self) -> dict[str, int]:
         """The kernel's own count towards the phones, with headers and manifests."""
         before, after = (
             self.testbed[name][0]["sent_bytes"] for name in ("counters_before", "counters_after")
         )
-        backhauls = [layout.backhaul for layout in self._script.layouts(self._case)]
+        backhauls = [layout.backhaul for layout in self.script.layouts(self.case)]
         return {
             "backhaul": sum(after[link] - before[link] for link in backhauls),
             "transit": after["transit"] - before["transit"],
@@ -81,9 +79,9 @@ class Measured:
         """Each cache that was killed, and how soon the CProxy knew."""
         noticed_s = {event["address"]: event["t_s"] for event in self.events("cproxy", "cache_lost")}
         losses: list[dict[str, object]] = []
-        for site in self._script.sites:
+        for site in self.script.sites:
             killed_s = next((each["t_s"] for each in self.testbed["killed"] if each["site"] == site), None)
-            lost_s = noticed_s.get(self._script.address_of(site))
+            lost_s = noticed_s.get(self.script.address_of(site))
             if (at_s := killed_s or lost_s) is not None:
                 after_s = None if lost_s is None else lost_s - at_s
                 losses.append(
@@ -99,7 +97,7 @@ class Measured:
     def _note_what_the_links_carried(self) -> None:
         """What the CServer sends crosses the transit link. What reaches a cell from outside, its backhaul."""
         cell_at, phones = {}, 0
-        for cell, layout in enumerate(self._script.layouts(self._case)):
+        for cell, layout in enumerate(self.script.layouts(self.case)):
             cell_at[layout.edge_address] = cell
             cell_at |= {addresses.station_address(phones + n): cell for n in range(len(layout.stations))}
             phones += len(layout.stations)
@@ -121,11 +119,11 @@ class Measured:
         copies = {event["party"]: event["sha256"] for event in self.testbed["copies"]}
         originals = {event["name"]: event["sha256"] for event in self.testbed["content"]}
         done_s: dict[str, float] = defaultdict(float)
-        for layout in self._script.layouts(self._case):
+        for layout in self.script.layouts(self.case):
             for phone in layout.stations:
                 for event in self.events(phone, "complete"):
                     done_s[event["party"]] = max(done_s[event["party"]], event["t_s"])
-        for number, request in enumerate(self._script.requests, start=1):
+        for number, request in enumerate(self.script.requests, start=1):
             party, name = str(number), content_id(request.content)
             during_s = asked_s[party], done_s[party]
             if not self._carried(request.cell, name, *during_s):

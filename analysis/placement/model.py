@@ -59,7 +59,7 @@ class Model:
     def forecast(self, stock: Stock, served: Array | None = None) -> Forecast:
         """`served` takes the place of the expected hits."""
         served = hits.expected(self.demand, stock) if served is None else served
-        idle_s, backhaul_bytes, transit_bytes, fetch_s = self._routes_in_use(stock, served)
+        idle_s, backhaul_bytes, transit_bytes, wwan_s = self._routes_in_use(stock, served)
         # How long one request keeps each link busy, for each cell and holder.
         backhaul_s = 8 * backhaul_bytes / self._backhauls_bps[:, np.newaxis]
         transit_s = 8 * transit_bytes / self.case.network.transit.rate_bps
@@ -67,6 +67,7 @@ class Model:
         transit_load = (served * transit_s).sum() / self.demand.duration_s
         backhaul_rivals = queueing.rivals(backhaul_loads, (served * (backhaul_s > 0)).sum(axis=1))
         transit_rivals = queueing.rivals(transit_load, (served * (transit_s > 0)).sum())
+        fetch_s = np.max([wwan_s, backhaul_s, transit_s], axis=0)
         queued_s = queueing.delay_s(backhaul_s, fetch_s, backhaul_rivals[:, np.newaxis])
         queued_s += queueing.delay_s(transit_s, fetch_s, transit_rivals)
         links = [*(f"the backhaul of {cell}" for cell in self.demand.cells), "the transit link"]

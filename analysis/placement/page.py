@@ -1,6 +1,7 @@
 """A placement's picture, page and files for a spreadsheet."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -11,12 +12,11 @@ from analysis.placement.measured import Measured
 from analysis.placement.result import Result
 from analysis.report import web
 from topologies.placement.demand import Demand
-from topologies.placement.script import Script
 
 FILES = ("curve.png", "curve.csv", "requests.csv", "flows.txt")  # and report.html
 
 _PANELS = (  # each one's label and unit, and its lines
-    ("Mean download time (s)", 1, {"download_time_s": "time"}),
+    ("Mean download time (s)", 1, {"download_time_s": "from the request"}),
     ("Hit ratio", 1, {"hit_ratio": "any cache", "edge_hit_ratio": "at the edge"}),
     ("Content carried (MB)", 1e6, {"backhaul_bytes": "all backhauls", "transit_bytes": "transit"}),
 )
@@ -40,58 +40,49 @@ def write(result: Result, folder: Path) -> None:
         (folder / "flows.txt").write_text("".join(lines), encoding="utf-8")
 
 
-def write_requests(folder: Path, demand: Demand, script: Script, measured: Measured) -> None:
+def write_requests(folder: Path, demand: Demand, measured: Measured) -> None:
     """It is itself a table of requests."""
     header = ["time_s", "cell", "content", "served_by", "download_s", "queued_s", "verified_copies"]
-    rows = (
-        [
-            round(at_s, 6),
-            demand.cells[cell],
-            demand.contents[content],
-            holder,
-            round(time_s, 6),
-            round(queued_s, 6),
-            copies,
-        ]
-        for (at_s, cell, content), (holder, time_s, queued_s, copies) in zip(
-            script.requests, measured.outcomes, strict=True
-        )
-    )
+    rows = []
+    for request, outcome in zip(measured.script.requests, measured.outcomes, strict=True):
+        asked = [round(request.at_s, 6), demand.cells[request.cell], demand.contents[request.content]]
+        times_s = [round(outcome.time_s, 6), round(outcome.queued_s, 6)]
+        rows.append([*asked, outcome.holder, *times_s, outcome.verified])
     figures.write_csv(folder / "requests.csv", header, rows)
 
 
 def _curve(result: Result) -> Figure:
-    fig, axes = figures.subplots(1, len(_PANELS), size_in=(10.0, 3.3))
-    edges_mb = [point["edge_bytes"] / 1e6 for point in result["curve"]]
-    chosen_mb = result["storage_bytes"]["edge"] / 1e6
+    fig, axes = figures.subplots(1, len(_PANELS), size_in=(10.0, 3.6))
     for ax, (label, unit, lines) in zip(axes, _PANELS, strict=True):
         for (key, name), colour, style in zip(lines.items(), PALETTE, ("-", "--"), strict=False):
+            edges_mb = [point["edge_bytes"] / 1e6 for point in result["curve"]]
             values = [point[key] / unit for point in result["curve"]]
-            ax.plot(edges_mb, values, style, color=colour, marker=".", label=f"{name}, model")
-            figures_of_chosen = result.get(key, {})
-            if figures_of_chosen and result["chosen_by"] == "placer":
-                ax.plot(
-                    chosen_mb, figures_of_chosen["model"] / unit, "D", color=colour, label="placer, model"
-                )
-            if (emulated := figures_of_chosen.get("emulated")) is not None:
-                error = result["emulation"]["ci95"].get(key)
-                ax.errorbar(
-                    chosen_mb,
-                    emulated / unit,
-                    error,
-                    fmt="o",
-                    color=colour,
-                    mfc="white",
-                    ms=6,
-                    label="emulated",
-                )
-        ax.axvline(result["best"]["edge_bytes"] / 1e6, color="#555555", linestyle=":", label="best division")
-        ax.set(xlabel="Storage at each edge (MB); the core has the rest", ylabel=label)
+            ax.plot(edges_mb, values, style, color=colour, marker=".", label=name)
+            if key in result:
+                _mark_chosen(ax, result, key, unit=unit, colour=colour)
+        ax.axvline(result["best"]["edge_bytes"] / 1e6, color="#555555", linestyle=":")
+        ax.set_ylabel(label)
         ax.set_ylim(bottom=0)
-        ax.legend()
-    emulation = result["emulation"]
-    how = f"; emulated on {emulation['backend']} in {emulation['time']} time" if emulation else " (model)"
-    invalid = ", NOT VALID" if emulation and not emulation["valid"] else ""
-    budget = tables.size(result["budget_bytes"])
-    fig.suptitle(f"Dividing {budget} among {len(result['cells'])} cells and the core{how}{invalid}")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    legend = ["Lines: the model", "dotted: its best division"]
+    if result["chosen_by"] == "placer":
+        legend.append("diamonds: the placer, by the model")
+    if emulation := result["emulation"]:
+        legend.append("circles: emulated on {backend} in {time} time".format(**emulation))
+        legend += [] if emulation["valid"] else ["NOT VALID"]
+    budget, cells = tables.size(result["budget_bytes"]), len(result["cells"])
+    across = f"Storage at each of {cells} edges (MB); the core has the rest of {budget}"
+    fig.supxlabel(f"{across}\n{'; '.join(legend)}", fontsize=9)
     return fig
+
+
+def _mark_chosen(ax: Any, result: Result, key: str, *, unit: float, colour: str) -> None:
+    """The placement that the result is about, where it is not simply a point of the line."""
+    edge_mb, figure = result["storage_bytes"]["edge"] / 1e6, result[key]
+    if result["chosen_by"] == "placer":
+        ax.plot(edge_mb, figure["model"] / unit, "D", color=colour, markersize=6)
+    if result["emulation"]:
+        ci95 = result["emulation"]["ci95"].get(key)
+        ax.errorbar(
+            edge_mb, figure["emulated"] / unit, ci95, fmt="o", color=colour, mfc="white", markersize=6
+        )

@@ -20,7 +20,7 @@ def rivals(load: Array, requests: Array) -> Array:
 
 
 def delay_s(link_s: Array, fetch_s: Array, mean_rivals: Array) -> Array:
-    """For a download that takes `fetch_s` alone, and needs `link_s` of the link's time.
+    """For a download that needs `link_s` of this link's time, and `fetch_s` of its narrowest link's.
 
     Beside N rivals it needs (1 + N) times that, and loses what exceeds `fetch_s`. N is geometric.
     """

@@ -1,7 +1,5 @@
 """placement.json, which is also what --json prints. docs/placement.md explains each key."""
 
-import math
-import statistics
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,15 +9,12 @@ from analysis.placement.measured import Measured
 from analysis.placement.model import Division, Model, Tally, best
 from analysis.placement.stock import Stock
 from topologies.placement.schema import CORE
-from topologies.placement.script import Script
 from topologies.scenario.loading import RESULT_FORMAT
 
 Result = dict[str, Any]
 
 _HEAVY_LOAD = 0.5
 _FEW_CONTENTS = 5  # in an LRU cache
-_NOTABLE = 0.02  # of the download time
-_Z_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -47,16 +42,17 @@ def decide(model: Model, placed: tuple[str, Stock] | None = None) -> Decision:
     return Decision(model, curve, best(curve), "model")
 
 
-def assemble(decision: Decision, emulated: tuple[Script, Measured] | None = None) -> Result:
+def assemble(decision: Decision, measured: Measured | None = None) -> Result:
+    """Its key `emulation` is for emulation.py to fill."""
     model, chosen = decision.model, decision.chosen
     case, demand = model.case, model.demand
     tallies: dict[str, Tally | None] = {"model": chosen.forecast, "emulated": None}
-    if emulated:
-        script, measured = emulated
+    if measured:
+        script = measured.script
         caches = Caches(demand, chosen.stock, {site: cache.holds for site, cache in script.sites.items()})
         tallies["emulated"] = measured.tally()
         tallies["replayed"] = model.forecast(chosen.stock, caches.play(script.requests))
-    result = {
+    return {
         "format": RESULT_FORMAT,
         "storage_bytes": {"edge": chosen.edge_bytes, "core": chosen.core_bytes},
         "budget_bytes": model.budget_bytes,
@@ -74,9 +70,6 @@ def assemble(decision: Decision, emulated: tuple[Script, Measured] | None = None
         "emulation": None,
         "scenario": case.model_dump(mode="json"),
     }
-    if emulated:
-        result["emulation"] = _emulation(model, *emulated)
-    return result
 
 
 _TOTALS: dict[str, Callable[[Tally], float]] = {
@@ -156,53 +149,3 @@ def _weaknesses(decision: Decision) -> Iterator[str]:
         yield f"the model of {case.scheduler} is a bound, which short downloads do not reach"
     if case.failures:
         yield "the model leaves out the failures"
-
-
-def _emulation(model: Model, script: Script, measured: Measured) -> dict[str, Any]:
-    outcomes, ready = measured.outcomes, measured.testbed["ready"][0]
-    copies = len(outcomes) * len(model.case.stations)
-    verified = sum(outcome.verified for outcome in outcomes)
-    faults = list(_faults(measured, lost_copies=copies - verified))
-    return {
-        "backend": model.case.backend,
-        "time": model.case.time,
-        "host": {key: value for key, value in ready.items() if key not in ("t_s", "event")},
-        "valid": not faults,
-        "warnings": faults,
-        "copies": copies,
-        "verified_copies": verified,
-        "phones": sum(script.crews) * len(model.case.stations),
-        "queued_s": statistics.fmean(outcome.queued_s for outcome in outcomes),
-        "ci95": {
-            "hit_ratio": _ci95([outcome.holder != "origin" for outcome in outcomes]),
-            "download_time_s": _ci95([outcome.time_s for outcome in outcomes]),
-        },
-        "evictions": {site: measured.evictions(site) for site in script.sites},
-        "wire_bytes": measured.wire_bytes(),
-        "failures": measured.losses(),
-        "flows": {when: measured.testbed[f"flows_{when}"][0]["rows"] for when in ("before", "after")},
-    }
-
-
-def _faults(measured: Measured, *, lost_copies: int) -> Iterator[str]:
-    from analysis.results import host
-    from analysis.results.record import Span
-
-    if lost_copies:
-        yield f"{lost_copies} copies differ from the origin's"
-    for loss in measured.losses():
-        if not loss["killed"]:
-            yield f"the CProxy lost touch with the cache at {loss['cache']}, which was not killed"
-    waited_s = sum(outcome.time_s for outcome in measured.outcomes)
-    if (share := sum(outcome.queued_s for outcome in measured.outcomes) / waited_s) > 5 * _NOTABLE:
-        yield f"{share:.0%} of the time went on waiting for free phones; raise demand.interval"
-    played = Span(measured.start_s, measured.testbed["counters_after"][0]["t_s"])
-    if host.behind_s(measured.testbed["load"], played) > _NOTABLE * waited_s:
-        yield "the host could not keep up; try --time virtual"
-
-
-def _ci95(samples: list[float]) -> float | None:
-    """Half the width of the mean's confidence interval, as if the requests were independent."""
-    return (
-        _Z_95 * statistics.stdev(map(float, samples)) / math.sqrt(len(samples)) if len(samples) > 1 else None
-    )

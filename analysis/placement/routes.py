@@ -9,7 +9,6 @@ from protocol.blocks import DIGEST_BYTES, Layout
 from protocol.messages import HURRIED_BEAT_PER_MEMBER_S, LEAST_EAGER_S
 from topologies.placement.schema import Case
 from topologies.scenario.curves import link_curves
-from topologies.scenario.radios import Station
 from topologies.scenario.schema import Scenario, Segment
 
 _FORMATION_BEATS = 1.5  # to find each other, and then to elect an owner and be heard
@@ -19,7 +18,7 @@ class Route(NamedTuple):
     time_s: float  # from the request
     backhaul_bytes: float
     transit_bytes: float
-    fetch_s: float  # for how long the group downloads. A link that needs less has time to spare
+    wwan_s: float  # how long the busiest WWAN is needed
 
 
 class Routes:
@@ -56,7 +55,7 @@ class Routes:
             time_s=_lead_s(scenario) + prediction.download_time_s - saved_s,
             backhaul_bytes=backhaul_bytes,
             transit_bytes=transit_bytes,
-            fetch_s=last.end_s - last.start_s - saved_s,
+            wwan_s=max(8 * each.size_bytes / _wwan_bps(scenario, each.station) for each in downloads),
         )
 
 
@@ -64,8 +63,9 @@ def _split_saving_s(scenario: Scenario, download: model.Interval) -> float:
     """A cache splits the path into two connections, which speed up side by side. A run's model has one."""
     whole_s = wires.round_trip_s(scenario, download.station)
     near_s = wires.round_trip_s(scenario.model_copy(update={"cache": "warm"}), download.station)
-    station = next(station for station in scenario.stations if station.name == download.station)
-    rate_bps = min(_wwan_bps(scenario, station), min(wires.limits_bps(scenario)) / len(scenario.stations))
+    rate_bps = min(
+        _wwan_bps(scenario, download.station), min(wires.limits_bps(scenario)) / len(scenario.stations)
+    )
 
     def slow_start_s(trip_s: float) -> float:
         return wires.start_up_s(trip_s, rate_bps, download.size_bytes) - trip_s
@@ -73,9 +73,10 @@ def _split_saving_s(scenario: Scenario, download: model.Interval) -> float:
     return slow_start_s(whole_s) - slow_start_s(max(near_s, whole_s - near_s))
 
 
-def _wwan_bps(scenario: Scenario, station: Station) -> float:
-    assert station.steady_wwan_bps
-    return station.steady_wwan_bps * scenario.rate_scale
+def _wwan_bps(scenario: Scenario, name: str) -> float:
+    rate_bps = next(station.steady_wwan_bps for station in scenario.stations if station.name == name)
+    assert rate_bps  # a case has no other kind of link
+    return rate_bps * scenario.rate_scale
 
 
 def _lead_s(scenario: Scenario) -> float:
@@ -86,7 +87,7 @@ def _lead_s(scenario: Scenario) -> float:
     lead_s = 0.0
     for station in scenario.stations:
         handshake_s = max(wires.round_trip_s(warm, station.name), 2 * scenario.signalling_delay_s)
-        manifest_s = manifest_bits / min(_wwan_bps(scenario, station), crossed_bps, fill_bps)
+        manifest_s = manifest_bits / min(_wwan_bps(scenario, station.name), crossed_bps, fill_bps)
         if scenario.scheduler != "solo" and not scenario.starts_at_once:  # else the model has this trip
             manifest_s += wires.round_trip_s(scenario, station.name)
         lead_s = max(lead_s, handshake_s + manifest_s)

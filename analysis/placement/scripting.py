@@ -39,7 +39,7 @@ def write_script(model: Model, stock: Stock) -> Script:
         if room
     }
     requests = demand.requests(case.seed)
-    forecast = model.forecast(stock)
+    forecast = model.forecast(stock.without({failure.cache for failure in case.failures}))
     most_crews = MAX_PHONES // len(case.stations) // len(demand.cells)
     crews = [
         _crews([each.at_s for each in requests if each.cell == cell], _MARGIN * time_s, most_crews)

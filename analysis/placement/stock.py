@@ -19,6 +19,11 @@ class Stock:
     def holding(cls, fixed: Mapping[str, Collection[int]]) -> "Stock":
         return cls({site: len(contents) for site, contents in fixed.items()}, fixed)
 
+    def without(self, sites: Collection[str]) -> "Stock":
+        """Once their caches have died."""
+        rooms = {**self.rooms, **dict.fromkeys(sites, 0)}
+        return Stock(rooms, self.fixed and {**self.fixed, **dict.fromkeys(sites, ())})
+
     def first_cache(self, cell: str) -> str:
         """Whom that cell's phones reach: "edge", "core", or "none"."""
         return "edge" if self.rooms[cell] else CORE if self.rooms[CORE] else "none"

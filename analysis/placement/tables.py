@@ -129,7 +129,10 @@ def remarks(result: Result) -> Iterator[str]:
             after_s = loss["noticed_after_s"]
             noticed = "never noticed" if after_s is None else f"knew {1000 * after_s:.0f} ms later"
             if loss["killed"]:
-                yield f"The cache at {loss['cache']} was killed at {loss['at_s']:.1f} s. The CProxy {noticed}."
+                yield (
+                    "The cache at {cache} was killed at {at_s:.1f} s. ".format(**loss)
+                    + f"The CProxy {noticed}."
+                )
 
 
 def _pair(key: str, figures: Mapping[str, Any], result: Result) -> str:

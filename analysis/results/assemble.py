@@ -18,6 +18,7 @@ from analysis.results.groups import GroupDownload, planned_contents
 from analysis.results.record import Record
 from analysis.results.remarks import remarks
 from analysis.results.stations import describe_station
+from protocol.events import Event
 from topologies.links.curve import Links
 from topologies.scenario.loading import RESULT_FORMAT
 
@@ -84,18 +85,24 @@ def _network(record: Record, stations: Sequence[schema.Station]) -> schema.Netwo
     )
 
 
-def _environment(record: Record) -> dict[str, Any]:
+def environment(ready: Event) -> dict[str, Any]:
+    """When, on what and with what a network ran, from its event `ready`."""
     versions = {"python": platform.python_version()}
     for library in _LIBRARIES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[library] = importlib.metadata.version(library)
-    ready = record.first("ready")
     return {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         **{key: value for key, value in ready.items() if key not in ("t_s", "event", "source")},
         "machine": platform.machine(),
         "cores": os.cpu_count(),
+        "versions": versions,
+    }
+
+
+def _environment(record: Record) -> dict[str, Any]:
+    return {
+        **environment(record.first("ready")),
         "cpu_busy": 1 - record.growth("cpu", "idle") / max(record.growth("cpu", "all"), 1),
         "controller": record.first("switch_connected")["framework"],
-        "versions": versions,
     }

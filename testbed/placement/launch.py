@@ -1,15 +1,13 @@
 """A placement from the outside: emulate it if that is asked for, and save its result."""
 
-import dataclasses
 import json
 import shutil
 import sys
 import time
 from pathlib import Path
 
-from analysis.placement import page
+from analysis.placement import emulation, page
 from analysis.placement.measured import Measured
-from analysis.placement.model import Model
 from analysis.placement.result import Decision, Result, assemble
 from analysis.placement.scripting import write_script
 from protocol.events import EventReader
@@ -60,9 +58,8 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
         command = where.command("testbed.placement.inside", folder, [], memory_bytes=memory_bytes)
         following.follow(command, folder, _Progress(folder, len(script.requests)).show)
         measured = Measured(folder, case, script)
-        settled = dataclasses.replace(decision, model=Model(case, model.demand))
-        result = assemble(settled, (script, measured))
-        page.write_requests(folder, model.demand, script, measured)
+        result = assemble(decision, measured) | {"emulation": emulation.describe(measured)}
+        page.write_requests(folder, model.demand, measured)
         _write(result, folder)
     return result
 

@@ -1,0 +1,61 @@
+"""The key `emulation` of a result: how the emulation was made, and whether its figures can be trusted."""
+
+import math
+import statistics
+from collections.abc import Iterator
+from typing import Any
+
+from analysis.placement.measured import Measured
+from analysis.results import host
+from analysis.results.assemble import environment
+from analysis.results.record import Span
+
+_MOST_QUEUED = 0.1  # for want of free phones, as a share of the download time
+_MOST_BEHIND = 0.02  # for want of a CPU, likewise
+_Z_95 = 1.96
+
+
+def describe(measured: Measured) -> dict[str, Any]:
+    case, script, outcomes = measured.case, measured.script, measured.outcomes
+    copies = len(outcomes) * len(case.stations)
+    verified = sum(outcome.verified for outcome in outcomes)
+    losses = measured.losses()
+    faults = list(_faults(measured, losses, wrong_copies=copies - verified))
+    return {
+        "backend": case.backend,
+        "time": case.time,
+        "valid": not faults,
+        "warnings": faults,
+        "copies": copies,
+        "verified_copies": verified,
+        "phones": sum(script.crews) * len(case.stations),
+        "queued_s": statistics.fmean(outcome.queued_s for outcome in outcomes),
+        "ci95": {
+            "hit_ratio": _ci95([float(outcome.holder != "origin") for outcome in outcomes]),
+            "download_time_s": _ci95([outcome.time_s for outcome in outcomes]),
+        },
+        "evictions": {site: measured.evictions(site) for site in script.sites},
+        "wire_bytes": measured.wire_bytes(),
+        "failures": losses,
+        "flows": {when: measured.testbed[f"flows_{when}"][0]["rows"] for when in ("before", "after")},
+        "environment": environment(measured.testbed["ready"][0]),
+    }
+
+
+def _faults(measured: Measured, losses: list[dict[str, object]], *, wrong_copies: int) -> Iterator[str]:
+    if wrong_copies:
+        yield f"{wrong_copies} copies differ from the origin's"
+    for loss in losses:
+        if not loss["killed"]:
+            yield f"the CProxy lost touch with the cache at {loss['cache']}, which was not killed"
+    waited_s = sum(outcome.time_s for outcome in measured.outcomes)
+    if (share := sum(outcome.queued_s for outcome in measured.outcomes) / waited_s) > _MOST_QUEUED:
+        yield f"{share:.0%} of the time went on waiting for free phones; raise demand.interval"
+    played = Span(measured.start_s, measured.testbed["counters_after"][0]["t_s"])
+    if host.behind_s(measured.testbed["load"], played) > _MOST_BEHIND * waited_s:
+        yield "the host could not keep up; try --time virtual"
+
+
+def _ci95(samples: list[float]) -> float | None:
+    """Half the width of the mean's confidence interval, as if the requests were independent."""
+    return _Z_95 * statistics.stdev(samples) / math.sqrt(len(samples)) if len(samples) > 1 else None

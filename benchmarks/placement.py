@@ -108,7 +108,7 @@ def measure(work: Path) -> str:
     time_growth, memory_growth = tenfold.wall_s / veth.wall_s, tenfold.memory_bytes / veth.memory_bytes
     late = [title for title, run in runs.items() if abs(run.error("model")) > _TIME_TOLERANCE]
     off = [title for title, run in runs.items() if not run.hits_agree]
-    copies = [
+    verified, copies = [
         sum(run.result["emulation"][key] for run in runs.values()) for key in ("verified_copies", "copies")
     ]
     return section(
@@ -158,7 +158,7 @@ def measure(work: Path) -> str:
             [_fidelity_row(title, run) for title, run in runs.items()],
         ),
         f"The target of a hit ratio within sampling error of the model is {_met_but_for(off)}. That of a "
-        f"mean time within 10% is {_met_but_for(late)}. Of {copies[1]:,} copies, {copies[0]:,} were verified.",
+        f"mean time within 10% is {_met_but_for(late)}. {verified:,} of {copies:,} copies were verified.",
     )
 
 

@@ -11,16 +11,17 @@ from analysis.results.assemble import environment
 from analysis.results.record import Span
 
 _MOST_QUEUED = 0.1  # for want of free phones, as a share of the download time
-_MOST_BEHIND = 0.02  # for want of a CPU, likewise
+_MOST_OVERRUN = 0.1  # of the model's time, before the host's load is asked for the cause
 _Z_95 = 1.96
 
 
-def describe(measured: Measured) -> dict[str, Any]:
+def describe(measured: Measured, *, model_s: float) -> dict[str, Any]:
+    """`model_s` is the model's mean time for the same requests."""
     case, script, outcomes = measured.case, measured.script, measured.outcomes
     copies = len(outcomes) * len(case.stations)
     verified = sum(outcome.verified for outcome in outcomes)
     losses = measured.losses()
-    faults = list(_faults(measured, losses, wrong_copies=copies - verified))
+    faults = list(_faults(measured, losses, wrong_copies=copies - verified, model_s=model_s))
     return {
         "backend": case.backend,
         "time": case.time,
@@ -42,7 +43,9 @@ def describe(measured: Measured) -> dict[str, Any]:
     }
 
 
-def _faults(measured: Measured, losses: list[dict[str, object]], *, wrong_copies: int) -> Iterator[str]:
+def _faults(
+    measured: Measured, losses: list[dict[str, object]], *, wrong_copies: int, model_s: float
+) -> Iterator[str]:
     if wrong_copies:
         yield f"{wrong_copies} copies differ from the origin's"
     for loss in losses:
@@ -52,7 +55,12 @@ def _faults(measured: Measured, losses: list[dict[str, object]], *, wrong_copies
     if (share := sum(outcome.queued_s for outcome in measured.outcomes) / waited_s) > _MOST_QUEUED:
         yield f"{share:.0%} of the time went on waiting for free phones; raise demand.interval"
     played = Span(measured.start_s, measured.testbed["counters_after"][0]["t_s"])
-    if host.behind_s(measured.testbed["load"], played) > _MOST_BEHIND * waited_s:
+    expected_s = model_s * len(measured.outcomes)
+    if (
+        2 * host.behind_s(measured.testbed["load"], played)
+        > waited_s - expected_s
+        > _MOST_OVERRUN * expected_s
+    ):
         yield "the host could not keep up; try --time virtual"
 
 

@@ -14,7 +14,7 @@ from analysis.placement.model import Tally
 from protocol.events import Event
 from topologies import addresses
 from topologies.placement.schema import CORE, Case
-from topologies.placement.script import Script, content_id
+from topologies.placement.script import TRIAL, Script, content_id
 
 _TRANSIT = -1  # among the cells' numbers, which stand for their backhauls
 
@@ -62,7 +62,8 @@ class Measured:
         )
 
     def evictions(self, site: str) -> int:
-        return sum(event["t_s"] > self.start_s for event in self.events(self.script.host_of(site), "evicted"))
+        evicted = self.events(self.script.host_of(site), "evicted")
+        return sum(event["t_s"] > self.start_s and event["path"] != f"/{TRIAL}" for event in evicted)
 
     def wire_bytes(self) -> dict[str, int]:
         """The kernel's own count towards the phones, with headers and manifests."""

@@ -58,7 +58,8 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
         command = where.command("testbed.placement.inside", folder, [], memory_bytes=memory_bytes)
         following.follow(command, folder, _Progress(folder, len(script.requests)).show)
         measured = Measured(folder, case, script)
-        result = assemble(decision, measured) | {"emulation": emulation.describe(measured)}
+        result = assemble(decision, measured)
+        result["emulation"] = emulation.describe(measured, model_s=result["download_time_s"]["replayed"])
         page.write_requests(folder, model.demand, measured)
         _write(result, folder)
     return result

@@ -6,12 +6,12 @@ import time
 from collections import deque
 
 from testbed.placement.crew import Crew
-from testbed.placement.region import TRIAL, Region
+from testbed.placement.region import Region
 from testbed.run import watchdog
 from testbed.run.load import LoadMeter
 from topologies import addresses
 from topologies.errors import RunError
-from topologies.placement.script import content_id
+from topologies.placement.script import TRIAL, content_id
 from topologies.scenario.curves import link_curves
 
 _CHECK_S = 2.0  # between two looks for a process that has died

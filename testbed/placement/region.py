@@ -19,10 +19,8 @@ from topologies.backends.choice import network_for
 from topologies.backends.rates import Rates
 from topologies.errors import RunError
 from topologies.placement.schema import Case
-from topologies.placement.script import Script, content_id
+from topologies.placement.script import TRIAL, Script, content_id
 from topologies.scenario.curves import link_curves
-
-TRIAL = "trial"  # the ID of the content that the first group fetches, to be probed
 
 _NEVER_S = 10**6
 

@@ -84,8 +84,8 @@ class Desk:
         """What the commands with these words printed, in their order."""
         return [said for line, said in self.said if words in line]
 
-    def result(self, name):
-        return json.loads((self.folder / "runs" / name / "result.json").read_text())
+    def result(self, name, file="result.json"):
+        return json.loads((self.folder / "runs" / name / file).read_text())
 
     def close(self):
         for terminal in self._terminals:

@@ -1,13 +1,14 @@
 """Each lab's own commands, and the effect that it teaches. The bounds are loose, for a busy machine."""
 
-import csv
 import json
+import os
 import re
 import shutil
 from pathlib import Path
 
 import pytest
 
+from testbed.guests.uml import Uml
 from topologies.scenario.loading import load_scenario
 
 LABS = Path(__file__).parents[2] / "docs" / "labs"
@@ -17,12 +18,19 @@ def verified(result):
     return {s["name"] for s in result["stations"] if s["sha256"] == result["content"]["sha256"]}
 
 
+def quickest_time():
+    """For the labs that ask for virtual time. With root, so few requests are quicker without a guest."""
+    if os.geteuid() and (reason := Uml("virtual").why_not()):
+        pytest.skip(reason)
+    return "" if os.geteuid() else "--time real"
+
+
 def row(table, start):
     """The cells after those that a line starts with."""
     return re.search(rf"^{start} +(.*)", table, re.M)[1].split()
 
 
-@pytest.mark.parametrize("page", sorted(LABS.glob("[1-5]-*.md")), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", sorted(LABS.glob("[1-9]-*.md")), ids=lambda page: page.stem)
 def test_a_lab_is_listed_and_has_an_answer_to_each_question_kept_apart(page):
     text, answers = page.read_text(), (LABS / "answers" / page.name).read_text()
     numbers = re.compile(r"^(\d+)\. ", re.M)
@@ -65,49 +73,35 @@ def test_lab_1_shows_the_steering_and_the_steps(desk):
 
 
 @pytest.mark.emulation
-@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
-def test_lab_2_the_edge_wins_behind_a_slow_backhaul_and_the_cache_moves(desk):
-    corners = """--set network.backhaul.delay=1ms --set cache=warm --set 'placement=["edge", "cloud"]'"""
-    smaller = {"placement --out": corners, "--cli": "--size 16MB", "--size 10MB": "--size 4MB"}
-    desk.follow("2-placement.md", smaller)
+def test_lab_2_each_case_has_its_winner_and_the_rules_follow_the_caches(desk):
+    small = "--set demand.cells=2 --set catalogue.size=100kB --set storage.budget=1MB"
+    flags = {
+        "--emulate": f"{quickest_time()} {small} --set demand.requests=8 --set demand.interval=1s",
+        "--out runs/lab2-split": "--set storage.edge=200kB",
+        "lab2-edges": "--set storage.edge=500kB",
+        "lab2-killed": "--set storage.edge=200kB --set failures.0.at=1s",
+    }
+    desk.follow("2-placement.md", flags)
+    verdicts = [
+        row(desk.answers(f"place {case}")[0], "Best by the model:") for case in ("islands", "city", "towns")
+    ]
+    assert [(words[0], words[5]) for words in verdicts] == [("10MB", "0B"), ("0B", "40MB"), ("3MB", "28MB")]
 
-    def runs(name):
-        with (desk.folder / "runs" / name / "runs.csv").open(encoding="utf-8-sig") as file:
-            short = [run for run in csv.DictReader(file) if run["network.backhaul.delay"] == "1ms"]
-        return {(run["network.backhaul.rate"], run["placement"], run["cache"]): run for run in short}
-
-    emulated, modelled = runs("lab2"), runs("lab2-model")
-    time_s = {key[:2]: float(run["emulated_time_s"]) for key, run in emulated.items()}
-    assert time_s["8Mbit/s", "cloud"] > 1.8 * time_s["8Mbit/s", "edge"]
-    assert time_s["200Mbit/s", "cloud"] == pytest.approx(time_s["200Mbit/s", "edge"], rel=0.35)
-    corrected_s = float(emulated["8Mbit/s", "cloud", "warm"]["corrected_time_s"])
-    assert time_s["8Mbit/s", "cloud"] == pytest.approx(corrected_s, rel=0.25)
-    assert float(modelled["8Mbit/s", "edge", "cold"]["corrected_time_s"]) > 3
-    assert (desk.folder / "runs/lab2/plot.png").exists()
-
-    assert all(
-        float(run["from_request_time_s"]) > float(run["emulated_time_s"]) + 1 for run in emulated.values()
+    split, edges, killed = (
+        desk.result(f"lab2-{name}", "placement.json") for name in ("split", "edges", "killed")
     )
+    assert all(each["emulation"]["verified_copies"] == 16 for each in (split, edges, killed))
+    assert split["storage_bytes"]["core"] > 0 == edges["storage_bytes"]["core"]
+    assert edges["backhaul_bytes"]["emulated"] == edges["transit_bytes"]["emulated"] > 0
+    chained, steered_round = desk.answers("grep")
+    phones_to = r"nw_src=10.0.1.0/24,nw_dst=10.0.0.1,.*set_field:([\d.]+)->ip_dst"
+    assert [re.search(phones_to, rules)[1] for rules in (chained, steered_round)] == ["10.0.2.1", "10.0.0.12"]
+    assert re.search("nw_src=10.0.2.1,nw_dst=10.0.0.1,.*set_field:10.0.0.12->ip_dst", chained)
 
-    prefetched, direct = desk.result("lab2-prefetch"), desk.result("lab2-none")
-    assert prefetched["download_time_s"]["emulated"] < 0.5 * direct["download_time_s"]["emulated"]
-    assert prefetched["from_request"]["time_s"] > 0.8 * direct["from_request"]["time_s"]
-
-    moved = desk.result("lab2-move")
-    assert verified(moved) == {"sta1", "sta2", "sta3"}
-    assert sum(station["wwan_bytes"] for station in moved["stations"]) == pytest.approx(16e6, rel=0.05)
-    assert 0.5 < moved["network"]["hit_ratio"] < 1  # the cache in the cloud was cold
-    assert any("moved by hand" in warning for warning in moved["warnings"])
-    assert 0.05 <= moved["network"]["round_trip_s"]["cserver"] < 0.075
-    assert moved["network"]["round_trip_s"]["cache"] < 0.025
-    assert float(desk.answers("curl")[1].split()[2]) >= 0.05
-    near, far = (float(row(said, "backhaul")[1]) for said in desk.answers("stats"))
-    assert near < 1 < far < 10
-    before, after = desk.answers("stats")
-    assert float(row(before, "backhaul")[2]) < 1  # the warming is left out
-    assert re.search(r"Cache at edge: hits [\d.]+MB, misses 0B", before)
-    assert re.search(r"Cache at cloud: hits \S+, misses [\d.]+[kM]B", after)
-    assert "set_field:10.0.0.13->ip_dst" in desk.answers("flows")[0]
+    alone_s, shared_s, cached_s, both_s = (
+        float(row(said, r"mean time \(s\)")[0]) for said in desk.answers("campus")
+    )
+    assert alone_s > 2 * cached_s > 2 * shared_s > 2 * both_s
 
 
 @pytest.mark.emulation
@@ -156,3 +150,17 @@ def test_lab_5_the_first_scheduler_runs_and_the_answer_beats_lsso(desk):
     desk.follow("answers/5-scheduler.md")
     marked = json.loads(desk.shell(".venv/bin/cproxy mark my.py:plan --groups 20 --json"))
     assert marked["mark"] == 100 > marked["schedulers"]["lsso"]["mark"]
+
+
+@pytest.mark.emulation
+def test_lab_6_the_first_placer_runs_and_the_answer_comes_near_the_optimum(desk):
+    few = "--set demand.requests=4 --set cells.cell1.interval=0.5s"
+    desk.follow("6-placer.md", {"--emulate": f"{quickest_time()} {few}", "cproxy mark": "--cases 5"})
+    assert float(row(desk.answers("mark")[0], "mark")[0]) < 40
+    result = desk.result("lab6", "placement.json")
+    assert result["emulation"]["verified_copies"] == 8 and not any(result["emulation"]["evictions"].values())
+    assert result["hit_ratio"]["emulated"] == result["hit_ratio"]["replayed"] > 0
+
+    desk.follow("answers/6-placer.md")
+    marked = json.loads(desk.shell(".venv/bin/cproxy mark my.py:place --cases 5 --json"))
+    assert 85 < marked["mark"] < 100 == marked["placers"]["optimum"]["mark"]

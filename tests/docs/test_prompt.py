@@ -158,3 +158,25 @@ def test_typed_rates_reach_the_links_and_the_model(desk):
     assert all(station["complete"] for station in result["stations"])
     assert result["network"]["hit_ratio"] < 1
     assert 0.01 <= result["network"]["round_trip_s"]["cproxy"] < 0.035
+
+
+def test_the_cache_moves_in_mid_download_and_nothing_is_lost(desk):
+    wires = "--set network.backhaul.rate=8Mbit/s --set network.backhaul.delay=25ms"
+    terminal = desk.prompt(f"{RUN} --size 16MB --set cache=warm {wires}")
+    terminal.type("start")
+    before = terminal.type("stats")
+    terminal.type("cache cloud")
+    terminal.type("wait 2s")
+    after = terminal.type("stats")
+    terminal.type("cache edge")
+    terminal.sendeof()
+    terminal.ends()
+    assert re.search(r"Cache at edge: hits [\d.]+MB, misses 0B", before)
+    assert re.search(r"Cache at cloud: hits \S+, misses [\d.]+[kM]B", after)
+
+    moved = desk.result("it")
+    assert all(station["sha256"] == moved["content"]["sha256"] for station in moved["stations"])
+    assert sum(station["wwan_bytes"] for station in moved["stations"]) == pytest.approx(16e6, rel=0.05)
+    assert 0.5 < moved["network"]["hit_ratio"] < 1  # the cache in the cloud was cold
+    assert any("moved by hand" in warning for warning in moved["warnings"])
+    assert moved["network"]["round_trip_s"]["cache"] < 0.025 < moved["network"]["round_trip_s"]["cserver"]

@@ -176,6 +176,7 @@ class Node:
         self.too_far = set()  # the nodes that do not hear it
         self.joining_s = 0.0  # until its radio is in the group's network
         self.keeps = True  # what others share, as well as what it fetches
+        self.party = ()  # its name and size
         self.station = None
         self.descriptor = os.memfd_create(self.name)
         self.fetched_bytes = 0  # of content
@@ -223,7 +224,7 @@ class Node:
 
     def ask(self):
         if not self.station and self.alive:
-            self._send_up(codec.encode(Request(self.name, self.uri)))
+            self._send_up(codec.encode(Request(self.name, self.uri, *self.party)))
             self.network.after(0.2, self.take, self.ask)
 
     def take(self, handler, *arguments):

@@ -10,6 +10,7 @@ from topologies.placement.schema import CORE, Case
 from topologies.scenario.schema import Scenario
 
 FILE = "script.json"
+TRIAL = "trial"  # the ID of the content that a first group fetches, to be probed
 
 
 class Request(NamedTuple):

@@ -1,5 +1,6 @@
 import http.client
 import json
+import os
 import random
 import subprocess
 import sys
@@ -41,6 +42,11 @@ class Server:
         finally:
             connection.close()
 
+    def stored_files(self):
+        self.ask("/.counts")  # by now, the answers before it have ended
+        files = Path(f"/proc/{self.process.pid}/fd").iterdir()
+        return sum(os.path.realpath(file).startswith(f"{self.folder}/#") for file in files)
+
     def stop(self):
         if self.process.returncode is None:
             self.process.terminate()
@@ -64,7 +70,7 @@ def start(tmp_path_factory, data):
         folder = tmp_path_factory.mktemp("server")
         events = folder / "events.jsonl"
         if origin:
-            server = Server("cache", events, "--origin", f"127.0.0.1:{origin}", "--folder", folder)
+            server = Server("cache", events, "--origin", f"127.0.0.1:{origin}", "--folder", folder, *options)
         else:
             server = Server("cserver", events, *options, *(f"{name}={content}" for name in ids))
         server.folder = folder

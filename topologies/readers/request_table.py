@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,7 @@ _COLUMNS = {  # the first has a group for its unit
     "cell": re.compile(r"(?:cell|base[ _-]?station|site)(?:[ _-]?(?:id|name|number))?", re.IGNORECASE),
     "content": re.compile(r"(?:content|object|item|file|url)(?:[ _-]?(?:id|name|number))?", re.IGNORECASE),
 }
+_SERIAL_DATE = re.compile(r"[45][0-9]{4}[.,][0-9]{5,}")
 _CLOCK = re.compile(r"([0-9]{1,4}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]{1,9})?)")
 
 
@@ -39,6 +41,8 @@ def read_requests(path: Path, *, most_cells: int, most_contents: int, not_a_cell
         raise InputError(f"{path} has {len(rows):,} rows below its header; give 1 to {MAX_ROWS:,} requests")
     named = _COLUMNS["time"].fullmatch(header.cells[time_place])
     unit = named[1] if named and named[1] else "s"
+    if not (named and named[1]):
+        _refuse_serial_dates(table, rows, time_place)
     requests = []
     for row in rows:
         if len(row.cells) > len(header.cells):
@@ -52,7 +56,7 @@ def read_requests(path: Path, *, most_cells: int, most_contents: int, not_a_cell
                 f"{table.where(row)}: {cell!r} is the site that all cells share; rename the cell"
             )
         at_s, content = _time_s(table, row, time_place, unit), _name(table, row, content_place, "content")
-        requests.append(RequestRow(at_s, f"cell{cell}" if cell.isdigit() else cell, content))
+        requests.append(RequestRow(at_s, _cell_name(cell), content))
 
     for what, limit in (("cell", most_cells), ("content", most_contents)):
         if (count := len({getattr(request, what) for request in requests})) > limit:
@@ -82,12 +86,27 @@ def _name(table: Table, row: Row, place: int, what: str) -> str:
     name = normal(" ".join(row.cell(place).split()))
     if not name:
         raise InputError(f"{table.where(row)}: the {what} is missing; fill it in, or remove the row")
-    if not name.isprintable() or len(name) > _LONGEST_NAME:
+    if any(unicodedata.category(letter) == "Cc" for letter in name) or len(name) > _LONGEST_NAME:
         raise InputError(
             f"{table.where(row)}: {name[:40]!r} cannot name a {what}; "
             f"use up to {_LONGEST_NAME} printable characters"
         )
     return name
+
+
+def _cell_name(name: str) -> str:
+    """A number, however a spreadsheet has written it, names a cell as the drawn demand does."""
+    number = re.fullmatch(r"([0-9]{1,18})(?:[.,]0+)?(?:E\+00)?", name)
+    return f"cell{int(number[1])}" if number else name
+
+
+def _refuse_serial_dates(table: Table, rows: list[Row], place: int) -> None:
+    for row in rows:
+        if _SERIAL_DATE.fullmatch(row.cell(place)):
+            raise InputError(
+                f"{table.where(row)}: {row.cell(place)} may be a spreadsheet's date, which counts days; "
+                "format it as a date, or call the column time_s if it is in seconds"
+            )
 
 
 def _time_s(table: Table, row: Row, place: int, unit: str) -> float:

@@ -78,7 +78,7 @@ def table(tmp_path):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("time,cell,content\n10,2,é\n11.5,10,b\n13,2,é\n", "utf-8"),
+        ("time,cell,content\n10,2,é\n11.5,10.0,b\n13,2,é\n", "utf-8"),
         ("Monday\n\nContent;Cell ID;Time (ms);note\ne\u0301;2;3000;x\nb;10;1500;\né;2;0;\n", "utf-16"),
         ("time\tcell\tfile\n9:00:00\t2\té\n9:00:01,5\t10\tb\n9:00:03\t2\té\n", "cp1252"),
         (
@@ -104,10 +104,11 @@ def test_a_table_names_the_cells_and_the_contents(table, text, encoding):
         ("1,core,x", "line 2: 'core' is the site"),
         ("soon,a,x", "line 2, column 1: expected a number"),
         ("1,a,x\n2026-01-01 10:00,a,x", "span more than a year"),
+        ("46095.416678,a,x", "may be a spreadsheet's date"),
         ("1,a,x,y", "line 2: the row has 4 cells"),
         ("".join(f"1,{n},x\n" for n in range(65)), "65 cells, and the limit is 64"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_fault_in_a_table_is_named(table, rows, words):
     with pytest.raises(InputError, match=words):

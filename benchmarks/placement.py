@@ -21,6 +21,7 @@ _STANDARD = ["lab", *(f"--set=network.{wire}" for wire in _WIRES)]
 _COSTED = {
     "`veth`": [*_STANDARD, "--backend=veth"],
     "`wifi`": [*_STANDARD, "--backend=wifi"],
+    "`veth`, the five stations of `default`": ["default", *_STANDARD[1:], "--backend=veth"],
     "`veth`, ten times the requests": [*_STANDARD, "--backend=veth", "--set=demand.requests=4000"],
 }
 _OTHERS = {
@@ -104,7 +105,7 @@ def measure(work: Path) -> str:
     with ThreadPoolExecutor(2) as pool:  # side by side, since their wall time is not shown
         folders = [work / f"other-{n}" for n in range(len(_OTHERS))]
         runs = costed | dict(zip(_OTHERS, pool.map(_emulate, folders, _OTHERS.values()), strict=True))
-    veth, wifi, tenfold = costed.values()
+    veth, wifi, _, tenfold = costed.values()
     time_growth, memory_growth = tenfold.wall_s / veth.wall_s, tenfold.memory_bytes / veth.memory_bytes
     late = [title for title, run in runs.items() if abs(run.error("model")) > _TIME_TOLERANCE]
     off = [title for title, run in runs.items() if not run.hits_agree]
@@ -144,7 +145,7 @@ def measure(work: Path) -> str:
         f"{verdict(wifi.wall_s < _WALL_LIMIT_S)} on `wifi`. Ten times the requests take {time_growth:.1f} "
         f"times the time and {memory_growth:.2f} times the memory; the target of at most ten times is "
         f"{verdict(max(time_growth, memory_growth) <= 10)}.",
-        "The rows after the first three are bundled cases on `veth`. *Replayed* is the model for the very "
+        "The rows after the first four are bundled cases on `veth`. *Replayed* is the model for the very "
         "requests that were drawn, so it has no sampling error.",
         table(
             (

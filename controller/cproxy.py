@@ -145,7 +145,7 @@ class CProxy:
         seat = self._seats.get(source[0])
         if seat is None or seat.member.address != source or seat.group.uri != request.uri:
             try:
-                group = self._group_for(request, source, now_s)
+                group = self._group_for(request, now_s)
             except _RefusalError as reason:
                 self._outbox.append((source, Refusal(str(reason))))
                 return
@@ -154,7 +154,7 @@ class CProxy:
         if seat.group.roster.expected:
             self._outbox.append((source, seat.group.roster.welcome(seat.member)))
 
-    def _group_for(self, request: Request, source: Address, now_s: float) -> Group:
+    def _group_for(self, request: Request, now_s: float) -> Group:
         """The latest group of that content and party, or a new one."""
         if not (uri := self._uri.fullmatch(request.uri)):
             raise _RefusalError(f"a content's URI is http://{self._settings.cserver}/ and a plain name")
@@ -180,7 +180,7 @@ class CProxy:
         )
         if request.party:
             self._expected[request.party] = request.party_size
-        cache = self.switches.cache_for(source[0])
+        cache = self.switches.first_cache
         if cache and self._settings.prefetch and not same_content:  # step 2
             url = f"http://{cache}{uri['path']}"
             self._prefetching[url] = request.uri

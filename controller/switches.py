@@ -22,10 +22,10 @@ class Switches:
         switches = self.by_number.values()
         return {cache for switch in switches for cache in switch.caches if not switch.knows(cache)}
 
-    def cache_for(self, station: str) -> str:
-        """The first cache on that station's way to the CServer; empty if there is none."""
-        switches = sorted(self.by_number.values(), key=lambda switch: not switch.knows(station))
-        return next(iter(switches[0].caches), "")
+    @property
+    def first_cache(self) -> str:
+        """Of the first switch, which in a run is the only one; empty if it has none."""
+        return next(iter(self.by_number[1].caches), "")
 
     def steer_all_to(self, cache: str) -> None:
         for switch in self.by_number.values():

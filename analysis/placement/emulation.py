@@ -50,11 +50,11 @@ def _faults(
         yield f"{wrong_copies} copies differ from the origin's"
     for loss in losses:
         if not loss["killed"]:
-            yield f"the CProxy lost touch with the cache at {loss['cache']}, which was not killed"
+            yield f"the cache at {loss['cache']} was lost, though the case does not kill it; see logs/"
     waited_s = sum(outcome.time_s for outcome in measured.outcomes)
     if (share := sum(outcome.queued_s for outcome in measured.outcomes) / waited_s) > _MOST_QUEUED:
         yield f"{share:.0%} of the time went on waiting for free phones; raise demand.interval"
-    played = Span(measured.start_s, measured.testbed["counters_after"][0]["t_s"])
+    played = Span(measured.start_s, measured.end_s)
     expected_s = model_s * len(measured.outcomes)
     if (
         2 * host.behind_s(measured.testbed["load"], played)

@@ -35,6 +35,7 @@ class Measured:
         for event in self.events("testbed"):
             self.testbed[event["event"]].append(event)
         self.start_s: float = self.testbed["start"][0]["start_s"]
+        self.end_s: float = self.testbed["counters_after"][0]["t_s"]
         self._carried_bytes: Counter[int] = Counter()  # of content, by link
         self._carried_s: dict[tuple[int, str], list[float]] = defaultdict(list)  # when, by link and path
         self._note_what_the_links_carried()
@@ -77,19 +78,21 @@ class Measured:
         }
 
     def losses(self) -> list[dict[str, object]]:
-        """Each cache that was killed, and how soon the CProxy knew."""
+        """Each cache that was killed or lost, and how soon the CProxy knew."""
+        killed_s = {event["site"]: event["t_s"] for event in self.testbed["killed"]}
         noticed_s = {event["address"]: event["t_s"] for event in self.events("cproxy", "cache_lost")}
         losses: list[dict[str, object]] = []
         for site in self.script.sites:
-            killed_s = next((each["t_s"] for each in self.testbed["killed"] if each["site"] == site), None)
             lost_s = noticed_s.get(self.script.address_of(site))
-            if (at_s := killed_s or lost_s) is not None:
-                after_s = None if lost_s is None else lost_s - at_s
+            at_s = killed_s.get(site, lost_s)
+            if at_s is not None and at_s < self.end_s:
+                after_s = lost_s - at_s if lost_s and site in killed_s else None
+                since_start_s = at_s - self.start_s
                 losses.append(
                     {
                         "cache": site,
-                        "killed": bool(killed_s),
-                        "at_s": at_s - self.start_s,
+                        "killed": site in killed_s,
+                        "at_s": since_start_s,
                         "noticed_after_s": after_s,
                     }
                 )

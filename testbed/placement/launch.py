@@ -46,7 +46,7 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
         _stored_bytes(case, script),
         _EVENTS_BYTES * len(script.requests) * len(case.stations),
     )
-    memory_bytes = place.guest_memory_bytes(phones, more_bytes=stored_bytes + events_bytes)
+    memory_bytes = place.guest_memory_bytes(phones) + stored_bytes + events_bytes
     if where.guest:
         place.check_memory(memory_bytes, remedy=_SMALLER)
     with folders.claim(folder, also=_FILES), following.naming_a_full_disk(folder):

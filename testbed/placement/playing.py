@@ -44,6 +44,7 @@ class Player:
         load = LoadMeter(region.journal.log)
         if not region.punctual:
             load.watch_all()
+        region.processes.expendable |= set(map(script.host_of, script.sites))  # the CProxy is to cope
         coming = deque(enumerate(script.requests, start=1))
         failures = deque(sorted(region.case.failures, key=lambda failure: failure.at_s))
         waiting: list[deque[tuple[int, int]]] = [deque() for _ in script.cells]  # numbers and contents

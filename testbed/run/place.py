@@ -76,11 +76,9 @@ def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
     raise InputError(". Also, ".join(why for why, backend in passed_over.items() if backend == most_modest))
 
 
-def guest_memory_bytes(scenario: Scenario, *, more_bytes: int = 0) -> int:
+def guest_memory_bytes(scenario: Scenario) -> int:
     """A guest has no disk, so every copy of a content is in its memory."""
-    return (
-        _GUEST_BASE_BYTES + len(scenario.stations) * _GUEST_STATION_BYTES + scenario.copies_bytes + more_bytes
-    )
+    return _GUEST_BASE_BYTES + len(scenario.stations) * _GUEST_STATION_BYTES + scenario.copies_bytes
 
 
 def check_memory(needed_bytes: int, *, remedy: str) -> None:

@@ -29,6 +29,7 @@ class Pipes(NamedTuple):
 class Processes:
     def __init__(self, folder: Path) -> None:
         self.variables: dict[str, Mapping[str, str]] = {}  # by host, those that only its process gets
+        self.expendable: set[str] = set()  # the hosts whose process may die, and the run go on
         self._folder = folder
         self._running: dict[str, tuple[str, subprocess.Popen[bytes]]] = {}
 
@@ -66,7 +67,7 @@ class Processes:
     def check(self) -> None:
         """None of them ends of its own accord."""
         for name, (title, process) in list(self._running.items()):  # the prompt may be adding one
-            if (status := process.poll()) is not None:
+            if name not in self.expendable and (status := process.poll()) is not None:
                 if shutil.disk_usage(self._folder).free < _FULL_BYTES:  # then it could not even say so
                     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
                 if status == -signal.SIGALRM:  # the CProxy sets that alarm for a user's policy

@@ -79,7 +79,7 @@ def test_lab_2_each_case_has_its_winner_and_the_rules_follow_the_caches(desk):
         "--emulate": f"{quickest_time()} {small} --set demand.requests=8 --set demand.interval=1s",
         "--out runs/lab2-split": "--set storage.edge=200kB",
         "lab2-edges": "--set storage.edge=500kB",
-        "lab2-killed": "--set storage.edge=200kB --set failures.0.at=1s",
+        "--out runs/lab2-killed": "--set storage.edge=200kB --set failures.0.at=1s",
     }
     desk.follow("2-placement.md", flags)
     verdicts = [

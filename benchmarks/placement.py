@@ -24,14 +24,15 @@ _COSTED = {
     "`veth`, the five stations of `default`": ["default", *_STANDARD[1:], "--backend=veth"],
     "`veth`, ten times the requests": [*_STANDARD, "--backend=veth", "--set=demand.requests=4000"],
 }
+_LONGER = "--set=demand.requests=400"
 _OTHERS = {
-    "`islands`": ["islands"],
-    "`city`": ["city"],
-    "`towns`": ["towns"],
-    "`towns`, `popular`": ["towns", "--set=storage.policy=popular"],
-    "`towns`, `stream`": ["towns", "--set=scheduler=stream"],
-    "`towns`, `adaptive`": ["towns", "--set=scheduler=adaptive"],
-    "`towns` on `lte`": ["towns", "--set=stations.*.wwan_profile=lte"],
+    "`islands`": ["islands", _LONGER],
+    "`city`": ["city", _LONGER],
+    "`towns`": ["towns", _LONGER],
+    "`towns`, `popular`": ["towns", _LONGER, "--set=storage.policy=popular"],
+    "`towns`, `stream`": ["towns", _LONGER, "--set=scheduler=stream"],
+    "`towns`, `adaptive`": ["towns", _LONGER, "--set=scheduler=adaptive"],
+    "`towns` on `lte`": ["towns", _LONGER, "--set=stations.*.wwan_profile=lte"],
     "`campus`": ["campus"],
     "`campus`, `solo`, no cache": ["campus", "--set=scheduler=solo", "--set=storage.budget=0B"],
 }
@@ -145,8 +146,9 @@ def measure(work: Path) -> str:
         f"{verdict(wifi.wall_s < _WALL_LIMIT_S)} on `wifi`. Ten times the requests take {time_growth:.1f} "
         f"times the time and {memory_growth:.2f} times the memory; the target of at most ten times is "
         f"{verdict(max(time_growth, memory_growth) <= 10)}.",
-        "The rows after the first four are bundled cases on `veth`. *Replayed* is the model for the very "
-        "requests that were drawn, so it has no sampling error.",
+        "The rows after the first four are bundled cases on `veth`, with 400 requests but for the 40 of "
+        "`campus`. *Replayed* is the model for the very requests "
+        "that were drawn, so it has no sampling error.",
         table(
             (
                 "Case",

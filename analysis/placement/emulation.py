@@ -13,6 +13,7 @@ from analysis.results.record import Span
 _MOST_QUEUED = 0.1  # for want of free phones, as a share of the download time
 _MOST_OVERRUN = 0.1  # of the model's time, before the host's load is asked for the cause
 _Z_95 = 1.96
+_TWO_OF_EACH = [0.0, 0.0, 1.0, 1.0]  # Agresti and Coull's; else nothing but hits would show no error
 
 
 def describe(measured: Measured, *, model_s: float) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def describe(measured: Measured, *, model_s: float) -> dict[str, Any]:
         "phones": sum(script.crews) * len(case.stations),
         "queued_s": statistics.fmean(outcome.queued_s for outcome in outcomes),
         "ci95": {
-            "hit_ratio": _ci95([float(outcome.holder != "origin") for outcome in outcomes]),
+            "hit_ratio": _ci95([float(outcome.holder != "origin") for outcome in outcomes] + _TWO_OF_EACH),
             "download_time_s": _ci95([outcome.time_s for outcome in outcomes]),
         },
         "evictions": {site: measured.evictions(site) for site in script.sites},

@@ -42,10 +42,8 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
     phones = script.all_phones(model.case)
     where = place.choose(phones, vm=vm)
     case = model.case.model_copy(update={"backend": where.backend, "time": where.time})
-    stored_bytes, events_bytes = (
-        _stored_bytes(case, script),
-        _EVENTS_BYTES * len(script.requests) * len(case.stations),
-    )
+    stored_bytes = _stored_bytes(case, script)
+    events_bytes = _EVENTS_BYTES * len(script.requests) * len(case.stations)
     memory_bytes = place.guest_memory_bytes(phones) + stored_bytes + events_bytes
     if where.guest:
         place.check_memory(memory_bytes, remedy=_SMALLER)

@@ -109,7 +109,7 @@ class CProxy:
             if not group.roster.founders:
                 self._gather(group, now_s)
             group.tick(now_s, cached=group.uri not in self._prefetching.values())
-            if group.roster.party and (group.complete or group.abandoned):
+            if group.roster.party and group.complete:
                 self._dismiss(group, now_s)
 
     def outgoing(self, now_s: float) -> Iterator[tuple[Address, bytes]]:

@@ -133,6 +133,10 @@ def remarks(result: Result) -> Iterator[str]:
                     "The cache at {cache} was killed at {at_s:.1f} s. ".format(**loss)
                     + f"The CProxy {noticed}."
                 )
+        dead = {loss["cache"] for loss in emulation["failures"]}
+        for failure in result["scenario"]["failures"]:
+            if failure["cache"] not in dead:
+                yield f"The cache at {failure['cache']} was not killed: the requests were over by then."
 
 
 def _pair(key: str, figures: Mapping[str, Any], result: Result) -> str:

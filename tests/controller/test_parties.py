@@ -50,6 +50,15 @@ def test_only_the_first_party_is_probed_and_two_at_once_stay_apart(network):
     assert sorted(event["party"] for event in network.logged("dismissed")) == ["1", "2", "3"]
 
 
+def test_a_party_that_falls_silent_is_not_told_that_it_is_done(network):
+    nodes = arrive(network, "1")
+    network.run(0.5)
+    for node in nodes:
+        node.kill()
+    network.run(5)
+    assert not network.logged("dismissed")
+
+
 def test_a_lost_dismissal_is_made_up_for():
     cproxy = CProxy(Settings(), lambda *_, **__: None)
     cproxy.on_datagram(codec.encode(Report(ssid="mcc-9-0", member=0)), (PHONE, 1), 1.0)

@@ -21,7 +21,11 @@ cells.south.backhaul.rate = "2Mbit/s"
 catalogue.size = "200kB"
 demand.file = "asked.csv"
 storage = { edge = "200kB", core = "400kB" }
-failures = [{ at = "5.3s", cache = "south" }, { at = "7.2s", cache = "core" }]
+failures = [
+    { at = "5.3s", cache = "south" },
+    { at = "7.2s", cache = "core" },
+    { at = "1000s", cache = "north" },
+]
 """
 REQUESTS = [  # time, cell, content, and who is to serve it
     (0, "north", "x", "origin"),
@@ -63,7 +67,8 @@ def check(cproxy, folder, *flags):
     before, after = ("\n".join(emulation["flows"][when]["north"]) for when in ("before", "after"))
     assert "set_field:10.0.0.12->ip_dst" in before and "set_field:10.0.0.12->ip_dst" not in after
     assert "set_field:10.0.2.1->ip_dst" in after
-    assert "killed at 7.2 s" in (folder / "out/report.html").read_text()
+    page = (folder / "out/report.html").read_text()
+    assert "core was killed at 7.2 s" in page and "north was not killed" in page
     return result
 
 

@@ -55,10 +55,10 @@ def names_a_policy(scheduler: str) -> bool:
 
 
 def names_a_placer(spec: str) -> bool:
-    """Whether it is a FILE.py:NAME of the parameters (network, demand, budget), or nearly those."""
+    """Whether it is a FILE.py:NAME of the parameters (network, demand, budget), or of two of them."""
     users = load(spec) if ":" in spec else None
     names = inspect.signature(users).parameters if inspect.isfunction(users) else ()
-    return any(name.startswith(("network", "demand", "budget")) for name in names)
+    return sum(name.startswith(("network", "demand", "budget")) for name in names) >= 2
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,6 +1,7 @@
 """Prepares an emulation: its requests, what the caches hold at the start, and how many phones it takes."""
 
 import heapq
+import math
 from collections.abc import Sequence
 
 from analysis.placement.hits import Caches
@@ -13,6 +14,7 @@ MAX_PHONES = 120
 MAX_CELLS = 16
 MAX_REQUESTS = 20_000
 MAX_CONTENTS = 1000  # that are asked for or held; each takes two descriptors in a process
+MAX_HOURS = 12  # after a day, a cache would close the idle connection by which the CProxy watches it
 
 _SETTLING_REQUESTS = 100_000
 _MARGIN = 1.25  # a crew is taken to be busy for this many times the model's mean
@@ -30,6 +32,9 @@ def write_script(model: Model, stock: Stock) -> Script:
                 f"failures: {failure.cache} gets no storage, so it has no cache to kill; "
                 "fix storage.edge, or choose another cache"
             )
+    requests = demand.requests(case.seed)
+    hours = math.ceil(requests[-1].at_s / 3600)
+    _refuse_over(MAX_HOURS, hours, "hours of requests", "use fewer requests, or shorter gaps between them")
     caches = Caches(demand, stock)
     if stock.fixed is None and not demand.table:
         caches.play(demand.draw(_SETTLING_REQUESTS, f"settling {case.seed}"))
@@ -38,7 +43,6 @@ def write_script(model: Model, stock: Stock) -> Script:
         for site, room in stock.rooms.items()
         if room
     }
-    requests = demand.requests(case.seed)
     forecast = model.forecast(stock.without({failure.cache for failure in case.failures}))
     most_crews = MAX_PHONES // len(case.stations) // len(demand.cells)
     crews = [

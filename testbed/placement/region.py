@@ -14,7 +14,7 @@ from testbed.run.journal import Journal
 from testbed.run.processes import Processes
 from testbed.run.programs import Programs, cproxy_settings
 from topologies import addresses
-from topologies.backends import counters, hosts, ovs
+from topologies.backends import counters, hosts, ovs, tcp
 from topologies.backends.choice import network_for
 from topologies.backends.rates import Rates
 from topologies.errors import RunError
@@ -67,11 +67,12 @@ class Region:
 
     def fill_caches(self) -> None:
         """The core comes last, since what the edges fetch passes through it."""
-        limit_s = readiness.fill_limit_s(self.phones)
-        for site, cache in self.script.sites.items():
-            for name in map(content_id, cache.holds):
-                for path in (name, f"{name}.manifest"):
-                    readiness.warm_cache(self._network.net[self.script.host_of(site)], path, limit_s=limit_s)
+        net, limit_s = self._network.net, readiness.fill_limit_s(self.phones)
+        with tcp.in_big_batches([net["cserver"], net["core"]]):
+            for site, cache in self.script.sites.items():
+                for name in map(content_id, cache.holds):
+                    for path in (name, f"{name}.manifest"):
+                        readiness.warm_cache(net[self.script.host_of(site)], path, limit_s=limit_s)
 
     def log_flows(self, event: str) -> None:
         switches = zip(self.script.cells, self._cells, strict=True)

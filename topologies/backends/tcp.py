@@ -1,10 +1,12 @@
 """Sets TCP up so that it reaches the links' rates, and does so smoothly."""
 
-from collections.abc import Collection, Mapping
+import contextlib
+import json
+from collections.abc import Collection, Iterator, Mapping
 
 from topologies import addresses
 from topologies.backends import hosts
-from topologies.backends.hosts import run
+from topologies.backends.hosts import Node, run
 from topologies.backends.network import Network
 from topologies.links.lte import SEGMENT_BYTES
 from topologies.scenario.schema import Scenario
@@ -43,7 +45,7 @@ def tune(
         if name in serving and any(station.wwan_loss for station in scenario.stations):
             batch_packets = 1  # or a whole batch would be lost at once
         server, interface = network.net[name], f"{name}-eth0"
-        run(server, "ip", "link", "set", interface, "gso_max_segs", str(batch_packets))
+        _set_batch(server, batch_packets)
         # The host's default may be BBR, which misses the rates.
         run(server, "ip", "route", "replace", addresses.NETWORK, "dev", interface, "congctl", "cubic")
         if scenario.has_lte:  # the usual 4 MB would fill neither a long, fast path nor its buffer
@@ -55,6 +57,24 @@ def tune(
         window_bytes = min(round(wwan_bps[host.address] / 8 * window_s), _MAX_WINDOW_BYTES)
         if window_bytes > _USUAL_WINDOW_BYTES:
             hosts.tune(host.node, {"ipv4/tcp_rmem": f"4096 {window_bytes} {_MAX_WINDOW_BYTES}"})
+
+
+@contextlib.contextmanager
+def in_big_batches(servers: Collection[Node]) -> Iterator[None]:
+    """For traffic that nobody measures. It need not be smooth, and then takes far less CPU."""
+    before = {}
+    for server in servers:
+        (link,) = json.loads(run(server, "ip", "-details", "-json", "link", "show", f"{server.name}-eth0"))
+        before[server] = link["gso_max_segs"]
+        _set_batch(server, _MOST_BATCH_PACKETS)
+    yield
+    for server, batch_packets in before.items():
+        _set_batch(server, batch_packets)
+        run(server, "ip", "route", "flush", "cache")  # or an open connection would keep the big batches
+
+
+def _set_batch(server: Node, batch_packets: int) -> None:
+    run(server, "ip", "link", "set", f"{server.name}-eth0", "gso_max_segs", str(batch_packets))
 
 
 def _packets(rate_bps: float, duration_s: float) -> int:

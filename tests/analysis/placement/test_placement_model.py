@@ -122,10 +122,11 @@ def test_a_script_has_full_caches_and_more_phones_where_it_is_busy():
     [
         ({"demand__requests": 10**6}, "up to 20,000 requests"),
         ({"demand__cells": 17}, "up to 16 cells"),
+        ({"demand__interval": "3000s"}, "up to 12 hours of requests"),
         ({"catalogue__contents": 5000, "storage__budget": "4GB"}, "up to 1,000 contents"),
         ({"failures": [{"at": "1s", "cache": "cell1"}]}, "no cache to kill"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_an_emulation_past_the_limits_is_refused(settings, words):
     model = model_of("city", **settings)

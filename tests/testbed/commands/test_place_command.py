@@ -94,6 +94,11 @@ def test_a_placers_fault_is_named(cproxy, tmp_path, body, words):
     assert words in cproxy("place", "towns", "--placer", "my.py:place", status=2).err
 
 
+def test_a_scheduler_with_one_of_a_placers_names_is_still_a_scheduler(cproxy, tmp_path):
+    (tmp_path / "my.py").write_text("def one(group, demand):\n    return [(group[0].name, demand)]\n")
+    assert "against lsso" in cproxy("mark", "my.py:one", "--groups", 2).out
+
+
 def test_a_placer_that_fails_in_marking_gets_the_command_to_see_it_again(cproxy, tmp_path):
     write_placer(tmp_path, "while True: pass")
     said = cproxy("mark", "my.py:place", "--timeout", 1, "--seed", 7, status=2).err

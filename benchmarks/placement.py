@@ -106,7 +106,7 @@ def measure(work: Path) -> str:
     with ThreadPoolExecutor(2) as pool:  # side by side, since their wall time is not shown
         folders = [work / f"other-{n}" for n in range(len(_OTHERS))]
         runs = costed | dict(zip(_OTHERS, pool.map(_emulate, folders, _OTHERS.values()), strict=True))
-    veth, wifi, _, tenfold = costed.values()
+    veth, wifi, five, tenfold = costed.values()
     time_growth, memory_growth = tenfold.wall_s / veth.wall_s, tenfold.memory_bytes / veth.memory_bytes
     late = [title for title, run in runs.items() if abs(run.error("model")) > _TIME_TOLERANCE]
     off = [title for title, run in runs.items() if not run.hits_agree]
@@ -142,10 +142,12 @@ def measure(work: Path) -> str:
                 for title, run in costed.items()
             ],
         ),
-        f"The target of five minutes is {verdict(veth.wall_s < _WALL_LIMIT_S)} on `veth`, and "
-        f"{verdict(wifi.wall_s < _WALL_LIMIT_S)} on `wifi`. Ten times the requests take {time_growth:.1f} "
-        f"times the time and {memory_growth:.2f} times the memory; the target of at most ten times is "
-        f"{verdict(max(time_growth, memory_growth) <= 10)}.",
+        f"The target of five minutes is {verdict(veth.wall_s < _WALL_LIMIT_S)} on `veth`, "
+        f"{verdict(wifi.wall_s < _WALL_LIMIT_S)} on `wifi`, and {verdict(five.wall_s < _WALL_LIMIT_S)} with "
+        "five stations. About a minute goes to starting the phones and filling the caches. The rest goes to "
+        "the packets, which the guest handles on one core, so it grows with the contents and the group.",
+        f"Ten times the requests take {time_growth:.1f} times the time and {memory_growth:.2f} times the "
+        f"memory. The target of at most ten times is {verdict(max(time_growth, memory_growth) <= 10)}.",
         "The rows after the first four are bundled cases on `veth`, with 400 requests but for the 40 of "
         "`campus`. *Replayed* is the model for the very requests "
         "that were drawn, so it has no sampling error.",
@@ -162,6 +164,9 @@ def measure(work: Path) -> str:
         ),
         f"The target of a hit ratio within sampling error of the model is {_met_but_for(off)}. That of a "
         f"mean time within 10% is {_met_but_for(late)}. {verified:,} of {copies:,} copies were verified.",
+        "Where the emulated figure is near the replayed one, a miss is the luck of the draw: one in twenty "
+        "falls outside a sampling error of 95%. The rest is queueing, or a "
+        "[weak place](placement.md#the-model) of the model. For `stream` and `adaptive`, it is only a bound.",
     )
 
 

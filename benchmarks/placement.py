@@ -144,8 +144,8 @@ def measure(work: Path) -> str:
         ),
         f"The target of five minutes is {verdict(veth.wall_s < _WALL_LIMIT_S)} on `veth`, "
         f"{verdict(wifi.wall_s < _WALL_LIMIT_S)} on `wifi`, and {verdict(five.wall_s < _WALL_LIMIT_S)} with "
-        "five stations. About a minute goes to starting the phones and filling the caches. The rest goes to "
-        "the packets, which the guest handles on one core, so it grows with the contents and the group.",
+        "five stations. Most of the time goes to the packets, which the guest handles on one core. So it "
+        "grows with the contents and the group, and a machine with slower cores can miss the target.",
         f"Ten times the requests take {time_growth:.1f} times the time and {memory_growth:.2f} times the "
         f"memory. The target of at most ten times is {verdict(max(time_growth, memory_growth) <= 10)}.",
         "The rows after the first four are bundled cases on `veth`, with 400 requests but for the 40 of "

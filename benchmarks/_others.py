@@ -16,12 +16,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from testbed.host.namespaces import ISOLATED
-from testbed.run import contents
 from testbed.run.experiment import Experiment
 from topologies import addresses
 from topologies.backends import counters, hosts
 from topologies.backends.hosts import StationHost
 from topologies.backends.veth import VethNetwork
+from topologies.files import sha256 as sha256_of
 from topologies.scenario.curves import link_curves
 from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
@@ -143,7 +143,9 @@ def _aria2(bench: _Bench) -> Callable[[], None]:
             {"announce": f"http://{bench.address(first)}:{_TRACKER_PORT}/", "info": info, "url-list": _URI}
         )
     )
-    peers = b"".join(socket.inet_aton(bench.address(host)) + _PEER_PORT.to_bytes(2) for host in bench.hosts)
+    peers = b"".join(
+        socket.inet_aton(bench.address(host)) + _PEER_PORT.to_bytes(2, "big") for host in bench.hosts
+    )
 
     class Tracker(http.server.BaseHTTPRequestHandler):
         def do_GET(self) -> None:
@@ -203,7 +205,7 @@ def _measure(folder: Path, tool: str) -> Outcome:
     time.sleep(0.5)  # for them to close their files
     sha256 = bench.experiment.journal.named("content")[0]["sha256"]
     files = [file for host in bench.hosts for file in bench.home(host).glob("content")]
-    exact = sum(contents.sha256(file) == sha256 for file in files) == len(bench.hosts)
+    exact = sum(sha256_of(file) == sha256 for file in files) == len(bench.hosts)
     ended_s = max(file.stat().st_ctime for file in files)  # the last write; farewells do not count
     for file in files:
         file.unlink()

@@ -87,7 +87,7 @@ class Answer:
         self._socket.close()
         if self.position < self.stop and self.response.prepared:
             self._transport.close()  # the only way to tell a client that a body is short
-        return isinstance(error, ConnectionError | TimeoutError)
+        return isinstance(error, ConnectionError | TimeoutError | asyncio.TimeoutError)
 
     def sent_to(self) -> int:
         """While it is open: `position`, less what the kernel has yet to send."""
@@ -120,10 +120,12 @@ class Answer:
 
 
 async def _probe(request: web.BaseRequest, zeros: int) -> web.StreamResponse:
+    async def pour(answer: Answer) -> None:
+        while answer.position < answer.stop:
+            await answer.send(zeros, 0, min(_ZEROS_BYTES, answer.stop - answer.position))
+
     with Answer(request, 1 << 50) as answer:
-        async with asyncio.timeout(PROBE_LIMIT_S):
-            while answer.position < answer.stop:
-                await answer.send(zeros, 0, min(_ZEROS_BYTES, answer.stop - answer.position))
+        await asyncio.wait_for(pour(answer), PROBE_LIMIT_S)
     return answer.response
 
 

@@ -70,13 +70,13 @@ class Manifest:
 
     @classmethod
     def parse(cls, data: bytes) -> "Manifest":
-        layout = Layout(int.from_bytes(data[:8]))
+        layout = Layout(int.from_bytes(data[:8], "big"))
         if not layout.size_bytes or len(data) != 8 + layout.count * DIGEST_BYTES:
             raise ValueError("the manifest's length does not fit the size that it states")
         return cls(layout, data[8:])
 
     def dump(self) -> bytes:
-        return self.layout.size_bytes.to_bytes(8) + self.digests
+        return self.layout.size_bytes.to_bytes(8, "big") + self.digests
 
     def verifies(self, block: int, data: bytes | bytearray) -> bool:
         start = block * DIGEST_BYTES

@@ -8,7 +8,8 @@ import functools
 import operator
 import re
 from collections.abc import Iterable, Iterator
-from typing import Self
+
+from typing_extensions import Self
 
 NUMBER_LIMIT = 1 << 15  # a set that is read from text holds only numbers below this
 

@@ -7,7 +7,9 @@ its bits. Loss, delay and failures are not modelled.
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Literal
+
+from typing_extensions import Self
 
 import scheduler
 from analysis.model import fluid

@@ -3,9 +3,10 @@
 import itertools
 import json
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from typing_extensions import Self
 
 from topologies.links import channels, fading
 from topologies.readers.textfile import read_toml

@@ -5,7 +5,7 @@ import importlib.metadata
 import os
 import platform
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from statistics import fmean
 from typing import Any
 
@@ -92,7 +92,7 @@ def environment(ready: Event) -> dict[str, Any]:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[library] = importlib.metadata.version(library)
     return {
-        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "date": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         **{key: value for key, value in ready.items() if key not in ("t_s", "event", "source")},
         "machine": platform.machine(),
         "cores": os.cpu_count(),

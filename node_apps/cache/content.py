@@ -151,7 +151,7 @@ class Cached:
                 reason = str(error)
             except aiohttp.ClientPayloadError:
                 reason = "its answer was cut short"
-            except TimeoutError:
+            except asyncio.TimeoutError:
                 reason = "it fell silent"
             except aiohttp.ClientConnectorError:
                 reason = "it could not be reached"

@@ -44,4 +44,4 @@ def decode(symbols: dict[int, bytes], count: int) -> bytes | None:
 
 def _weights(number: int, count: int) -> bytearray:
     """None is zero, so a single loss is always mended."""
-    return bytearray(hashlib.shake_128(number.to_bytes(4)).digest(count).replace(b"\0", b"\1"))
+    return bytearray(hashlib.shake_128(number.to_bytes(4, "big")).digest(count).replace(b"\0", b"\1"))

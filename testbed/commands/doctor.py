@@ -32,12 +32,24 @@ def command() -> None:
     _show(shown)
 
     lack = first_lack(basics + real)
-    if lack is None:
-        print("The veth backend can run.")
-    elif any(first_lack(basics + findings) is None for findings in virtual.values()):
-        print("The veth backend can run, in virtual time only.")
-    else:
+    guest_lacks = [first_lack(basics + findings) for findings in virtual.values()]
+    if lack and all(guest_lacks):
         raise InputError(f"the veth backend cannot run ({lack.what}): {lack.detail}")
+    print(_wifi_verdict(real_lack=lack, guest_lack=guest_lacks[0]))
+    print("The veth backend can run, in virtual time only." if lack else "The veth backend can run.")
+
+
+def _wifi_verdict(*, real_lack: Finding | None, guest_lack: Finding | None) -> str:
+    """Of all that the backend lacks, the one thing to do next."""
+    from topologies.backends import wifi_support
+
+    if remedy := wifi_support.software_lack():
+        return f"The next step to the wifi backend: {remedy}."
+    if not (real_lack or wifi_support.kernel_lack()):
+        return "The wifi backend can run."
+    if guest_lack:
+        return f"The next step to the wifi backend: {guest_lack.detail}."
+    return "The wifi backend can run, in virtual time only."
 
 
 def _show(sections: _Sections) -> None:

@@ -36,7 +36,7 @@ def main() -> int:
     try:
         return boot(kinds[options.guest](options.time), job)
     except (InputError, RunError) as error:
-        print(*getattr(error, "__notes__", ()), f"error: {error}", sep="\n", file=sys.stderr)
+        print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
 
 

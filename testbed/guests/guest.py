@@ -1,7 +1,6 @@
 """What a guest must offer, and what all guests have in common."""
 
 import struct
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Literal, NamedTuple
 from testbed.host.doctor import find_program
 from testbed.host.namespaces import TIED
 from testbed.host.programs import apt_remedy, which
+from topologies import interpreter
 from topologies.errors import InputError
 from topologies.findings import Finding, first_remedy
 
@@ -76,7 +76,7 @@ class Guest(ABC):
         ]
         if job.interactive:
             options.append("--interactive")
-        return [*TIED, sys.executable, "-Pm", "testbed.guests", *options, self.name, "--", *job.argv]
+        return [*TIED, *interpreter.module("testbed.guests"), *options, self.name, "--", *job.argv]
 
     def why_not(self) -> str | None:
         """The first thing that stops this guest here, with its remedy."""

@@ -16,10 +16,12 @@ from typing import IO, NamedTuple
 from testbed.guests import cache
 from testbed.guests.scratch import removed_afterwards
 from testbed.host.programs import FOR_BUILDING_THE_KERNEL, apt_remedy
+from topologies import system
 from topologies.errors import InputError
 
 _CONFIG = Path(__file__).with_name("uml.config")
 _TESTED_PACKAGE = "linux-source-6.12"
+_OWN_SOURCE = "fetch Linux 6.12 from kernel.org, and run `cproxy build-kernel --source linux-6.12.tar.xz`"
 _UNUSED_SOURCES = (
     "drivers/gpu/*.[ch]",
     "drivers/net/ethernet/*.[ch]",
@@ -81,11 +83,13 @@ def find() -> Path | None:
     return cache.find(_name())
 
 
-def build() -> Path:
-    """That folder, built first if there is none."""
+def build(archive: Path | None = None) -> Path:
+    """That folder, built first if there is none: from this archive of Linux, or from the distribution's."""
     if os.uname().machine != "x86_64":
         raise InputError(f"User-Mode Linux runs on x86-64 only, and this is {os.uname().machine}; use --vm")
-    return cache.provide(_name(), _build_into)
+    if archive and not archive.is_file():
+        raise InputError(f"--source: {archive} is not a file; name an archive such as linux-6.12.tar.xz")
+    return cache.provide(_name(), lambda target: _build_into(target, archive))
 
 
 def _options() -> list[str]:
@@ -97,7 +101,7 @@ def _name() -> str:
     return "uml-" + hashlib.sha256(repr((_options(), _EDITS)).encode()).hexdigest()[:12]
 
 
-def _build_into(target: Path) -> None:
+def _build_into(target: Path, archive: Path | None) -> None:
     if missing := [program for program in FOR_BUILDING_THE_KERNEL if not shutil.which(program)]:
         raise InputError(f"building the guest kernel needs {', '.join(missing)}; {apt_remedy(*missing)}")
     # The kernel's makefiles refuse a path with a space or a colon in it.
@@ -106,7 +110,7 @@ def _build_into(target: Path) -> None:
     with removed_afterwards(work):
         if shutil.disk_usage(work).free < _ROOM_BYTES:
             raise InputError(f"building the guest kernel needs 1.5 GB in {work.parent}; make room there")
-        source = _unpack(_archive(work), work)
+        source = _unpack(archive.absolute() if archive else _archive(work), work)
         _configure(source)
         _compile(source)
         _run(["strip", "--strip-debug", "-o", str(target / "linux"), "vmlinux"], source)
@@ -135,9 +139,8 @@ def _package(work: Path) -> str:
     listing = _run(["apt-cache", "pkgnames", "linux-source-"], work) if shutil.which("apt-cache") else ""
     known: list[str] = re.findall(r"^linux-source-\d[\d.]*$", listing, re.MULTILINE)
     if not known:
-        raise InputError(
-            "apt knows no linux-source package to build the guest from; run `sudo apt-get update`"
-        )
+        remedy = f"run `sudo apt-get update`, or {_OWN_SOURCE}" if system.has_apt() else _OWN_SOURCE
+        raise InputError(f"there is no linux-source package to build the guest from; {remedy}")
     if _TESTED_PACKAGE in known:
         return _TESTED_PACKAGE
     return max(known, key=_version)
@@ -167,7 +170,7 @@ def _configure(source: Path) -> None:
     _run(_make("KCONFIG_ALLCONFIG=1", "allnoconfig"), source)
     taken = (source / ".config").read_text().splitlines()
     if refused := [option for option in _options() if option not in taken]:
-        raise InputError(f"this kernel source lacks {', '.join(refused)}; install {_TESTED_PACKAGE}")
+        raise InputError(f"this kernel source lacks {', '.join(refused)}; {_OWN_SOURCE}")
 
 
 def _compile(source: Path) -> None:
@@ -191,7 +194,7 @@ def _run(command: list[str], folder: Path, *, remedy: str = "", show_progress: b
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            process_group=0,
+            start_new_session=True,
         )
         try:
             output = _await(step, log, show_progress=show_progress)

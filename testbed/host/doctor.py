@@ -6,7 +6,6 @@ import importlib.util
 import os
 import re
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from node_apps.station import galois
 from testbed.host import environment, kernel
 from testbed.host.programs import FOR_EVERY_RUN, FOR_FAST_REPAIR, apt_remedy, which
 from testbed.host.trial import complaint
+from topologies import interpreter
 from topologies.errors import InputError
 from topologies.findings import Finding, first_remedy
 from topologies.readers.units import format_size
@@ -105,7 +105,7 @@ def _library(name: str, modules: tuple[str, ...], *, remedy: str, quick: bool) -
             return Finding(name, False, f"the library {package} is missing; {remedy}")
     if quick:
         return Finding(name, True, "")
-    if said := complaint(sys.executable, "-Pc", f"import {', '.join(modules)}"):
+    if said := complaint(*interpreter.code(f"import {', '.join(modules)}")):
         return Finding(name, False, f"the library {name} does not work ({said}); {remedy}")
     versions = [distribution.version for distribution in importlib.metadata.distributions(name=name)]
     return Finding(name, True, versions[0] if versions else "")
@@ -113,7 +113,7 @@ def _library(name: str, modules: tuple[str, ...], *, remedy: str, quick: bool) -
 
 def _agent() -> Finding:
     """It is light, and the last to start, so even a quick check tries all that it imports."""
-    if said := complaint(sys.executable, "-Pc", "import node_apps.station.agent"):
+    if said := complaint(*interpreter.code("import node_apps.station.agent")):
         return Finding("station agent", False, f"the stations' agent cannot start ({said}); {_REINSTALL}")
     return Finding("station agent", True, "")
 

@@ -1,6 +1,6 @@
 """What the emulated hosts inherit from the user's shell: only what is listed here.
 
-python -PS environment.py COMMAND...    runs the command so; this file keeps to the standard library
+python -S environment.py COMMAND...    runs the command so; this file keeps to the standard library
 """
 
 import locale
@@ -11,7 +11,7 @@ import sys
 from collections.abc import Mapping
 
 # Words to put before a command.
-CLEAN = (sys.executable, "-PS", __file__)
+CLEAN = (sys.executable, "-S", __file__)
 
 SYSTEM_PATH = ("/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin")
 

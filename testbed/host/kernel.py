@@ -103,6 +103,15 @@ _TRIALS = (
         ],
     ),
     _Trial(
+        "nftables egress hook",
+        remedy="it needs Linux 5.16; without it `wlan_loss` takes more CPU, so prefer --time virtual",
+        commands=[
+            "nft add table netdev t",
+            "nft add chain netdev t c '{ type filter hook egress device lo priority 0; }'",
+        ],
+        required=False,
+    ),
+    _Trial(
         "netem",
         remedy="runs do without it",
         commands=[_VETH, "tc qdisc add dev v0 root netem delay 1ms"],

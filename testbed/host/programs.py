@@ -1,4 +1,4 @@
-"""The programs that the testbed needs. Each table gives a program's Debian package.
+"""The programs that the testbed needs. Each table gives a program's package on Debian and Ubuntu.
 
 The installer reads them, so this module keeps to the standard library.
 """
@@ -7,6 +7,7 @@ import os
 import shutil
 
 from testbed.host.environment import search_path
+from topologies import system
 from topologies.backends import wifi_support
 
 QEMU = f"qemu-system-{os.uname().machine}"
@@ -49,6 +50,12 @@ FOR_BUILDING_THE_KERNEL = {
     "depmod": "kmod",
 }
 FOR_TESTS = {"tshark": "tshark", "chromium": "chromium", "nginx": "nginx-light"}
+if system.is_ubuntu():
+    FOR_VM["zstd"] = "zstd"  # in which it packs the kernel's modules
+    FOR_BUILDING_THE_KERNEL["bzip2"] = "bzip2"  # and its source
+    del FOR_TESTS["chromium"]  # it is a snap there; the tests that need it skip
+# Runs do without these packages, so a system that does not offer one is no obstacle.
+OPTIONAL = {*FOR_FAST_REPAIR.values(), *FOR_TESTS.values(), "python-is-python3"}
 
 
 def which(program: str) -> str | None:
@@ -64,4 +71,4 @@ def apt_remedy(*programs: str) -> str:
     """A program that no table has is taken to be in the package of its own name."""
     known = FOR_EVERY_RUN | FOR_FAST_REPAIR | FOR_WIFI | FOR_GUESTS | FOR_VM | FOR_BUILDING_THE_KERNEL
     packages = dict.fromkeys(known.get(program, program) for program in programs)  # each once, in order
-    return f"run `sudo apt-get install --no-install-recommends {' '.join(packages)}`"
+    return system.install_remedy(*packages)

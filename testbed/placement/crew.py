@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from protocol import codec
 from protocol.messages import Request
-from testbed.run import contents
 from testbed.run.processes import Pipes
+from topologies import files
 
 
 class Phone(NamedTuple):
@@ -42,6 +42,6 @@ class Crew:
         """Their hashes. The files are emptied, so that nothing counts twice."""
         hashes = []
         for phone in self._phones.values():
-            hashes.append(contents.sha256(phone.file))
+            hashes.append(files.sha256(phone.file))
             phone.file.write_bytes(b"")
         return hashes

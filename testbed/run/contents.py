@@ -1,6 +1,5 @@
 """The files of a run. They have no names, so they vanish with it however it ends."""
 
-import hashlib
 import os
 import random
 import shutil
@@ -31,11 +30,6 @@ def source(content: Content, seed: str, folder: Path) -> tuple[Path, Path]:
     with path.open("rb") as file:
         manifest.write_bytes(Manifest.of(file, size_bytes).dump())
     return path, manifest
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def keep(path: Path, target: Path) -> None:

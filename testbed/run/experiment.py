@@ -21,7 +21,7 @@ from testbed.run.mover import Mover
 from testbed.run.processes import Processes
 from testbed.run.programs import Programs, cproxy_settings
 from testbed.run.readiness import HTTP_PORT
-from topologies import addresses
+from topologies import addresses, files
 from topologies.backends import counters, hosts, ovs
 from topologies.backends.network import Network
 from topologies.backends.rates import Rates, StationLink
@@ -147,7 +147,7 @@ class Experiment:
         self.processes.stop_all()
         whole = copies if self.scenario.store == "all" else {}
         with ThreadPoolExecutor() as pool:
-            hashes = dict(zip(whole, pool.map(contents.sha256, whole.values()), strict=True))
+            hashes = dict(zip(whole, pool.map(files.sha256, whole.values()), strict=True))
         for name, node in nodes.items():
             file = f"files/{node}/content"
             if keep_files:

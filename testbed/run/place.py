@@ -11,6 +11,7 @@ from testbed.guests.guest import Guest, Job, Time
 from testbed.host import doctor
 from testbed.host.environment import CLEAN
 from testbed.host.namespaces import ISOLATED, TIED
+from topologies import interpreter
 from topologies.backends import wifi_support
 from topologies.errors import InputError
 from topologies.readers.units import format_size
@@ -44,7 +45,7 @@ class Place:
 
     def command(self, module: str, folder: Path, wishes: list[str], *, memory_bytes: int) -> list[str]:
         """The command by which `module` carries out what `folder` describes. A guest gets that memory."""
-        inside = [*CLEAN, *ISOLATED, sys.executable, "-Pm", module, str(folder), *wishes]
+        inside = [*CLEAN, *ISOLATED, *interpreter.module(module), str(folder), *wishes]
         if not self.guest:
             return [*TIED, *inside]
         job = Job(inside, writable=[folder], memory_bytes=memory_bytes, interactive="cli" in wishes)

@@ -7,12 +7,12 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
 from controller.settings import POLICY_LIMIT_S
+from topologies import interpreter
 from topologies.backends import priority
 from topologies.backends.hosts import Node, inside
 from topologies.errors import RunError
@@ -40,7 +40,7 @@ class Processes:
         self, module: str, arguments: Sequence[object], *, node: Node, title: str, piped: bool = False
     ) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
-        command = [sys.executable, "-Pm", module, *map(str, arguments)]
+        command = [*interpreter.module(module), *map(str, arguments)]
         variables = {**self.variables.get(node.name, {}), **os.environ}
         with self._log(node.name).open("ab") as log, inside(node):
             process = subprocess.Popen(

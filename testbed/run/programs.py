@@ -12,7 +12,7 @@ from testbed.guests import GUEST, buffer
 from testbed.run import contents
 from testbed.run.journal import Journal
 from testbed.run.processes import Pipes, Processes
-from topologies import addresses
+from topologies import addresses, files
 from topologies.backends.network import Network
 from topologies.scenario.radios import Station
 from topologies.scenario.schema import Content, Scenario
@@ -47,7 +47,7 @@ class Programs:
             file, manifest = contents.source(
                 content, seed=f"{scenario.seed} {content_id}", folder=self._scratch
             )
-            self._journal.log("content", name=name, bytes=content.length_bytes, sha256=contents.sha256(file))
+            self._journal.log("content", name=name, bytes=content.length_bytes, sha256=files.sha256(file))
             served += [f"{content_id}={file}", f"{content_id}.manifest={manifest}"]
         flags = _flags(
             events=self._journal.file("cserver"),

@@ -112,7 +112,7 @@ def _collect(future: Any, run: Run, folder: Path) -> Outcome | None:
 
     try:
         returned: tuple[Outcome, bytes] = future.result(timeout=_CONNECT_S)
-    except TimeoutError:
+    except (TimeoutError, asyncio.TimeoutError):  # they are one from Python 3.11 on
         return None
     except KilledWorker:
         note = "every worker that took it was lost; it may need more memory than they have"

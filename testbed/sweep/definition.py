@@ -1,6 +1,5 @@
 """From a sweep file to its runs. Every run's scenario is checked before the first one starts."""
 
-import contextlib
 import functools
 import hashlib
 import itertools
@@ -17,6 +16,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from testbed.sweep.axes import Axes, Axis, Overrides, dotted, fit_plot, label_of, make_axes
 from testbed.sweep.store import Design, Plot, Point
 from topologies.errors import InputError
+from topologies.files import sha256, working_in
 from topologies.readers.names import on_disk, spelt_as
 from topologies.readers.textfile import read_toml
 from topologies.readers.units import Duration
@@ -116,7 +116,7 @@ def load_sweep(source: str, keys: Mapping[str, Any] = {}, overrides: Mapping[str
     file = validate(_File, {**data, **keys}, source, list(keys))
     try:
         # Paths start at the sweep file's folder. Bundled sweeps have none, which leaves them to the user.
-        with contextlib.chdir("." if path.parent == _BUNDLED else path.parent):
+        with working_in("." if path.parent == _BUNDLED else path.parent):
             return _expand(file, path.stem, overrides)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
@@ -198,7 +198,7 @@ def _chosen_cases(name: str, cases: Axis, chosen: list[object]) -> Axis:
 
 def _runs(file: _File, settings: _Settings) -> Iterator[Run]:
     """Seeds change slowest, so that a sweep which is cut short has some of every point."""
-    digest = functools.cache(_digest)
+    digest = functools.cache(sha256)
     for seed in file.each_seed:
         for labels in itertools.product(*settings.axes.values()):
             values = dict(zip(settings.axes, labels, strict=True))
@@ -241,8 +241,3 @@ def _fingerprint(scenario: Scenario, digest: Callable[[Path], str]) -> str:
     for path in reversed(inputs_of(scenario)):
         text = text.replace(as_in_json(path), digest(path))
     return text
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

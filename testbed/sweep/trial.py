@@ -5,7 +5,6 @@ import math
 import os
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -23,6 +22,7 @@ from testbed.run import place
 from testbed.sweep import store
 from testbed.sweep.definition import Run
 from testbed.sweep.store import Outcome
+from topologies import interpreter
 from topologies.errors import InputError, RunError
 from topologies.scenario.curves import link_curves
 from topologies.scenario.schema import Scenario
@@ -116,7 +116,7 @@ def _emulate(run: Run, folder: Path, stop: threading.Event) -> Result:
             return load_result(folder)
         file.write_text(place_of(run).settle(run.scenario).model_dump_json(), encoding="utf-8")
         # The run has a process of its own, which may crash, and which dies with us.
-        cproxy = [sys.executable, "-P", "-m", "testbed"]
+        cproxy = interpreter.module("testbed")
         command = [*TIED, *cproxy, "run", str(file.absolute()), "--out", str(folder.absolute())]
         if run.vm:
             command.append("--vm")

@@ -95,7 +95,9 @@ def test_each_cell_is_steered_through_its_living_caches(lost, ways):
     for switch, edge in zip(switches, EDGES, strict=True):
         switch.connected()
         for port, host in enumerate((edge, CORE), start=1):
-            arp = struct.pack("!12xH8x6s4s10x", 0x0806, port.to_bytes(6), ipaddress.ip_address(host).packed)
+            arp = struct.pack(
+                "!12xH8x6s4s10x", 0x0806, port.to_bytes(6, "big"), ipaddress.ip_address(host).packed
+            )
             switch.on_packet(arp, port)
     assert not cproxy.switches.unlocated
     for cache in lost:

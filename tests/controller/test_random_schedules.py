@@ -114,5 +114,4 @@ def test_every_station_that_can_finish_gets_the_exact_bytes(first, monkeypatch):
         try:
             play(seed, SCHEDULERS if seed < WITH_A_PROBE else AT_ONCE)
         except Exception as error:
-            error.add_note(f"in the schedule with seed {seed}")
-            raise
+            raise AssertionError(f"in the schedule with seed {seed}") from error

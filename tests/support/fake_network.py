@@ -77,7 +77,7 @@ class Network:
         settings = Settings(cserver=CSERVER, expected=expected, **self._settings)
         self.cproxy = CProxy(settings, self.logger("cproxy"))
         for node in self.nodes:
-            arp = struct.pack("!12xH8x6s4B10x", 0x0806, node.port.to_bytes(6), 10, 1, 0, node.port)
+            arp = struct.pack("!12xH8x6s4B10x", 0x0806, node.port.to_bytes(6, "big"), 10, 1, 0, node.port)
             self.cproxy.switches.by_number[1].on_packet(arp, node.port)
         for node in founders:
             self.after(self.random.uniform(0, 0.1), node.ask)

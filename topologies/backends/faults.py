@@ -1,6 +1,5 @@
 """What goes wrong on a station's links: lost packets, outages, failures, and too great a distance."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 
 from topologies.backends import shaping
@@ -9,8 +8,8 @@ from topologies.links.curve import Radio
 from topologies.scenario.schema import Scenario
 
 
-class Faults(ABC):
-    """Each backend has its own, since a wire and a radio do not break alike."""
+class Faults:
+    """Rules in the station drop the packets. A backend overrides what a wire or a radio does otherwise."""
 
     def __init__(self, stations: Mapping[str, StationHost], *, set_wwan: Callable[[str, bool], None]) -> None:
         """`set_wwan` connects the station of that name to the base station, or disconnects it."""
@@ -43,12 +42,12 @@ class Faults(ABC):
         host = self._stations[name]
         shaping.ignore(host.node, host.wlan, [self._stations[sender].wlan_mac for sender in senders])
 
-    @abstractmethod
-    def _set_wlan(self, host: StationHost, *, up: bool) -> None: ...
+    def _set_wlan(self, host: StationHost, *, up: bool) -> None:
+        self._cut(host, "wlan", cause="failure", up=up)
 
-    @abstractmethod
     def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
         """Make a station lose that share of what it should receive over the WLAN."""
+        shaping.lose(host.node, host.wlan, hook="ingress", share=share, burst=burst, seed=seed)
 
     def _cut(self, host: StationHost, radio: Radio, *, cause: str, up: bool) -> None:
         """Each cause has rules of its own, so the link works again only when all are gone."""

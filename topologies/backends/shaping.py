@@ -1,10 +1,11 @@
 """What the network does to packets: rates by HTB, loss and cuts by nftables."""
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from topologies.backends.hosts import Node, run
+from topologies.backends.hosts import Node, run, works
 from topologies.errors import InputError
 
 OTHERS = ""  # stands for every address without a class of its own
@@ -89,6 +90,12 @@ class Shaper:
 
     def _tc(self, lines: list[str]) -> None:
         run(self._node, "tc", "-batch", "-", script="\n".join(lines) + "\n")
+
+
+@functools.cache
+def has_egress_hook() -> bool:
+    """It came with Linux 5.16 and nftables 1.0.1."""
+    return works("nft", "table netdev t { chain c { type filter hook egress device lo priority 0; }; }")
 
 
 def lose(node: Node, interface: str, *, hook: str, share: float, burst: int, seed: int) -> None:

@@ -7,6 +7,7 @@ never reads what the user types. Mininet's own shells, which hold the namespaces
 
 import codecs
 import contextlib
+import fcntl
 import os
 import select
 import shlex
@@ -119,7 +120,7 @@ class Shell:
         _waiting(self._ends)  # an idle shell answers a late Ctrl-C with one
         os.write(self._commands, os.fsencode(line) + b"\n")
         while not ended:
-            termios.tcsetwinsize(self._terminal, termios.tcgetwinsize(keys))
+            fcntl.ioctl(self._terminal, termios.TIOCSWINSZ, fcntl.ioctl(keys, termios.TIOCGWINSZ, bytes(8)))
             ready = _readable([keys, self._screen, self._ends], _LOOK_S)
             ended = self._ends in ready or self._bash.poll() is not None
             show(self._decoder.decode(_waiting(self._screen), final=ended))

@@ -76,8 +76,10 @@ class _VethFaults(Faults):
         """A rule would drop a batch whole. So senders split batches, and receivers join what is left."""
         if any(station.wlan_loss for station in scenario.stations):
             for host in self._stations.values():
-                run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off", "gro", "on")
-                run(self._wlans[host], "ethtool", "-K", _port(host), "tso", "off")  # veth joins only then
+                run(host.node, "ethtool", "-K", host.wlan, "tx-udp-segmentation", "off")
+                if shaping.has_egress_hook():
+                    run(host.node, "ethtool", "-K", host.wlan, "gro", "on")
+                    run(self._wlans[host], "ethtool", "-K", _port(host), "tso", "off")  # veth joins only then
         super().add_losses(scenario)
 
     def _set_wlan(self, host: StationHost, *, up: bool) -> None:
@@ -89,7 +91,11 @@ class _VethFaults(Faults):
             isolate(self._wlans[host], _port(host))
 
     def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
-        shaping.lose(self._wlans[host], _port(host), hook="egress", share=share, burst=burst, seed=seed)
+        """Without the hook the station's own rule drops them, and must get them singly, at a cost in CPU."""
+        if shaping.has_egress_hook():
+            shaping.lose(self._wlans[host], _port(host), hook="egress", share=share, burst=burst, seed=seed)
+        else:
+            super()._lose(host, share=share, burst=burst, seed=seed)
 
 
 def _port(host: StationHost) -> str:

@@ -18,8 +18,8 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from topologies import addresses
-from topologies.backends import association, medium_setup, radios, shaping, wifi_support
+from topologies import addresses, files
+from topologies.backends import association, medium_setup, radios, wifi_support
 from topologies.backends.association import Associations
 from topologies.backends.faults import Faults
 from topologies.backends.hosts import Node, StationHost, run, tune
@@ -37,6 +37,7 @@ import mn_wifi  # isort: skip  (after network, which prepares Mininet's import)
 from mn_wifi.link import wmediumd  # isort: skip
 from mn_wifi.net import VERSION, Mininet_wifi  # isort: skip
 from mn_wifi.wmediumdConnector import interference  # isort: skip
+
 
 _BEACON_MS = 1000  # a station gives up after seven missed beacons, which a busy host must not cause
 _BUILD_LIMIT_S = 300
@@ -187,12 +188,6 @@ class _WifiFaults(Faults):
         super().__init__(stations, set_wwan=set_wwan)
         self._owner_relays = owner_relays
 
-    def _set_wlan(self, host: StationHost, *, up: bool) -> None:
-        self._cut(host, "wlan", cause="failure", up=up)
-
-    def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
-        shaping.lose(host.node, host.wlan, hook="ingress", share=share, burst=burst, seed=seed)
-
     def _cut(self, host: StationHost, radio: Radio, *, cause: str, up: bool) -> None:
         super()._cut(host, radio, cause=cause, up=up)
         if radio == "wlan" and self._owner_relays:  # it does so below IP, and must stop that too
@@ -205,7 +200,7 @@ def _contained(logs: Path) -> Iterator[None]:
     if refusal := wifi_support.radios_in_use():
         raise InputError(refusal)
     logging.getLogger().addHandler(logging.NullHandler())  # or it opens a log of its own in /tmp
-    with contextlib.chdir(logs):
+    with files.working_in(logs):
         for kind, folder in (("sysfs", "/sys"), ("debugfs", "/sys/kernel/debug"), ("tmpfs", "/run")):
             run(None, "mount", "--no-mtab", "-t", kind, kind, folder)
         tempfile.tempdir = "/run"

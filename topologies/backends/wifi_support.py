@@ -1,14 +1,20 @@
 """Whether the wifi backend can run here, and where the user's Mininet-WiFi is.
 
-Mininet-WiFi's guide installs it into the system's Python, with a Mininet newer than PyPI's. Rather than ask
-for a second installation in our environment, the process that builds the network borrows that one.
+Mininet-WiFi's guide installs it into the system's Python, with a Mininet newer than PyPI's. The process that
+builds the network borrows those two packages, which are pure Python and so suit any version. All that they
+import comes from our own environment, by the extra `wifi`.
 
 The installer reads the tables of programs, so this module keeps to the standard library.
 """
 
 import importlib
+import importlib.machinery
+import importlib.metadata
+import importlib.util
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -17,6 +23,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from topologies import interpreter, system
 from topologies.errors import InputError
 from topologies.findings import Finding, first_remedy
 
@@ -42,16 +49,14 @@ PROGRAMS = {
     **dict.fromkeys(("cut", "sort", "tr"), "coreutils"),
 }
 P2P_PROGRAMS = {"wpa_supplicant": "wpasupplicant", "busybox": "busybox-static"}
-# What Mininet-WiFi imports without declaring it, where the module's name is not the requirement.
-_REQUIREMENTS = {"FlightRadar24": "FlightRadarAPI<1.6", "pkg_resources": "setuptools<81", "PIL": "pillow"}
+# The step of its installer that makes each of the others.
+_STEPS = {"hwsim_mgmt": "-W", "wmediumd": "-l"}
+_PITFALLS = "'Where its guide fails' in docs/backends.md"
 
-_LOCATE = """
-import importlib.util, json, sys, sysconfig
-found = [importlib.util.find_spec(name) for name in ("mn_wifi", "mininet")]
-library = sysconfig.get_path("stdlib")
-path = [entry for entry in sys.path if "-packages" in entry or not entry.startswith(library)]
-print(json.dumps([[spec and spec.origin for spec in found], path]))
-"""
+_LOCATE = (
+    "import importlib.util, json; specs = map(importlib.util.find_spec, ['mn_wifi', 'mininet']); "
+    "print(json.dumps([spec and spec.origin for spec in specs]))"
+)
 _TRY_IMPORT = "from topologies.backends import wifi_support; print(wifi_support._try_import())"
 
 
@@ -60,8 +65,7 @@ class _Installation:
     """A Python that has Mininet-WiFi."""
 
     python: str
-    mininet: Path | None  # the folder that holds the package
-    path: list[str]
+    folders: dict[str, str]  # by package, the folder or the egg that holds it
 
 
 def diagnose() -> list[Finding]:
@@ -93,20 +97,24 @@ def radios_in_use() -> str | None:
     return None
 
 
+def is_installed() -> bool:
+    return _locate() is not None
+
+
 def adopt() -> None:
     """Make `mn_wifi` importable here, over the Mininet that it was installed with.
 
-    Call it before anything imports Mininet. Our own packages keep precedence over all its others.
+    Call it before anything imports Mininet.
     """
     installation = _locate()
     if installation is None:
         raise InputError(f"{_not_installed()}.")
-    sys.path.extend(entry for entry in installation.path if entry not in sys.path)
     os.environ["MPLBACKEND"] = "Agg"  # it imports pyplot
-    if installation.mininet:
-        sys.path.insert(0, str(installation.mininet))
-        importlib.import_module("mininet")
-        del sys.path[0]
+    for package, folder in installation.folders.items():
+        spec = importlib.machinery.PathFinder.find_spec(package, [folder])
+        assert spec and spec.loader
+        sys.modules[package] = module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
 
 
 def _kernel() -> Iterator[Finding]:
@@ -117,7 +125,10 @@ def _kernel() -> Iterator[Finding]:
 def _radio_module() -> Finding:
     module = "mac80211_hwsim"
     if not _kernel_has(module):
-        return Finding(module, False, f"this kernel has no {module} module; use --time virtual")
+        remedy = "use --time virtual"
+        if system.is_ubuntu():  # its cloud and server images leave that package out
+            remedy += f", or {system.install_remedy(f'linux-modules-extra-{os.uname().release}')}"
+        return Finding(module, False, f"this kernel has no {module} module; {remedy}")
     if _USER_MAP.exists() and _ALL_USERS not in _USER_MAP.read_text():
         return Finding(module, False, "the root of a user namespace cannot make radios; use --time virtual")
     if refusal := radios_in_use():
@@ -155,7 +166,7 @@ def _software(*, p2p: bool, wmediumd: bool) -> Iterator[Finding]:
 def _mininet_wifi() -> Finding:
     if _locate() is None:
         return Finding("Mininet-WiFi", False, _not_installed())
-    trial = _run(sys.executable, "-Wignore", "-Pc", _TRY_IMPORT)
+    trial = _run(*interpreter.code(_TRY_IMPORT))
     said = (trial.stdout or trial.stderr).strip().rpartition("\n")[2]
     return Finding("Mininet-WiFi", said.startswith("version "), said)
 
@@ -164,9 +175,9 @@ def _program(name: str) -> Finding:
     if path := _which(name):
         return Finding(name, True, path)
     if package := (PROGRAMS | P2P_PROGRAMS).get(name):
-        remedy = f"run `apt-get install {package}`"
+        remedy = system.install_remedy(package)
     else:
-        remedy = f"Mininet-WiFi's installer builds it: {GUIDE}"
+        remedy = _redo_step(_STEPS[name])
     return Finding(name, False, f"the program {name} is missing; {remedy}")
 
 
@@ -179,20 +190,30 @@ def _try_import() -> str:
         if not hasattr(importlib.import_module("mininet.util"), "fmtBps"):
             return (
                 f"the Mininet of {installation.python} is too old for Mininet-WiFi (it has no "
-                f"mininet.util.fmtBps); install the one from its guide: {GUIDE}"
+                f"mininet.util.fmtBps); {_redo_step('-n')}"
             )
         return f"version {importlib.import_module('mn_wifi.net').VERSION}, from {installation.python}"
     except ModuleNotFoundError as error:
-        module = (error.name or "").partition(".")[0]
         return (
-            f"Mininet-WiFi imports {module}, which is missing; "
-            f"run `{installation.python} -m pip install '{_REQUIREMENTS.get(module, module)}'`"
+            f"Mininet-WiFi imports {error.name}, which the testbed's Python lacks; in a checkout, run "
+            f"`sudo python3 run_topology.py --install`, or else `{_install_extra()}`"
         )
     except Exception as error:
         return (
-            f"the Mininet-WiFi of {installation.python} fails to import ({error!r}); check that it works "
-            "there, and make this environment from that same Python"
+            f"the Mininet-WiFi of {installation.python} fails to import ({error!r}); run "
+            f"`{_install_extra()}`, and if that is not enough, install its version 2.7"
         )
+
+
+def _install_extra() -> str:
+    """It names the extra's requirements, since the project itself is in no registry."""
+    requirements = importlib.metadata.requires("cproxy-testbed") or []
+    wanted = [found[1] for text in requirements if (found := re.fullmatch(r'(.*); extra == "wifi"', text))]
+    return shlex.join([sys.executable, "-m", "pip", "install", *wanted])
+
+
+def _redo_step(flag: str) -> str:
+    return f"in Mininet-WiFi's folder, run `sudo util/install.sh {flag}`, and if that stops, see {_PITFALLS}"
 
 
 def _pythons() -> list[str]:
@@ -203,22 +224,21 @@ def _pythons() -> list[str]:
 def _locate() -> _Installation | None:
     for python in filter(shutil.which, _pythons()):
         try:
-            (mn_wifi, mininet), path = json.loads(_run(python, "-c", _LOCATE).stdout)
+            mn_wifi, mininet = json.loads(_run(*interpreter.code(_LOCATE, python=python)).stdout)
         except (OSError, ValueError):
             continue  # not a Python
         if mn_wifi:
-            return _Installation(
-                python=python,
-                mininet=Path(mininet).parents[1] if mininet else None,
-                path=[entry for entry in path if entry],
-            )
+            files = {"mininet": mininet, "mn_wifi": mn_wifi}
+            folders = {package: str(Path(file).parents[1]) for package, file in files.items() if file}
+            return _Installation(python, folders)
     return None
 
 
 def _not_installed() -> str:
     return (
-        f"Mininet-WiFi is not installed; follow {GUIDE}, or set {_PYTHON_VARIABLE} to the Python that "
-        f"has it (it is not in {' or '.join(_pythons())})"
+        f"Mininet-WiFi is not installed; read {_PITFALLS}, follow {GUIDE}, and run `sudo python3 "
+        f"run_topology.py --install` again. Or set {_PYTHON_VARIABLE} to the Python that has it (it is not "
+        f"in {' or '.join(_pythons())})"
     )
 
 

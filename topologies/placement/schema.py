@@ -1,9 +1,10 @@
 """A case: a scenario whose stations are one group of many, with a catalogue, a demand and storage."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
+from typing_extensions import Self
 
 from topologies.readers.units import Duration, Size
 from topologies.scenario.fields import MAIN_CONTENT, ContentSize, Delay, LinkRate, Name, Table

@@ -3,9 +3,11 @@
 import contextlib
 import re
 import unicodedata
-from datetime import UTC, datetime
+from datetime import timezone
 from pathlib import Path
 from typing import NamedTuple
+
+from dateutil.parser import isoparse
 
 from topologies.errors import InputError
 from topologies.readers.names import normal
@@ -116,8 +118,8 @@ def _time_s(table: Table, row: Row, place: int, unit: str) -> float:
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
     if ":" in cell:
         with contextlib.suppress(ValueError, OverflowError):
-            stamp = datetime.fromisoformat(cell)
-            return stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()
+            stamp = isoparse(cell)
+            return stamp.replace(tzinfo=stamp.tzinfo or timezone.utc).timestamp()
         raise InputError(
             f"{table.where(row)}: {cell[:40]!r} is no time; write seconds, 14:05:30 or 2026-01-31 14:05:30"
         )

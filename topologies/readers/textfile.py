@@ -7,12 +7,13 @@ import json
 import logging
 import math
 import re
-import tomllib
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+
+import tomli
 
 from topologies.errors import InputError
 from topologies.readers.markdown import unfence
@@ -34,7 +35,8 @@ _BOMS = (  # UTF-32's begins like UTF-16's, so it comes first
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NUMBER = re.compile(r"[-+]?(?:[0-9][0-9.,' ]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
-_NUMBER_AND_UNIT = re.compile(r"([-+]?[0-9.,][0-9.,' ]*+(?:[eE][-+]?[0-9]+)?+) ?([^\W\d].*)")
+# A lookahead gives nothing back, so the "e5" of "1e5" is never taken for a unit.
+_NUMBER_AND_UNIT = re.compile(r"(?=([-+]?[0-9.,][0-9.,' ]*(?:[eE][-+]?[0-9]+)?))\1 ?([^\W\d].*)")
 _RULE = re.compile(r":?[-=]{2}[-=+]*:?|:-:?|-:")  # under a header, as in Markdown
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"([-+]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\2[0-9]{3})*)((?!\2)[.,][0-9]+)?")
@@ -101,10 +103,10 @@ def read_toml(path: Path | str) -> dict[str, Any]:
 
 def _parse_toml(text: str, path: Path | str) -> dict[str, Any]:
     # The parser takes quadratic time over a dotted key, so a long one is refused before it starts.
-    if re.search(rf"(?m)(?:^|[{{,])[\[ \t]*+(?:[\w\"'-]++ *+\. *+){{{MAX_NESTING}}}", text):
+    if re.search(rf"(?m)(?:^|[{{,])[\[ \t]*(?:[\w\"'-]+ *\. *){{{MAX_NESTING}}}", text):
         raise _too_deep(path)
     try:
-        return _shallow(tomllib.loads(text), path)
+        return _shallow(tomli.loads(text), path)
     except RecursionError:
         raise _too_deep(path) from None
     except InputError:

@@ -1,9 +1,10 @@
 """Changes to a scenario by dotted key, as in `--set stations.*.wlan_loss=5%`. They come before its check."""
 
 import copy
-import tomllib
 from collections.abc import Mapping
 from typing import Any
+
+import tomli
 
 from topologies.errors import InputError
 from topologies.readers.names import normal, spelt_as
@@ -29,7 +30,7 @@ def parse_override(flag: str) -> tuple[str, object]:
     if "#" in text and text[0] not in "\"'[{":  # TOML would drop the rest as a comment
         return key, text
     try:
-        return key, tomllib.loads(f"value = {text}")["value"]
+        return key, tomli.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return key, text
 

@@ -1,9 +1,10 @@
 """The tables of a scenario that describe its radios: each station's, the cell, the air, and fading."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_serializer, field_validator, model_validator
+from typing_extensions import Self
 
 from topologies.links.air import SENSITIVITY_DBM, Standard
 from topologies.links.lte import PROFILES, Lte, ProfileName

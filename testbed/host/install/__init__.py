@@ -5,7 +5,7 @@ earlier installations: it asks the system and `.venv` what they hold. Start at m
 
 main.py       the flags, and the steps in their order
 plan.py       what is missing
-apt.py        installing Debian's packages
+apt.py        installing the system's packages
 venv.py       asking .venv what it holds, and filling it
 checks.py     what --test runs
 checkout.py   the checkout's folder, and running commands there

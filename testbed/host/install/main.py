@@ -1,5 +1,6 @@
 """The flags of run_topology.py, and its steps in their order."""
 
+import functools
 import itertools
 import os
 import shlex
@@ -11,15 +12,17 @@ from testbed import version
 from testbed.host import environment, programs
 from testbed.host.install import apt, checkout, checks, venv
 from testbed.host.install.plan import Plan, make_plan
+from topologies import interpreter, system
+from topologies.backends import wifi_support
 from topologies.errors import InputError
 
 _USAGE = """\
 usage: sudo python3 run_topology.py [--install] [--install-ryu] [ARGS of cproxy run]
        sudo python3 run_topology.py [--install] --test [ARGS of pytest]
 
-  --install      first install what is missing: Debian packages and .venv;
+  --install      first install what is missing: system packages and .venv;
                  with --time virtual or --test, build the guest kernel too
-  --install-ryu  the same, and Ryu 4.34 too (Python 3.11 only)
+  --install-ryu  the same, and Ryu 4.34 too (on Python 3.10 or 3.11)
   --test         lint, check types and run the tests
   --version      show the version, and install nothing
 """
@@ -38,7 +41,13 @@ class _Request:
         self.help = "--help" in argv or "-h" in argv
         self.version = "--version" in argv
         self.vm = "--vm" in argv
-        self.extras = ["test", "cluster"] if self.test else []
+
+    @functools.cached_property
+    def extras(self) -> list[str]:
+        extras = ["test", "cluster", "study"] if self.test else []
+        if self.install and wifi_support.is_installed():
+            extras.append("wifi")
+        return extras
 
     @property
     def virtual(self) -> bool:
@@ -86,8 +95,7 @@ def _carry_out(request: _Request) -> int:
     plan = make_plan(request.needed_programs(), request.extras, ryu=request.ryu)
     if request.install and _can_give_sudo_a_python():
         plan.packages.append("python-is-python3")
-    # -P: a scheduler.py in the working folder must not hide our package of that name.
-    cproxy = [str(checkout.PYTHON), "-P", "-m", "testbed"]
+    cproxy = interpreter.module("testbed", python=checkout.PYTHON)
 
     if request.help:
         print(_USAGE, flush=True)
@@ -98,6 +106,8 @@ def _carry_out(request: _Request) -> int:
             _require_consent(plan, request)
             with checkout.handed_to_user():
                 _install(plan, request.extras)
+        if request.install:
+            venv.mend_ryu()
         if request.builds_kernel:
             checkout.run(*cproxy, "build-kernel")
     if request.test:
@@ -110,7 +120,7 @@ def _can_give_sudo_a_python() -> bool:
     """The manual says `sudo python`, and Debian has only `python3` unless a package adds the name."""
     if shutil.which("python", path=os.pathsep.join(environment.SYSTEM_PATH)):
         return False
-    return os.geteuid() == 0 and shutil.which("apt-get") is not None
+    return os.geteuid() == 0 and system.has_apt()
 
 
 def _require_consent(plan: Plan, request: _Request) -> None:

@@ -1,12 +1,14 @@
 """Finds out what the system and `.venv` lack. It changes nothing."""
 
 import shutil
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from testbed import version
 from testbed.host.install import checkout, venv
+from testbed.host.programs import OPTIONAL
+from topologies import system
 from topologies.errors import InputError
 
 # Debian's other busybox has the same name, but cannot start a guest.
@@ -17,7 +19,7 @@ _DYNAMIC_BUSYBOX = Path("/var/lib/dpkg/info/busybox.md5sums")
 class Plan:
     """What must be installed."""
 
-    packages: list[str] = field(default_factory=list)  # Debian's
+    packages: list[str] = field(default_factory=list)  # the system's
     new_venv_from: str | None = None  # a Python, if .venv must be made anew
     requirements: list[str] = field(default_factory=list)  # pip's
 
@@ -28,7 +30,7 @@ class Plan:
     def __str__(self) -> str:
         parts = []
         if self.packages:
-            parts.append(f"the Debian packages {', '.join(self.packages)}")
+            parts.append(f"the system packages {', '.join(self.packages)}")
         if self.new_venv_from:
             parts.append("a working .venv")
         elif self.requirements:
@@ -39,21 +41,20 @@ class Plan:
 def make_plan(programs: Mapping[str, str], extras: Sequence[str], *, ryu: bool) -> Plan:
     """What it takes to have these programs, and the project with these extras."""
     plan = Plan(packages=_missing_packages(programs))
-    wanted = [*_requirements(extras), venv.RYU]
-    contents = venv.inspect(checkout.PYTHON, wanted)
+    contents = venv.inspect(checkout.PYTHON, extras)
     if contents is None or _is_of_another_checkout(contents):
         plan.new_venv_from, minor_version = venv.base_python()
-        contents = venv.Contents(minor_version, installed_from="", unmet=wanted)
+        contents = venv.Contents(minor_version, installed_from="", unmet=[version.NAME, venv.RYU])
     if not contents.installed_from:
         python = plan.new_venv_from or checkout.PYTHON
         if not checkout.succeeds(python, "-c", "import ensurepip"):
-            plan.packages.append("python3-venv")
+            plan.packages.append(f"python3.{contents.minor_version}-venv")
 
-    ryu_can_run = contents.minor_version == 11
+    ryu_can_run = contents.minor_version <= 11
     if ryu and not ryu_can_run:
         raise InputError(
-            f"Ryu 4.34 needs Python 3.11, not 3.{contents.minor_version}; remove .venv and set CPROXY_PYTHON "
-            "to a Python 3.11, or stay with os-ken"
+            f"Ryu 4.34 needs Python 3.10 or 3.11, not 3.{contents.minor_version}; stay with os-ken, which "
+            "runs Ryu's apps too, or remove .venv and set CPROXY_PYTHON to such a Python"
         )
     with_ryu = ryu or ("test" in extras and ryu_can_run)
     plan.requirements = [text for text in contents.unmet if text != venv.RYU or with_ryu]
@@ -64,16 +65,7 @@ def _missing_packages(programs: Mapping[str, str]) -> list[str]:
     packages = {package for program, package in programs.items() if not shutil.which(program)}
     if "busybox" in programs and _DYNAMIC_BUSYBOX.exists():
         packages.add("busybox-static")
-    return sorted(packages)
-
-
-def _requirements(extras: Sequence[str]) -> list[str]:
-    """The project itself, and all that pyproject.toml says it needs."""
-    project = tomllib.loads((checkout.ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    requirements = [f"{project['name']}=={project['version']}", *project["dependencies"]]
-    for extra in extras:
-        requirements += project["optional-dependencies"][extra]
-    return requirements
+    return sorted(packages if system.has_apt() else packages - OPTIONAL)
 
 
 def _is_of_another_checkout(contents: venv.Contents) -> bool:

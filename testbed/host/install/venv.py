@@ -9,16 +9,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from testbed import version
 from testbed.host.install import checkout
 from topologies.errors import InputError
 
 RYU = "ryu==4.34"
 
-# It runs in the Python that is asked, and prints the fields of `Contents`.
+_OLDEST_MINOR_VERSION = 10
+
+# It runs in the Python that is asked, and prints the fields of `Contents`. It reads pyproject.toml there
+# too, since Python 3.10 cannot do that by itself.
 _INSPECT = """
 import json, sys
 from importlib import metadata
 from urllib.parse import unquote
+
+name, ryu, project_file, *extras = sys.argv[1:]
 
 def met(text):
     try:
@@ -29,11 +35,20 @@ def met(text):
         return False
 
 try:
-    url = json.loads(metadata.distribution("cproxy-testbed").read_text("direct_url.json") or "{}")["url"]
+    import tomli
+    with open(project_file, "rb") as file:
+        project = tomli.load(file)["project"]
+    wanted = [f"{name}=={project['version']}", *project["dependencies"]]
+    for extra in extras:
+        wanted += project["optional-dependencies"][extra]
+except ImportError:
+    wanted = ["tomli"]
+try:
+    url = json.loads(metadata.distribution(name).read_text("direct_url.json") or "{}")["url"]
 except (ImportError, KeyError):
     url = ""
-unmet = [text for text in sys.argv[1:] if not met(text)]
-print(json.dumps([sys.version_info[1], unquote(url.removeprefix("file://")), unmet]))
+unmet = [text for text in [*wanted, ryu] if not met(text)]
+print(json.dumps([sys.version_info[1], unquote(url.replace("file://", "", 1)), unmet]))
 """
 
 
@@ -42,17 +57,18 @@ class Contents(NamedTuple):
 
     minor_version: int
     installed_from: str  # the checkout that it has the project from, if any
-    unmet: list[str]  # of the requirements that it was asked about
+    unmet: list[str]  # of the project, its requirements, and Ryu
 
 
-def inspect(python: Path | str, requirements: Sequence[str] = ()) -> Contents | None:
+def inspect(python: Path | str, extras: Sequence[str] = ()) -> Contents | None:
     """None unless `python` runs and is of a supported version."""
+    arguments = [version.NAME, RYU, str(checkout.ROOT / "pyproject.toml"), *extras]
     try:
-        answer = subprocess.run([python, "-IBc", _INSPECT, *requirements], capture_output=True, check=True)
+        answer = subprocess.run([python, "-IBc", _INSPECT, *arguments], capture_output=True, check=True)
     except (OSError, subprocess.CalledProcessError):
         return None
     contents = Contents(*json.loads(answer.stdout))
-    return contents if 11 <= contents.minor_version <= 13 else None
+    return contents if contents.minor_version >= _OLDEST_MINOR_VERSION else None
 
 
 def base_python() -> tuple[str, int]:
@@ -65,7 +81,7 @@ def base_python() -> tuple[str, int]:
     for python in pythons:
         if contents := inspect(python):
             return python, contents.minor_version
-    raise InputError(f"{pythons[-1]} is not Python 3.11, 3.12 or 3.13; set CPROXY_PYTHON to one that is")
+    raise InputError(f"{pythons[-1]} is not Python 3.10 or later; set CPROXY_PYTHON to one that is")
 
 
 def require_replaceable() -> None:
@@ -105,6 +121,13 @@ def _install_ryu() -> None:
         _pip(builder, "install", "setuptools<58", "pbr", "wheel")
         _pip(builder, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", folder, RYU)
         _pip(checkout.PYTHON, "install", *Path(folder).glob("ryu-*.whl"))
+
+
+def mend_ryu() -> None:
+    """`ryu-manager` imports a name that eventlet has dropped, and that no app of ours uses."""
+    for file in checkout.VENV.glob("lib/python*/site-packages/ryu/app/wsgi.py"):
+        if (line := "from eventlet.wsgi import ALREADY_HANDLED") in (text := file.read_text()):
+            file.write_text(text.replace(line, "ALREADY_HANDLED = None"))
 
 
 def _pip(python: Path, *args: str | Path) -> None:

@@ -12,10 +12,12 @@ from pathlib import Path
 import packaging
 import pexpect
 import pytest
+import tomli
 
 from testbed.host.install import apt, checkout, checks, main
 from testbed.host.install.plan import Plan, make_plan
 from testbed.host.programs import FOR_EVERY_RUN
+from topologies import system
 from topologies.errors import InputError
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -63,6 +65,9 @@ def make_venv(root, installed_from):
     venv.create(root / ".venv", symlinks=True)
     site = Path(sysconfig.get_path("purelib", "venv", vars={"base": root / ".venv"}))
     (site / "packaging").symlink_to(Path(packaging.__file__).parent)
+    (site / "tomli").mkdir()
+    for file in Path(tomli.__file__).parent.glob("*.py"):  # without its compiled parts
+        shutil.copy(file, site / "tomli")
     (site / "testbed.py").write_text("import sys; print(sys.argv[1:])")
     record = site / "cproxy_testbed-1.dist-info"
     record.mkdir()
@@ -181,6 +186,51 @@ def test_a_folder_that_is_no_venv_is_not_cleared(root):
     assert (root / ".venv/thesis.tex").exists()
 
 
+def script(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.unlink(missing_ok=True)
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
+
+
+def start_as_python_3_8(root, home, path):
+    """Only the version is pretended. The system's own Python, which may be new enough, is out of reach."""
+    text = (root / "run_topology.py").read_text().replace('"/usr/bin/python3"', '"/nowhere"')
+    (root / "run_topology.py").write_text(text.replace("if sys.version_info < OLDEST", "if (3, 8) < OLDEST"))
+    command = [sys.executable, root / "run_topology.py", "--install"]
+    variables = {"HOME": str(home), "PATH": str(path)}
+    return subprocess.run(command, env=variables, capture_output=True, text=True, check=False)
+
+
+def test_an_old_python_hands_over_to_a_newer_one_in_the_users_home(root, tmp_path):
+    script(tmp_path / ".pyenv/versions/broken/bin/python3.11", "exit 1")
+    script(tmp_path / ".pyenv/versions/good/bin/python3.15", '[ "$1" = -c ] || echo "newer got $2"')
+    assert start_as_python_3_8(root, tmp_path, tmp_path / "bin").stdout == "newer got --install\n"
+
+
+def test_an_old_python_alone_says_how_to_get_a_newer_one(root, tmp_path):
+    done = start_as_python_3_8(root, tmp_path, tmp_path / "bin")
+    assert done.returncode == 2 and "python3 -m uv python install 3.12" in done.stderr
+    script(tmp_path / "bin/mamba", "")
+    assert "mamba create --yes --prefix" in start_as_python_3_8(root, tmp_path, tmp_path / "bin").stderr
+
+
+def test_a_package_that_apt_lacks_stops_the_installer_only_if_it_is_needed(programs, monkeypatch):
+    script(programs / "apt-cache", "echo ethtool")
+    monkeypatch.setattr(system, "is_ubuntu", lambda: True)
+    assert apt._on_offer(["ethtool", "isal"]) == ["ethtool"]
+    with pytest.raises(InputError, match=r"does not know mininet; .*universe"):
+        apt._on_offer(["ethtool", "mininet"])
+
+
+def test_a_system_without_apt_is_told_what_to_install(root, monkeypatch):
+    monkeypatch.setattr(system, "has_apt", lambda: False)
+    plan = make_plan({"no-such-program": "mininet", "no-such-igzip": "isal"}, [], ryu=False)
+    with pytest.raises(InputError, match="install what Debian calls mininet with this system's package"):
+        apt.install(plan.packages[:1])
+    assert "isal" not in plan.packages
+
+
 def test_only_new_services_are_kept_off(tmp_path, monkeypatch, programs):
     old, new, policy = tmp_path / "old", tmp_path / "new", tmp_path / "policy-rc.d"
     old.touch()
@@ -194,6 +244,7 @@ def test_only_new_services_are_kept_off(tmp_path, monkeypatch, programs):
     monkeypatch.setattr(os, "geteuid", lambda: 0)
     monkeypatch.setattr(apt, "_SERVICES", (old, new))
     monkeypatch.setattr(apt, "_POLICY", policy)
+    monkeypatch.setattr(apt, "_on_offer", list)
     monkeypatch.setattr(checkout, "run", apt_get)
     monkeypatch.setattr(checkout, "succeeds", lambda *command: disabled.append(command[1]))
     apt.install(["package"])

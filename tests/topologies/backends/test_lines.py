@@ -16,7 +16,7 @@ MAC, GROUP_MAC = "02:00:00:00:00:01", "01:00:5e:00:00:01"
 
 def frame(size_bytes, *, source=SERVER, to=PHONE, to_mac=GROUP_MAC, kind=0x0800, segment_bytes=0):
     macs = bytes.fromhex((to_mac + MAC).replace(":", ""))
-    head = struct.pack("=4xH4x", segment_bytes) + macs + kind.to_bytes(2)
+    head = struct.pack("=4xH4x", segment_bytes) + macs + kind.to_bytes(2, "big")
     return (head + bytes(12) + socket.inet_aton(source) + socket.inet_aton(to)).ljust(10 + size_bytes, b"\0")
 
 

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from topologies import system
 from topologies.backends import wifi_support
 
 
@@ -39,7 +40,10 @@ def test_a_whole_installation_lacks_nothing(site):
 
 def test_a_missing_installation_or_program_is_named(site, monkeypatch):
     without(monkeypatch, "hwsim_mgmt")
-    assert "hwsim_mgmt is missing; Mininet-WiFi's installer builds it" in wifi_support.software_lack()
+    assert (
+        "hwsim_mgmt is missing; in Mininet-WiFi's folder, run `sudo util/install.sh -W`"
+        in wifi_support.software_lack()
+    )
     (site / "mn_wifi").rename(site / "gone")
     assert "Mininet-WiFi is not installed" in wifi_support.software_lack()
 
@@ -48,7 +52,11 @@ def test_a_missing_installation_or_program_is_named(site, monkeypatch):
     ("file", "text", "cause"),
     [
         ("mininet/util.py", "", "too old for Mininet-WiFi"),
-        ("mn_wifi/net.py", "import no_such_module", "imports no_such_module, which is missing"),
+        (
+            "mn_wifi/net.py",
+            "import no_such_module",
+            "imports no_such_module, which the testbed's Python lacks",
+        ),
         ("mn_wifi/net.py", "raise ModuleNotFoundError(name='FlightRadar24')", "'FlightRadarAPI<1.6'"),
         ("mn_wifi/net.py", "1 / 0", "fails to import (ZeroDivisionError"),
     ],
@@ -56,6 +64,22 @@ def test_a_missing_installation_or_program_is_named(site, monkeypatch):
 def test_a_broken_installation_is_named(site, file, text, cause):
     (site / file).write_text(text)
     assert cause in wifi_support.software_lack()
+
+
+def test_only_its_own_packages_are_borrowed(site):
+    """Another Python's compiled libraries would not load in ours, and ours try optional ones if they can."""
+    (site / "brotli.py").write_text("import _brotli")
+    (site / "foreign.py").touch()
+    (site / "mn_wifi/net.py").write_text("import aiohttp; VERSION = '9.9'")
+    assert wifi_support.software_lack() is None
+    (site / "mn_wifi/net.py").write_text("import foreign")
+    assert "imports foreign" in wifi_support.software_lack()
+
+
+def test_ubuntu_is_told_the_package_of_the_radio_module(site, tmp_path, monkeypatch):
+    (tmp_path / "sys/module/mac80211_hwsim").rmdir()
+    monkeypatch.setattr(system, "is_ubuntu", lambda: True)
+    assert "linux-modules-extra-" in wifi_support.kernel_lack()
 
 
 def test_a_guest_needs_nothing_of_the_hosts_kernel(site, tmp_path):
@@ -74,5 +98,5 @@ def test_someone_elses_radios_are_a_refusal(site, tmp_path):
 def test_optional_programs_are_needed_only_when_used(site, monkeypatch):
     without(monkeypatch, "wmediumd", "wpa_supplicant")
     assert wifi_support.software_lack() is None
-    assert "apt-get install wpasupplicant" in wifi_support.software_lack(p2p=True)
+    assert "wpasupplicant" in wifi_support.software_lack(p2p=True)
     assert "wmediumd is missing" in wifi_support.software_lack(wmediumd=True)

@@ -2,9 +2,9 @@
 
 import json
 import subprocess
-import sys
 from collections.abc import Mapping
 
+from topologies import interpreter
 from topologies.backends import hosts, priority
 from topologies.backends.hosts import Node
 from topologies.errors import RunError
@@ -18,7 +18,7 @@ class LineProcess:
         self._kind = kind
         with hosts.inside(node):
             self._process = subprocess.Popen(
-                [sys.executable, "-Pm", f"{__package__}.{kind}", json.dumps(settings)],
+                [*interpreter.module(f"{__package__}.{kind}"), json.dumps(settings)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 bufsize=0,

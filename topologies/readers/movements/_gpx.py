@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import timezone
 
 import numpy as np
+from dateutil.parser import isoparse
 
 from topologies.readers.movements._globe import Place, is_place
 from topologies.readers.movements._movement import Draft
@@ -72,14 +73,14 @@ def _place(point: Element, draft: Draft) -> Place:
 def _stamp_s(time: Element, draft: Draft) -> float:
     text = time.text.strip()
     try:
-        moment = datetime.fromisoformat(text.upper())
-    except ValueError:
+        moment = isoparse(text.upper())
+    except (ValueError, OverflowError):
         moment = None
     if not moment or ":" not in text:  # a date alone would pass as midnight
         raise draft.error(time.line, f"cannot read the <time> {text[:40]!r}; write 2024-12-31T23:59:59Z")
     if not moment.tzinfo:
         draft.note("times without a zone are taken as UTC")
-        moment = moment.replace(tzinfo=UTC)
+        moment = moment.replace(tzinfo=timezone.utc)
     return moment.timestamp()
 
 

@@ -17,7 +17,7 @@ from topologies.readers.traces._trace import ASK_COLUMN, OWN_UNITS, Trace, from_
 
 _NUMBER = r"[0-9]{1,15}(?:[.,][0-9]+)?"
 _TEXT = re.compile(
-    rf"(?:\[ *(?P<back>\*?)(?P<stream>[0-9]+|SUM)[-0-9]*\](?:\[(?P<role>[TR]X-[CS])\])?|^)\s*+"
+    rf"(?:\[ *(?P<back>\*?)(?P<stream>[0-9]+|SUM)[-0-9]*\](?:\[(?P<role>[TR]X-[CS])\])?|^)\s*(?!\s)"
     rf"(?P<start>{_NUMBER}) *- *(?P<end>{_NUMBER})\s+sec\s+{_NUMBER}\s+[KMGT]?Bytes\s+"
     rf"(?P<rate>{_NUMBER})\s+(?P<prefix>[KMGT]?)(?P<unit>bit|Byte)s/sec(?P<rest>.*)"
 )

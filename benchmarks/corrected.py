@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from benchmarks._runs import Run, emulate_all, scenario, section, stations, table, verdict
+from topologies.readers.units import rounded
 from topologies.scenario.loading import load_scenario
 
 _CELL = {"cell.sharing": "proportional-fair"}
@@ -103,5 +104,5 @@ def _error(run: Run) -> float:
 
 def _row(title: str, runs: list[Run | None]) -> list[str]:
     first = next(run for run in runs if run).result.download_time_s
-    cells = [f"{run.time_s:.2f}, {_error(run):+z.1%}{run.caveat}" if run else "-" for run in runs]
+    cells = [f"{run.time_s:.2f}, {rounded(_error(run), 3):+.1%}{run.caveat}" if run else "-" for run in runs]
     return [title, f"{first.model:.2f}", f"{first.corrected:.2f}", *cells]

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 import fcntl
 import logging
 import os
@@ -22,6 +23,7 @@ from protocol.events import Log
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
 PROBE_LIMIT_S = 60.0
+_TCP_NOTSENT_LOWAT = 25
 _ZEROS_BYTES = 1 << 22
 _IDLE_LIMIT_S = 86_400.0  # a station dials early, and may then wait long for its schedule
 _UNSENT_BYTES = 1 << 18  # what the kernel may hold unsent for a client, so that counts follow the wire
@@ -77,7 +79,7 @@ class Answer:
             raise asyncio.CancelledError  # the client has hung up already
         self._transport = self._request.transport
         self._socket: socket.socket = self._transport.get_extra_info("socket").dup()  # ours to wait on
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
+        self._socket.setsockopt(socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
         return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> bool:
@@ -136,7 +138,7 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 
 async def serve(handler: Handler, methods: tuple[str, ...], address: str, port: int, log: Log) -> None:
     """Answer requests until SIGTERM or SIGINT; then cancel every other task, so that each logs its end."""
-    zeros = os.memfd_create("zeros")
+    zeros = ctypes.CDLL(None).memfd_create(b"zeros", 0)  # conda's Python has no os.memfd_create
     os.write(zeros, bytes(_ZEROS_BYTES))
 
     async def route(request: web.BaseRequest) -> web.StreamResponse:

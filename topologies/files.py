@@ -1,12 +1,22 @@
-"""Two things that Python's library has only from 3.11 on."""
+"""Things to do with files that the library of some Pythons lacks: of 3.10, or of conda's and uv's builds."""
 
 import contextlib
+import ctypes
 import hashlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 _PIECE_BYTES = 1 << 18
+_CLOSE_ON_EXEC = 1
+
+
+def in_memory(name: str) -> int:
+    """The descriptor of a new, empty file that is on no disk."""
+    descriptor: int = ctypes.CDLL(None, use_errno=True).memfd_create(name.encode(), _CLOSE_ON_EXEC)
+    if descriptor < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return descriptor
 
 
 def sha256(path: Path) -> str:

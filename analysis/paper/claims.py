@@ -13,6 +13,7 @@ import numpy as np
 from analysis.paper import series
 from analysis.paper.experiments import ALPHAS, TECHNOLOGIES, Case
 from analysis.paper.series import ENERGY, TIME, Draws, Estimate
+from topologies.readers.units import rounded
 
 _TABLE3_ROWS = {
     5: (0.0, 0.82, 1.23, 2.25, 1.37, 1.14, 1.80, 1.29, 0.78, 0.90, 1.16),
@@ -253,7 +254,7 @@ def _fading(draws: Draws) -> Iterator[Claim]:
             yield _in_words(
                 "6.6",
                 f"{subject} {at} falls with each K, planned on {how}",
-                ours=", ".join(f"{mean:z.0f}%" for mean in means),
+                ours=", ".join(f"{rounded(mean, 0):.0f}%" for mean in means),
                 holds=all(a > b for a, b in itertools.pairwise(means)),
             )
 

@@ -13,6 +13,7 @@ from analysis.paper import series
 from analysis.paper.claims import PAPER_TABLE3, judge
 from analysis.paper.experiments import ALPHAS
 from analysis.paper.series import ENERGY, OBJECTIVE, TIME, Draws, Point
+from topologies.readers.units import rounded
 
 
 class _Axis(NamedTuple):
@@ -157,7 +158,7 @@ def _draw_table3(draws: Draws, stem: Path) -> None:
         x = ALPHAS.index(float(case.x))
         y = counts.index(case.row or 0)
         grid[y, x] = mean
-        ax.text(x, y - 0.14, f"{mean:z.2f}", ha="center", va="center", fontsize=8.5)
+        ax.text(x, y - 0.14, f"{rounded(mean, 2):.2f}", ha="center", va="center", fontsize=8.5)
         if draws.count > 1:
             ax.text(x, y + 0.24, f"±{ci95:.2f}", ha="center", va="center", fontsize=6.5, color="#333333")
     ax.imshow(grid, cmap="Blues", vmin=0, vmax=2 * top, aspect="auto")  # light enough for black text

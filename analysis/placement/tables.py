@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from analysis.placement.result import Result
-from topologies.readers.units import format_size
+from topologies.readers.units import format_size, rounded
 
 _BAR_WIDTH = 24
 _SOURCES = ("model", "emulated")
@@ -119,7 +119,7 @@ def caches(result: Result) -> Table:
 def remarks(result: Result) -> Iterator[str]:
     idle_s = result["idle_time_s"]
     queued_s = result["download_time_s"]["model"] - idle_s
-    yield f"The model's time is {idle_s:.3f} s on idle links, and {queued_s:z.3f} s of queueing."
+    yield f"The model's time is {idle_s:.3f} s on idle links, and {rounded(queued_s, 3):.3f} s of queueing."
     if emulation := result["emulation"]:
         yield (
             "Emulated on {backend} in {time} time, with {phones} phones: "
@@ -149,4 +149,4 @@ def _show(key: str, value: float | None) -> str:
         return ""
     if key.endswith("_bytes"):
         return f"{value / 1e6:.1f}"
-    return f"{value:.0f}" if key == "requests" else f"{value:z.3f}"
+    return f"{value:.0f}" if key == "requests" else f"{rounded(value, 3):.3f}"

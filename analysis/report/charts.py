@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from analysis import figures
 from analysis.report import _canvas as canvas
 from analysis.report.saved import Run
+from topologies.readers.units import rounded
 
 # A field of a station's energy, its label, and its colour.
 _PAPER = (
@@ -59,7 +60,14 @@ def gap(parts: Mapping[str, float]) -> Figure:
     colours = [canvas.WLAN if step_ms > 0 else canvas.WWAN for step_ms in steps_ms]
     canvas.bars(ax, boxes, facecolor=[*colours, canvas.DARK_GREY])
     for row, step_ms in enumerate([*steps_ms, total_ms]):
-        ax.text(1.15, row, f"{step_ms:+z.1f} ms", ha="right", va="center", transform=ax.get_yaxis_transform())
+        ax.text(
+            1.15,
+            row,
+            f"{rounded(step_ms, 1):+.1f} ms",
+            ha="right",
+            va="center",
+            transform=ax.get_yaxis_transform(),
+        )
     margin_ms = 0.03 * (max(ends_ms) - min(ends_ms)) or 1.0
     ax.set_xlim(min(ends_ms) - margin_ms, max(ends_ms) + margin_ms)
     ax.axvline(0, color="black", lw=0.8)

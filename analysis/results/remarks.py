@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from analysis.model import CORRECTIONS
 from analysis.results.record import Record
 from analysis.results.schema import Figure, Group, Station
+from topologies.readers.units import rounded
 from topologies.scenario.schema import Scenario
 
 _SLOWEST_PROBED = "300 kbit/s"
@@ -64,7 +65,7 @@ def _corrections(groups: Sequence[Group]) -> Iterator[str]:
         time_s, energy_j = group.download_time_s, group.energy_j
         if _departs(time_s) or _departs(energy_j):
             causes = ", ".join(
-                f"{text} ({group.corrections_s[name]:+z.2f} s)"
+                f"{text} ({rounded(group.corrections_s[name], 2):+.2f} s)"
                 for name, text in CORRECTIONS.items()
                 if name in group.corrections_s
             )

@@ -12,6 +12,7 @@ from analysis.placement.tables import Table
 from scheduler import SchedulerError
 from testbed.commands._marking import TIE, contained, standing
 from topologies.placement.loading import drawn_case
+from topologies.readers.units import rounded
 
 
 def mark(function: str, *, seeds: range, timeout_s: int) -> dict[str, Any]:
@@ -47,7 +48,7 @@ def mark(function: str, *, seeds: range, timeout_s: int) -> dict[str, Any]:
 def text(result: Mapping[str, Any]) -> str:
     table = Table(["placer", "time (s)", "above the optimum", "mark"], [])
     for name, row in result["placers"].items():
-        above = f"{row['above_optimum_percent']:z.2f} ± {row['above_optimum_ci95']:.2f}%"
+        above = f"{rounded(row['above_optimum_percent'], 2):.2f} ± {row['above_optimum_ci95']:.2f}%"
         table.rows.append([name, f"{row['idle_time_s']:.3f}", above, f"{row['mark']:.1f}"])
     lines = [
         f"{result['cases']} cases from seed {result['seed']}, on idle links (model)",

@@ -14,6 +14,7 @@ from scheduler import Cost, SchedulerError
 from scheduler.own import names_a_placer, names_a_policy
 from testbed.commands import _options as options
 from testbed.commands._marking import TIE, contained, standing
+from topologies.readers.units import rounded
 
 _GROUPS = 100
 _CASES = 20
@@ -146,7 +147,7 @@ def _text(exam: _Exam, result: Mapping[str, Any]) -> str:
         f"{'scheduler':{width}}  time (s)  energy (J)  above the optimum   mark",
     ]
     for name, row in result["schedulers"].items():
-        above = f"{row['above_optimum_percent']:z.2f} ± {row['above_optimum_ci95']:.2f}%"
+        above = f"{rounded(row['above_optimum_percent'], 2):.2f} ± {row['above_optimum_ci95']:.2f}%"
         lines.append(
             f"{name:{width}}  {row['download_time_s']:8.1f}  {row['energy_j']:10.2f}  "
             f"{above:>17}  {row['mark']:5.1f}"

@@ -19,6 +19,7 @@ from testbed.guests import initramfs
 from testbed.guests.guest import Guest, Job, Ports
 from testbed.host.namespaces import TIED
 from topologies.errors import RunError
+from topologies.files import in_memory
 
 _LOOK_S = 0.03
 # Computing takes no time in there, so the clock rightly stands while a large content is being hashed.
@@ -30,7 +31,7 @@ class _Port:
     """A file in memory that the guest appends to. Unlike a pipe, it never makes the guest wait for us."""
 
     def __init__(self, closer: contextlib.ExitStack) -> None:
-        self.descriptor = os.memfd_create("port")
+        self.descriptor = in_memory("port")
         closer.callback(os.close, self.descriptor)
         self._read_bytes = 0
 

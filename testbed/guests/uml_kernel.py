@@ -128,7 +128,7 @@ def _archive(work: Path) -> Path:
     if installed := list(Path("/usr/src").glob(f"{package}.tar.*")):
         return installed[0]
     print(f"Fetching {package}", file=sys.stderr)
-    _run(["apt-get", "download", package], work, remedy="run `sudo apt-get update` and try again")
+    _run(["apt-get", "download", package], work, remedy=f"run `sudo apt-get update`, or {_OWN_SOURCE}")
     (deb,) = work.glob("*.deb")
     _run(["dpkg-deb", "--extract", deb.name, "package"], work)
     deb.unlink()

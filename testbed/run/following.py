@@ -10,6 +10,7 @@ from pathlib import Path
 
 from testbed.run import confine
 from topologies.errors import InputError, RunError
+from topologies.files import in_memory
 
 _FOLLOW_S = 0.2
 _BAD_INPUT_STATUS = 2
@@ -29,7 +30,7 @@ def naming_a_full_disk(folder: Path) -> Iterator[None]:
 def follow(command: list[str], folder: Path, show_progress: Callable[[], None]) -> None:
     """Run the testbed to its end, and show how far it is."""
     # Its words go to memory first, because a full disk is among the things that it may have to say.
-    with os.fdopen(os.memfd_create("said"), "w+b") as said:
+    with os.fdopen(in_memory("said"), "w+b") as said:
         child = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=said, stderr=said, start_new_session=True
         )

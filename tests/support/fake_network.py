@@ -24,6 +24,7 @@ from node_apps.station.store import Store
 from protocol import codec, packets
 from protocol.blocks import SYMBOL_BYTES, Manifest
 from protocol.messages import Request, Welcome
+from topologies.files import in_memory
 
 CSERVER = "10.0.0.1"
 _PACKET_BYTES = packets.SYMBOL_PACKET_BYTES
@@ -178,7 +179,7 @@ class Node:
         self.keeps = True  # what others share, as well as what it fetches
         self.party = ()  # its name and size
         self.station = None
-        self.descriptor = os.memfd_create(self.name)
+        self.descriptor = in_memory(self.name)
         self.fetched_bytes = 0  # of content
         self._backlog = None  # while it is paused, what waits in its sockets
         self._timer_s = math.inf

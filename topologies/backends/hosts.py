@@ -21,6 +21,7 @@ Node = Any
 Interface = Any
 
 _CLONE_NEWNET = 0x40000000
+_SYS_PIDFD_OPEN = 434
 _SYS_PIDFD_GETFD = 438
 _LISTENING = "0A"  # TCP's state, as /proc writes it
 _COMMAND_LIMIT_S = 60
@@ -112,12 +113,18 @@ def enlarge_sockets(pid: int, family: socket.AddressFamily, size_bytes: int) -> 
 
 def borrow(pid: int, descriptor: int) -> int:
     """A duplicate of another process's descriptor."""
-    process = os.pidfd_open(pid)
-    duplicate: int = _libc.syscall(_SYS_PIDFD_GETFD, process, descriptor, 0)
-    os.close(process)
-    if duplicate < 0:
+    process = _system_call(_SYS_PIDFD_OPEN, pid, 0)
+    try:
+        return _system_call(_SYS_PIDFD_GETFD, process, descriptor, 0)
+    finally:
+        os.close(process)
+
+
+def _system_call(number: int, *arguments: int) -> int:
+    answer: int = _libc.syscall(number, *arguments)
+    if answer < 0:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-    return duplicate
+    return answer
 
 
 def listens(node: Node, port: int) -> bool:

@@ -144,3 +144,8 @@ Duration = Annotated[float, Field(ge=0), _reads(parse_duration), _writes(partial
 Fraction = Annotated[
     float, Field(ge=0, le=1), _reads(parse_fraction), _writes(partial(_format, units={"%": -2}))
 ]
+
+
+def rounded(value: float, places: int) -> float:
+    """For printing: a tiny negative figure becomes 0, and not -0."""
+    return round(value, places) + 0.0

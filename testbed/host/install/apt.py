@@ -14,7 +14,7 @@ from topologies.errors import InputError
 
 _APT_GET = ("env", "DEBIAN_FRONTEND=noninteractive", "CPROXY_INSTALLING=1", "apt-get", "-q")
 _WAIT_FOR_LOCK = ("-o", "DPkg::Lock::Timeout=300")
-_SERVICES = (Path("/etc/init.d/openvswitch-switch"), Path("/etc/init.d/nginx"))
+_SERVICES = [Path("/etc/init.d", name) for name in ("openvswitch-switch", "hostapd", "nginx")]
 _POLICY = Path("/usr/sbin/policy-rc.d")
 # It forbids only our own apt-get to start services, so it does no harm if a SIGKILL leaves it behind.
 _POLICY_SCRIPT = '#!/bin/sh\n[ -z "$CPROXY_INSTALLING" ] || exit 101\n'

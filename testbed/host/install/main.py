@@ -109,7 +109,7 @@ def _carry_out(request: _Request) -> int:
         if request.install:
             venv.mend_ryu()
         if request.builds_kernel:
-            checkout.run(*cproxy, "build-kernel")
+            checkout.run(checkout.PYTHON.with_name("cproxy"), "build-kernel")
     if request.test:
         with checkout.handed_to_user():
             return checks.run(request.passed_on)

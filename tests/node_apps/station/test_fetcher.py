@@ -10,6 +10,7 @@ from node_apps.station.fetcher import Fetcher, FetchError
 from node_apps.station.store import Store
 from protocol.blocks import SYMBOL_BYTES, Manifest
 from protocol.sets import Blocks
+from topologies.files import in_memory
 
 BLOCK_BYTES = SYMBOL_BYTES
 CONTENT = random.Random(1).randbytes(5 * BLOCK_BYTES - 100)
@@ -27,7 +28,7 @@ def answer(start, stop, *, length=None):
 
 @pytest.fixture
 def store():
-    descriptor = os.memfd_create("content")
+    descriptor = in_memory("content")
     yield Store(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)), descriptor)
     os.close(descriptor)
 

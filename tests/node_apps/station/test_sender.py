@@ -11,6 +11,7 @@ from node_apps.station.wlan_rate import WlanRate
 from protocol.blocks import Manifest
 from protocol.messages import Answer, Poll, Turn
 from protocol.sets import Blocks, Members
+from topologies.files import in_memory
 
 CONTENT = bytes(1000)
 LISTENERS = Members.span(1, 10)
@@ -18,7 +19,7 @@ LISTENERS = Members.span(1, 10)
 
 @pytest.fixture
 def sender():
-    descriptor = os.memfd_create("content")
+    descriptor = in_memory("content")
     store = Store(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)), descriptor)
     store.put(0, CONTENT, shared=False)
     turn = Turn(number=1, blocks=Blocks.of(0), brisk=True)

@@ -58,7 +58,7 @@ class CProxy:
     def busy_switches(self) -> list[int]:
         """The numbers of those whose counters are of interest."""
         counted = [address for address, seat in self._seats.items() if seat.group.needs_counters]
-        return [n for n, switch in self.switches.by_number.items() if any(map(switch.knows, counted))]
+        return [n for n, switch in self.switches.by_number.items() if any(map(switch.counts, counted))]
 
     def on_datagram(self, data: bytes, source: Address, now_s: float) -> None:
         try:
@@ -150,6 +150,7 @@ class CProxy:
                 self._outbox.append((source, Refusal(str(reason))))
                 return
             seat = self._seats[source[0]] = _Seat(group, group.roster.add(request.station, source, now_s))
+            self.switches.on_request(source[0])
             self._log(now_s, "member", ssid=group.ssid, uri=group.uri, station=request.station)
         if seat.group.roster.expected:
             self._outbox.append((source, seat.group.roster.welcome(seat.member)))

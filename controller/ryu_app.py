@@ -1,138 +1,127 @@
 """The CProxy as a Ryu app on OpenFlow 1.3. It moves bytes and time, and decides nothing.
 
-    python -m controller.ryu_app os-ken|ryu SETTINGS_FILE EVENTS_FILE
+    CPROXY_SETTINGS=FILE.json osken-manager controller.ryu_app      or with ryu-manager
 
-os-ken is Ryu's maintained continuation: the same API under another name.
+settings.py has the keys of that file. Without one, each has its default.
 """
 
 import contextlib
 import gc
-import importlib
+import http.client
 import logging
 import os
+import select
+import signal
+import socket
 import sys
 import time
 import traceback
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-_RYU = sys.argv[1:2] == ["ryu"]
-if _RYU:
-    import eventlet.wsgi
+from controller import framework, openflow, settings
+from controller.cproxy import CProxy
+from controller.framework import handler, hub, ofp, ofp_event, parser
+from controller.settings import POLICY_LIMIT_S
+from protocol.events import EventFile, Log
+from protocol.messages import CPROXY_PORT
+from scheduler import SchedulerError
 
-    eventlet.wsgi.ALREADY_HANDLED = None  # Ryu 4.34 imports this name, which eventlet has since dropped
-    from ryu.lib import hub
-
-    hub.patch(thread=False)
-    from ryu import cfg
-    from ryu.base import app_manager
-    from ryu.controller import handler, ofp_event
-    from ryu.ofproto import ofproto_v1_3 as ofp
-    from ryu.ofproto import ofproto_v1_3_parser as parser
-else:
-    from os_ken import cfg
-    from os_ken.base import app_manager
-    from os_ken.controller import handler, ofp_event
-    from os_ken.lib import hub
-    from os_ken.ofproto import ofproto_v1_3 as ofp
-    from os_ken.ofproto import ofproto_v1_3_parser as parser
-
-import http.client  # noqa: E402  (after Ryu has made sockets cooperative)
-import select  # noqa: E402
-import signal  # noqa: E402
-import socket  # noqa: E402
-
-from controller.cproxy import CProxy  # noqa: E402
-from controller.settings import POLICY_LIMIT_S, Settings  # noqa: E402
-from controller.switch import Command, Flow, Meter  # noqa: E402
-from protocol.events import EventFile  # noqa: E402
-from protocol.messages import CPROXY_PORT  # noqa: E402
-from scheduler import SchedulerError  # noqa: E402
-
-_App: Any = app_manager.RyuApp if _RYU else app_manager.OSKenApp
 _POLLS_PER_BEAT = 2.5
 _TICKS_PER_BEAT = 10
-_NO_LIMIT_KBPS = 1_000_000_000  # a meter needs a band; this one never drops
 _PREFETCH_LIMIT_S = 6 * 3600
 _HTTP_PORT = 80
 _KEEPALIVE_S = 2
 _KEEPALIVES = 5  # unanswered, after which a cache's host counts as gone
 _SO_RCVBUFFORCE = 33
 _RECEIVE_BUFFER_BYTES = 1 << 22
+_REMEMBERED_MESSAGES = 4096  # more than can be under way to a switch
 
 
-class CProxyApp(_App):  # type: ignore[misc]
+class CProxyApp(framework.App):
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
     def __init__(self, *args: object, **options: object) -> None:
         super().__init__(*args, **options)
-        self._settings = Settings.parse(Path(sys.argv[2]).read_text(encoding="utf-8"))
-        self._log = EventFile(Path(sys.argv[3]))
-        self._cproxy = CProxy(self._settings, self._log)
+        try:
+            self._settings = settings.load()
+            self._log: Log = EventFile(Path(self._settings.events)) if self._settings.events else self._say
+            self._cproxy = CProxy(self._settings, self._log)
+            self._socket = _listen()
+        except (ValueError, OSError) as error:
+            _die(f"the CProxy cannot start: {error}")
         gc.freeze()  # or the collector would stop us for some 70 ms at a time, to look through the libraries
         self._lock = hub.Semaphore()
         self._switches = self._cproxy.switches.by_number
-        self._datapaths: dict[int, Any] = {}  # of the switches that are connected
+        self._numbers: dict[int, int] = {}  # of our switches, by datapath ID
+        self._datapaths: dict[int, Any] = {}  # of those that are connected, by number
         self._counts: dict[int, dict[int, tuple[int, int]]] = {}  # by switch, the parts of its reply so far
+        self._sent: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_MESSAGES)  # datapath IDs and xids
         self._unwatched = self._cproxy.switches.caches if self._settings.watch_caches else set()
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
-        with contextlib.suppress(PermissionError):  # the root of a user namespace keeps to the host's limit
-            self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
-        self._socket.bind(("", CPROXY_PORT))
-        self._socket.setblocking(False)
         self._server: Any = None
 
-    @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
-    def _on_state(self, event: Any) -> None:
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)
+    def _on_connected(self, event: Any) -> None:
+        datapath = event.datapath
+        # A single base station may have any ID, and is the first switch that connects.
+        number = datapath.id if len(self._switches) > 1 else 1
+        if number not in self._switches or (datapath.id not in self._numbers and number in self._datapaths):
+            self.logger.warning("switch %016x gets no rules: the CProxy has its base station", datapath.id)
+            return
         with self._step() as now_s:
-            datapath = event.datapath
-            number = datapath.id
-            if event.state == handler.MAIN_DISPATCHER:
-                self._datapaths[number] = datapath
-                wipe = {"table_id": ofp.OFPTT_ALL, "out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
-                datapath.send_msg(parser.OFPFlowMod(datapath, command=ofp.OFPFC_DELETE, **wipe))
-                datapath.send_msg(parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, ofp.OFPM_ALL))
-                datapath.send_msg(parser.OFPBarrierRequest(datapath))
-                self._switches[number].connected()
-                self._counts[number] = {}  # a reply may have been cut off between its parts
-                for port in datapath.ports.values():  # and a port may have changed unseen
-                    self._cproxy.on_port(number, port.port_no, up=_is_up(port))
-                self._log(now_s, "switch_connected", framework=sys.argv[1], switch=number)
-                # Not earlier: an ARP request that found no switch would fail what waits behind it.
-                if not self._server and len(self._datapaths) == len(self._switches):
-                    self._server = hub.spawn(self._serve)
-            elif datapath is self._datapaths.get(number):
-                del self._datapaths[number]
+            self._numbers = {key: each for key, each in self._numbers.items() if each != number}
+            self._numbers[datapath.id] = number
+            self._datapaths[number] = datapath
+            self._send(datapath, openflow.clearing(datapath))
+            self._switches[number].connected()
+            self._counts[number] = {}  # a reply may have been cut off between its parts
+            for port in datapath.ports.values():  # and a port may have changed unseen
+                self._cproxy.on_port(number, port.port_no, up=openflow.is_up(port))
+            self._log(now_s, "switch_connected", framework=framework.PACKAGE.replace("_", "-"), switch=number)
+            # Not earlier: an ARP request that found no switch would fail what waits behind it.
+            if not self._server and len(self._datapaths) == len(self._switches):
+                self._server = hub.spawn(self._serve)
 
-    @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
-    def _on_packet(self, event: Any) -> None:
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.DEAD_DISPATCHER)
+    def _on_disconnected(self, event: Any) -> None:
         with self._step():
-            self._switches[event.msg.datapath.id].on_packet(bytes(event.msg.data), event.msg.match["in_port"])
+            self._datapaths = {
+                key: each for key, each in self._datapaths.items() if each is not event.datapath
+            }
 
-    @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
+    def _on_packet(self, event: Any) -> None:
+        if number := self._numbers.get(event.msg.datapath.id):
+            with self._step():
+                self._switches[number].on_packet(bytes(event.msg.data), event.msg.match["in_port"])
+
+    @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     def _on_port(self, event: Any) -> None:
         port = event.msg.desc
-        is_up = _is_up(port) and event.msg.reason != ofp.OFPPR_DELETE
-        with self._step():
-            self._cproxy.on_port(event.msg.datapath.id, port.port_no, up=is_up)
+        is_up = openflow.is_up(port) and event.msg.reason != ofp.OFPPR_DELETE
+        if number := self._numbers.get(event.msg.datapath.id):
+            with self._step():
+                self._cproxy.on_port(number, port.port_no, up=is_up)
 
-    @handler.set_ev_cls(ofp_event.EventOFPMeterStatsReply, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    @handler.set_ev_cls(ofp_event.EventOFPMeterStatsReply, handler.MAIN_DISPATCHER)
     def _on_meters(self, event: Any) -> None:
-        with self._step() as now_s:
-            number = event.msg.datapath.id
-            counts = self._counts[number]
-            counts |= {row.meter_id: (row.byte_in_count, row.packet_in_count) for row in event.msg.body}
-            if not event.msg.flags & ofp.OFPMPF_REPLY_MORE:
-                self._cproxy.on_counters(self._switches[number].read_meters(counts), now_s)
-                counts.clear()
+        if number := self._numbers.get(event.msg.datapath.id):
+            with self._step() as now_s:
+                counts = self._counts[number]
+                counts |= {row.meter_id: (row.byte_in_count, row.packet_in_count) for row in event.msg.body}
+                if not event.msg.flags & ofp.OFPMPF_REPLY_MORE:
+                    self._cproxy.on_counters(self._switches[number].read_meters(counts), now_s)
+                    counts.clear()
 
-    @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, [handler.CONFIG_DISPATCHER, handler.MAIN_DISPATCHER])
     def _on_error(self, event: Any) -> None:
-        self._die(
-            f"the switch refused a rule with {ofp.ofp_error_code_to_str(event.msg.type, event.msg.code)}"
-        )
+        """Another app's mistake is put on record, and our own ends us."""
+        with self._step() as now_s:
+            if (event.msg.datapath.id, event.msg.xid) in self._sent:
+                _die(openflow.describe_error(event.msg))
+            self._log(now_s, "refused", reason=openflow.describe_error(event.msg))
 
     def _serve(self) -> None:
         polled_s = 0.0
@@ -154,7 +143,7 @@ class CProxyApp(_App):  # type: ignore[misc]
                 if now_s - polled_s > self._settings.least_heartbeat_s / _POLLS_PER_BEAT:
                     polled_s = now_s
                     for datapath in filter(None, map(self._datapaths.get, self._cproxy.busy_switches)):
-                        datapath.send_msg(parser.OFPMeterStatsRequest(datapath, 0, ofp.OFPM_ALL))
+                        self._send(datapath, [parser.OFPMeterStatsRequest(datapath, 0, ofp.OFPM_ALL)])
 
     def _watch(self, cache: str) -> None:
         """Hold an idle connection. It ends at once if the cache's process does, and soon if its host does."""
@@ -176,7 +165,7 @@ class CProxyApp(_App):  # type: ignore[misc]
             if answer.status != http.client.OK:
                 raise OSError(answer.read(1000).decode(errors="replace").strip())
         except (OSError, http.client.HTTPException) as error:
-            self._die(f"the prefetch failed: {error}")
+            _die(f"the prefetch failed: {error}")
         with self._step() as now_s:
             self._cproxy.on_prefetched(url, now_s)
 
@@ -192,48 +181,35 @@ class CProxyApp(_App):  # type: ignore[misc]
                     signal.alarm(0)
                 for number, datapath in self._datapaths.items():
                     while commands := self._switches[number].commands:
-                        datapath.send_msg(_openflow(datapath, commands.pop(0)))
+                        self._send(datapath, openflow.messages(datapath, commands.pop(0)))
         except SchedulerError as error:
-            self._die(str(error))
+            _die(str(error))
         except Exception as error:
             traceback.print_exc()
-            self._die(repr(error))
+            _die(repr(error))
 
-    def _die(self, reason: str) -> None:
-        print(reason, file=sys.stderr, flush=True)
-        os._exit(1)
+    def _send(self, datapath: Any, messages: Iterable[Any]) -> None:
+        for message in messages:
+            datapath.send_msg(message)
+            self._sent.append((datapath.id, message.xid))
 
-
-def _is_up(port: Any) -> bool:
-    return not (port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN)
-
-
-def _openflow(datapath: Any, command: Command) -> Any:
-    if isinstance(command, Meter):
-        band = parser.OFPMeterBandDrop(rate=_NO_LIMIT_KBPS)
-        flags = ofp.OFPMF_KBPS | ofp.OFPMF_STATS
-        return parser.OFPMeterMod(datapath, ofp.OFPMC_ADD, flags, command.number, [band])
-    if not isinstance(command, Flow):
-        output = parser.OFPActionOutput(ofp.OFPP_FLOOD if command.port is None else command.port)
-        return parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, command.in_port, [output], command.frame)
-    actions = [parser.OFPActionSetField(**{name: value}) for name, value in command.rewrite.items()]
-    if command.output is not None:
-        port = ofp.OFPP_CONTROLLER if command.output == "controller" else command.output
-        actions.append(parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER))
-    steps = [parser.OFPInstructionMeter(command.meter)] if command.meter else []
-    if actions:
-        steps.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
-    if command.output is None:
-        steps.append(parser.OFPInstructionGotoTable(command.table + 1))
-    match = parser.OFPMatch(**command.match)
-    return parser.OFPFlowMod(
-        datapath, table_id=command.table, priority=command.priority, match=match, instructions=steps
-    )
+    def _say(self, t_s: float, event: str, /, **fields: object) -> None:
+        """Where the settings name no file for the events."""
+        level = logging.DEBUG if event == "counters" else logging.INFO
+        self.logger.log(level, "cproxy: %s %s", event, fields)
 
 
-if __name__ == "__main__":
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
-    _framework = app_manager.__name__.partition(".")[0]
-    importlib.import_module(f"{_framework}.controller.controller")  # it declares the options
-    cfg.CONF(args=[], project=_framework, default_config_files=[])
-    app_manager.AppManager.run_apps([__name__, f"{_framework}.controller.ofp_handler"])
+def _listen() -> socket.socket:
+    """For the stations' messages."""
+    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
+    with contextlib.suppress(PermissionError):  # the root of a user namespace keeps to the host's limit
+        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
+    sock.bind(("", CPROXY_PORT))
+    sock.setblocking(False)
+    return sock
+
+
+def _die(reason: str) -> NoReturn:
+    print(reason, file=sys.stderr, flush=True)
+    os._exit(1)

@@ -6,15 +6,20 @@
 
 Meters count in the datapath itself. Flow counters are brought up to date only twice a second, which is
 too coarse for a short probe.
+
+Where a user's app steers and forwards, only the meters are left. Their rules then come before all of that
+app's, and send each packet through table 0 again, so that the app has every table to itself.
 """
 
 import ipaddress
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 COUNT, STEER, FORWARD = range(3)
+COUNTED = "reg7"  # a register of the switch, which marks a packet on its second way through table 0
+_ABOVE_ALL = 65_000  # a priority
 _IPV4 = {"eth_type": 0x0800}
 _TCP = {**_IPV4, "ip_proto": 6}
 _ARP_TYPE = 0x0806
@@ -30,7 +35,7 @@ class Flow:
     match: Mapping[str, object] = field(default_factory=dict)
     meter: int | None = None
     rewrite: dict[str, str] = field(default_factory=dict)
-    output: int | Literal["controller"] | None = None  # None: on to the next table
+    output: int | Literal["controller", "again"] | None = None  # None: on to the next table
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,8 @@ class _Host(NamedTuple):
 
 
 class Switch:
-    def __init__(self, cserver: str, station_network: str) -> None:
+    def __init__(self, cserver: str, station_network: str, *, only_counts: bool = False) -> None:
+        self.only_counts = only_counts
         self.commands: list[Command] = []
         self.caches: list[str] = []  # on the way to the CServer, the nearest first
         self._cserver = cserver
@@ -65,9 +71,11 @@ class Switch:
         self._clients: list[_Client] = [(str(self._stations.network_address), str(self._stations.netmask))]
 
     def connected(self) -> None:
-        """A switch that connects, for the first time or again, has been emptied."""
-        self.commands = [Flow(COUNT), Flow(STEER)]
-        self.commands.append(Flow(COUNT, priority=20, match={"eth_type": _ARP_TYPE}, output="controller"))
+        """A switch that connects, for the first time or again, has none of our rules."""
+        self.commands = []
+        self._add(Flow(COUNT))
+        self._add(Flow(STEER))
+        self._add(Flow(COUNT, priority=20, match={"eth_type": _ARP_TYPE}, output="controller"))
         for address in self._metered:
             self._meter(address)
         for host in self._hosts.values():
@@ -85,13 +93,20 @@ class Switch:
         if self._hosts.get(str(address)) != host:
             self._hosts[str(address)] = host
             self._forward(host)
-            if address in self._stations and str(address) not in self._metered:
-                self._metered.append(str(address))
-                self._meter(str(address))
+            self.count(str(address))
             if str(address) in self.caches:
                 self.steer_through(self.caches)
         ports = (known.port for known in self._hosts.values() if known.mac == destination.hex(":"))
-        self.commands.append(PacketOut(frame, in_port, next(ports, None)))
+        self._add(PacketOut(frame, in_port, next(ports, None)))
+
+    def count(self, address: str) -> None:
+        """From now on, if it is a station's."""
+        if ipaddress.IPv4Address(address) in self._stations and not self.counts(address):
+            self._metered.append(address)
+            self._meter(address)
+
+    def counts(self, address: str) -> bool:
+        return address in self._metered
 
     def knows(self, address: str) -> bool:
         return address in self._hosts
@@ -118,29 +133,42 @@ class Switch:
                 stations[address] = (received_bytes - _HEADER_BYTES * received_packets, sent_packets)
         return stations
 
+    def _add(self, command: Flow | PacketOut) -> None:
+        if not self.only_counts:
+            self.commands.append(command)
+
     def _steer(self, client: _Client, cache: str) -> None:
         """The rule for an earlier cache's answers stays: they draw a reset, and the client dials again."""
         request = {**_TCP, "ipv4_src": client, "ipv4_dst": self._cserver, "tcp_dst": _HTTP_PORT}
         if not cache:
-            self.commands.append(Flow(STEER, priority=10, match=request))
+            self._add(Flow(STEER, priority=10, match=request))
         elif host := self._hosts.get(cache):
             answer = {**_TCP, "ipv4_src": cache, "ipv4_dst": client, "tcp_src": _HTTP_PORT}
             as_cserver = {"ipv4_src": self._cserver}
-            self.commands.append(Flow(STEER, priority=10, match=answer, rewrite=as_cserver))
+            self._add(Flow(STEER, priority=10, match=answer, rewrite=as_cserver))
             to_cache = {"eth_dst": host.mac, "ipv4_dst": cache}
-            self.commands.append(Flow(STEER, priority=10, match=request, rewrite=to_cache))
+            self._add(Flow(STEER, priority=10, match=request, rewrite=to_cache))
 
     def _forward(self, host: _Host) -> None:
-        self.commands.append(Flow(FORWARD, priority=10, match={"eth_dst": host.mac}, output=host.port))
+        self._add(Flow(FORWARD, priority=10, match={"eth_dst": host.mac}, output=host.port))
 
     def _meter(self, address: str) -> None:
         down, up = _meter_numbers(self._metered.index(address))
-        self.commands += [
-            Meter(down),
-            Meter(up),
+        rules = [
             Flow(COUNT, priority=10, match={**_TCP, "ipv4_dst": address, "tcp_src": _HTTP_PORT}, meter=down),
             Flow(COUNT, priority=11, match={**_IPV4, "ipv4_src": address}, meter=up),
         ]
+        self.commands += [
+            Meter(down),
+            Meter(up),
+            *(map(_before_the_app, rules) if self.only_counts else rules),
+        ]
+
+
+def _before_the_app(rule: Flow) -> Flow:
+    return replace(
+        rule, priority=_ABOVE_ALL + rule.priority, match={**rule.match, COUNTED: 0}, output="again"
+    )
 
 
 def _meter_numbers(index: int) -> tuple[int, int]:

@@ -4,7 +4,10 @@ From cli.py down to host/, each imports only from those below it.
 
 cli.py, commands/       the `cproxy` command, and a file for each of its subcommands
 api.py                  the same from Python
+attach.py               a download on a network that the user's own script has built
 sweep/                  many runs, on one machine or a cluster
+placement/              many requests in many cells
+rules/                  trials of a user's flow rules
 run/                    one emulated run
 guests/                 the kernels in which a run keeps virtual time, or does without root
 host/                   the user's machine: what it can do, and installing on it

@@ -30,6 +30,11 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
             "the cache was moved by hand, so the WWAN rates went unchecked; the model, the round trips "
             f"and a repeat keep the placement {scenario.placement}"
         )
+    for reason in dict.fromkeys(event["reason"] for event in record.find("refused")):
+        yield f"{reason}, which came from an app of yours"
+    cache_was_idle = scenario.placement != "none" and not record.find("served", source=scenario.placement)
+    if scenario.flow_rules and cache_was_idle:
+        yield "the rules of your app sent no request to the cache; `cproxy check` tries them one by one"
     for gap in record.find("capture_gap"):
         yield f"{gap['file']} {gap['gap']}"
     if again := sum(plan.is_unforeseen for plan in groups[0].plans):

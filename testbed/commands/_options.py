@@ -70,6 +70,12 @@ class RunFlags:
     placement: Annotated[
         str | None, typer.Option(metavar="edge|core|cloud|none", help="Where the cache is.")
     ] = None
+    apps: Annotated[
+        list[str] | None, typer.Option("--app", metavar="FILE.py", help="Run this Ryu app beside the CProxy.")
+    ] = None
+    flow_rules: Annotated[
+        Path | None, typer.Option(metavar="FILE.py", help="Let this Ryu app steer and forward in its place.")
+    ] = None
     settings: Settings = None
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where results go; by default, under runs/.")

@@ -48,7 +48,7 @@ class Region:
         network = self._network
         self.journal.log("began")
         network.build()
-        serving = ["cserver", *network.wired.caches]  # any of them may have to stand in for another
+        serving = ["cserver", *network.caches]  # any of them may have to stand in for another
         self.rates = Rates(
             network, self.phones, link_curves(self.phones), serving=serving, punctual=self.punctual
         )

@@ -59,6 +59,12 @@ class Experiment:
 
     def set_up(self, when_built: Callable[[], None] | None = None) -> None:
         """All but the stations' agents."""
+        self.bring_up(when_built)
+        self._log_round_trips()
+        self.journal.log("ready", guest=GUEST, kernel=os.uname().release, **self.network.facts)
+
+    def bring_up(self, when_built: Callable[[], None] | None = None) -> None:
+        """Build the network and start its servers. The base station need not forward anything."""
         scenario, network = self.scenario, self.network
         self.journal.log("began")
         network.build()
@@ -84,8 +90,6 @@ class Experiment:
             self._await_server(scenario.placement, "listening")
             if scenario.cache == "warm":
                 self._warm_cache()
-        self._log_round_trips()
-        self.journal.log("ready", guest=GUEST, kernel=os.uname().release, **network.facts)
 
     def start_station(self, name: str) -> None:
         self.programs.start_station(
@@ -178,7 +182,10 @@ class Experiment:
             times_s = {name: readiness.round_trip_s(first.node, address) for name, address in targets.items()}
         except OSError as error:
             self.processes.check()
-            raise RunError(f"the base station forwards nothing ({error}); see {self.folder}/logs") from None
+            remedy = (
+                "try your app with `cproxy check`" if self.scenario.flow_rules else f"see {self.folder}/logs"
+            )
+            raise RunError(f"the base station forwards nothing ({error}); {remedy}") from None
         self.journal.log("round_trips", **times_s)
 
     def _tell_cproxy(self, message: Message) -> None:

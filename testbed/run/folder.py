@@ -30,16 +30,23 @@ _OURS = (
     "timeline.png",
     "result.tmp",
 )
-_RESULTS = ("result.json", "placement.json")
+_RESULTS = ("result.json", "placement.json", "check.json")
 _RECORD_BYTES = 8 * 10**6  # room for events, logs and pictures
 
 
 def default(kind: str = "") -> Path:
     """A new folder under runs/, named by the time."""
-    stamp = time.strftime("%Y%m%d-%H%M%S")
-    stem = f"{kind}-{stamp}" if kind else stamp
+    return new(Path("runs"), f"{kind}-{time_stamp()}" if kind else time_stamp())
+
+
+def time_stamp() -> str:
+    return time.strftime("%Y%m%d-%H%M%S")
+
+
+def new(under: Path, stem: str) -> Path:
+    """A new folder of that name, with a number if the name is taken."""
     for number in itertools.count(1):
-        folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
+        folder = under / (stem if number == 1 else f"{stem}-{number}")
         if not folder.exists() and make(folder):
             break
     return folder

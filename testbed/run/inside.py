@@ -32,7 +32,7 @@ def _run(folder: Path, wishes: list[str]) -> None:
 
     network = network_for(scenario, logs=folder / "logs")
     experiment = Experiment(scenario, link_curves(scenario), network, folder)
-    if scenario.scheduler not in scheduler.SCHEDULERS:  # it must plan as it does for the model, outside
+    if scenario.app_files or scenario.scheduler not in scheduler.SCHEDULERS:  # the user's own code
         experiment.processes.variables["cproxy"] = users_variables
     capture = Capture(network, folder, log=experiment.journal.log)
     try:

@@ -52,7 +52,7 @@ def run(
     scenario, source = handed_in.adopt(scenario, scheduler, folder)
     check_settings(scenario, keep_files=keep_files)
     curves = link_curves(scenario)
-    _check_links(scenario, curves, scheduler)
+    check_links(scenario, curves, scheduler)
     _check_tools(vm=vm, pcap=pcap, cli=cli)
     where = place.choose(scenario, vm=vm, cli=cli)
     scenario = where.settle(scenario)
@@ -108,7 +108,7 @@ def check_settings(scenario: Scenario, *, keep_files: bool) -> None:
         raise InputError("controller: Ryu is not installed; run `sudo python3 run_topology.py --install-ryu`")
 
 
-def _check_links(scenario: Scenario, curves: Mapping[str, Links], scheduler: Any) -> None:
+def check_links(scenario: Scenario, curves: Mapping[str, Links], scheduler: Any) -> None:
     stations = model.setup_stations(curves)
     if dead := [station.name for station in stations if not station.wwan_bps]:
         raise InputError(f"station {dead[0]!r}: its wwan_trace never carries anything; choose another trace")

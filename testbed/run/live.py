@@ -103,6 +103,8 @@ class Live:
     def move_cache(self, placement: Placement) -> None:
         """It returns when the switch has the new rule. The download goes on meanwhile."""
         self._check()
+        if self.experiment.scenario.flow_rules:
+            raise InputError("the CProxy cannot move the cache, since your own app makes the flow rules")
         self._threads.submit(self.experiment.move_cache, placement).result()
         deadline_s = time.monotonic() + fill_limit_s(self.experiment.scenario)
         while self._steered_to() != addresses.CACHES.get(placement):

@@ -45,11 +45,15 @@ class Place:
 
     def command(self, module: str, folder: Path, wishes: list[str], *, memory_bytes: int) -> list[str]:
         """The command by which `module` carries out what `folder` describes. A guest gets that memory."""
-        inside = [*CLEAN, *ISOLATED, *interpreter.module(module), str(folder), *wishes]
-        if not self.guest:
-            return [*TIED, *inside]
-        job = Job(inside, writable=[folder], memory_bytes=memory_bytes, interactive="cli" in wishes)
-        return self.guest.command(job)
+        argv = [*interpreter.module(module), str(folder), *wishes]
+        return self.isolate(
+            Job(argv, writable=[folder], memory_bytes=memory_bytes, interactive="cli" in wishes)
+        )
+
+    def isolate(self, job: Job) -> list[str]:
+        """The command that carries out the job here, as the first process of namespaces of its own."""
+        inside = [*CLEAN, *ISOLATED, *job.argv]
+        return self.guest.command(replace(job, argv=inside)) if self.guest else [*TIED, *inside]
 
 
 def default_scenario(*, vm: bool, time: object) -> str:

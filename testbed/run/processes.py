@@ -37,11 +37,17 @@ class Processes:
         return name in self._running
 
     def start(
-        self, module: str, arguments: Sequence[object], *, node: Node, title: str, piped: bool = False
+        self,
+        module: str,
+        arguments: Sequence[object],
+        *,
+        node: Node,
+        title: str,
+        piped: bool = False,
+        variables: Mapping[str, str] = {},
     ) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
         command = [*interpreter.module(module), *map(str, arguments)]
-        variables = {**self.variables.get(node.name, {}), **os.environ}
         with self._log(node.name).open("ab") as log, inside(node):
             process = subprocess.Popen(
                 command,
@@ -49,7 +55,7 @@ class Processes:
                 stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
                 stdout=subprocess.PIPE if piped else log,
                 stderr=log,
-                env=variables,
+                env={**self.variables.get(node.name, {}), **os.environ, **variables},
                 start_new_session=True,
             )
         self._running[node.name] = title, process

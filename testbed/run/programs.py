@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
-from controller.settings import Settings
+from controller.settings import VARIABLE, Settings
 from testbed.guests import GUEST, buffer
 from testbed.run import contents
 from testbed.run.journal import Journal
@@ -34,10 +34,16 @@ class Programs:
 
     def start_cproxy(self, settings: Settings) -> None:
         path = self._logs / "cproxy-settings.json"
-        path.write_text(json.dumps(asdict(settings), indent=1))
-        arguments = [self._scenario.controller, path, self._journal.file("cproxy")]
+        fields = asdict(settings) | {"events": str(self._journal.file("cproxy"))}
+        path.write_text(json.dumps(fields, indent=1))
+        scenario = self._scenario
+        flags = ["--stop-at-fault", *(["--ryu"] if scenario.controller == "ryu" else [])]
         self._processes.start(
-            "controller.ryu_app", arguments, node=self._network.net["cproxy"], title="the CProxy"
+            "controller.manager",
+            [*flags, "controller.ryu_app", *scenario.app_files],
+            node=self._network.net["cproxy"],
+            title="the CProxy",
+            variables={VARIABLE: str(path)},
         )
 
     def start_cserver(self, catalogue: Mapping[str, tuple[str, Content]]) -> None:
@@ -120,6 +126,7 @@ def cproxy_settings(scenario: Scenario) -> Settings:
         cserver=addresses.CSERVER,
         caches=[[] if scenario.placement == "none" else [addresses.CACHES[scenario.placement]]],
         prefetch=scenario.cache == "prefetch",
+        own_flow_rules=bool(scenario.flow_rules),
         station_network=addresses.STATION_NETWORK,
         operator=addresses.OPERATOR,
         expected=dict(wishes),

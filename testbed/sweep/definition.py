@@ -93,7 +93,7 @@ def inputs_of(scenario: Scenario) -> list[Path]:
     """The files that a run reads."""
     files = [content.file for content in scenario.all_contents.values()]
     files += [file for station in scenario.stations for file in (station.wwan_trace, station.movement)]
-    files.append(scenario.movement)
+    files += [scenario.movement, *scenario.app_files]
     scheduler_file = scenario.scheduler.rpartition(":")[0]
     return sorted({Path(file) for file in [*files, scheduler_file] if file})
 

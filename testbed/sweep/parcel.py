@@ -67,9 +67,10 @@ def _under(root: Path, scenario: Scenario) -> Scenario:
     """The scenario with `root` before each of its paths."""
     data = scenario.model_dump(mode="json")
     for table in (data, data["content"], *data["contents"].values(), *data["stations"]):
-        for key in ("file", "wwan_trace", "movement"):
+        for key in ("file", "wwan_trace", "movement", "flow_rules"):
             if table.get(key):
                 table[key] = f"{root}{table[key]}"
+    data["apps"] = [f"{root}{app}" for app in scenario.apps]
     if ":" in scenario.scheduler:
         data["scheduler"] = f"{root}{scenario.scheduler}"
     return Scenario.model_validate(data)

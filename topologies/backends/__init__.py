@@ -2,6 +2,7 @@
 
 Building it:
     network.py        what a backend must build; veth.py and wifi.py are the two, and choice.py picks one
+    attached.py       the same from a network that a user's script has built
     wired.py          the servers and the cables between them
     lines/            programs in a cable: the cell, the air on veth, and a stand-in for netem
     ovs.py            the run's own Open vSwitch daemons

@@ -19,14 +19,14 @@ def read(network: Network) -> dict[str, Any]:
     }
     segments = {
         segment: sum(_interface_bytes(downlink.node)[downlink.name])
-        for segment, downlink in network.wired.downlinks.items()
+        for segment, downlink in network.downlinks.items()
     }
     return {"stations": stations, "segments": segments}
 
 
 def sent_down(network: Network) -> dict[str, int]:
     """By segment, the bytes towards the stations."""
-    downlinks = network.wired.downlinks
+    downlinks = network.downlinks
     return {segment: _interface_bytes(end.node)[end.name].sent for segment, end in downlinks.items()}
 
 

@@ -28,7 +28,7 @@ class Faults:
 
     def set_outage(self, name: str, radio: Radio, *, up: bool) -> None:
         """The link's rate falls to nothing, or comes back. Nobody is told."""
-        self._cut(self._stations[name], radio, cause="outage", up=up)
+        self.cut(self._stations[name], radio, cause="outage", up=up)
 
     def set_failure(self, name: str, radio: Radio, *, up: bool) -> None:
         """An event breaks the link as a real one would break, or mends it."""
@@ -43,12 +43,12 @@ class Faults:
         shaping.ignore(host.node, host.wlan, [self._stations[sender].wlan_mac for sender in senders])
 
     def _set_wlan(self, host: StationHost, *, up: bool) -> None:
-        self._cut(host, "wlan", cause="failure", up=up)
+        self.cut(host, "wlan", cause="failure", up=up)
 
     def _lose(self, host: StationHost, *, share: float, burst: int, seed: int) -> None:
         """Make a station lose that share of what it should receive over the WLAN."""
         shaping.lose(host.node, host.wlan, hook="ingress", share=share, burst=burst, seed=seed)
 
-    def _cut(self, host: StationHost, radio: Radio, *, cause: str, up: bool) -> None:
+    def cut(self, host: StationHost, radio: Radio, *, cause: str, up: bool) -> None:
         """Each cause has rules of its own, so the link works again only when all are gone."""
         shaping.cut(host.node, host.interface(radio), cause=cause, up=up)

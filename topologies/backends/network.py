@@ -2,7 +2,7 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,20 +13,28 @@ from mininet.node import OVSSwitch, RemoteController
 from topologies import addresses
 from topologies.backends import hosts, ovs
 from topologies.backends.faults import Faults
-from topologies.backends.hosts import Node, StationHost, run
+from topologies.backends.hosts import Interface, Node, StationHost, run
 from topologies.backends.radios import StationRow
 from topologies.backends.wired import BaseStation, WiredSide
 from topologies.layout import CellLayout, one_cell
 from topologies.links.movement import Point
 from topologies.scenario.schema import Scenario
 
-_SYSCTLS = {
+SYSCTLS = {
     "ipv6/conf/all/disable_ipv6": 1,
     "ipv4/ip_forward": 0,
     "bridge/bridge-nf-call-iptables": 0,
     "ipv4/tcp_tso_rtt_log": 0,  # or TCP sends 64 kB at once over so short a path, and slow links get lumpy
     "ipv4/tcp_no_metrics_save": 1,
 }
+
+
+def prepare(logs: Path) -> str:
+    """Make fresh namespaces ready for Mininet, and return the datapath that its switches must use."""
+    Mininet.inited = True  # its init() would raise limits for the whole host
+    hosts.tune(None, SYSCTLS)
+    run(None, "ip", "link", "set", "lo", "up")
+    return ovs.start(logs)
 
 
 class _CProxy(RemoteController):  # type: ignore[misc]
@@ -61,6 +69,16 @@ class Network(ABC):
         """The switch of a run, which has only one."""
         return self.base_stations[0].switch
 
+    @property
+    def downlinks(self) -> Mapping[str, Interface]:
+        """By wired segment, the interface that sends towards the stations."""
+        return self.wired.downlinks
+
+    @property
+    def caches(self) -> Collection[str]:
+        """The hosts on which one may run."""
+        return self.wired.caches
+
     @abstractmethod
     def _lay_out(self, datapath: str) -> None:
         """Make `net`, `base_stations`, `wired`, `stations` and `faults`, and have Mininet build them."""
@@ -73,19 +91,13 @@ class Network(ABC):
         """Put these stations in new places."""
 
     def build(self) -> None:
-        Mininet.inited = True  # its init() would raise limits for the whole host
-        hosts.tune(None, _SYSCTLS)
-        run(None, "ip", "link", "set", "lo", "up")
-        self.facts["datapath"] = ovs.start(self._logs)
+        self.facts["datapath"] = prepare(self._logs)
         self._lay_out(self.facts["datapath"])
         for node in self.net.hosts:
-            hosts.tune(node, _SYSCTLS)
+            hosts.tune(node, SYSCTLS)
         self.wired.configure()
         self.facts |= self.wired.facts
-        for host in self.stations.values():
-            # Members hear each other before they have addresses.
-            hosts.tune(host.node, {f"ipv4/conf/{which}/rp_filter": 0 for which in ("all", host.wlan)})
-            hosts.tune(host.node, _SYSCTLS)
+        self._tune_stations()
 
     def connect(self) -> None:
         """Start the base stations, once the CProxy listens."""
@@ -97,6 +109,12 @@ class Network(ABC):
     def station_table(self) -> list[StationRow]:
         """Who is connected to the base station's access point, if it has one."""
         return []
+
+    def _tune_stations(self) -> None:
+        for host in self.stations.values():
+            # Members hear each other before they have addresses.
+            hosts.tune(host.node, {f"ipv4/conf/{which}/rp_filter": 0 for which in ("all", host.wlan)})
+            hosts.tune(host.node, SYSCTLS)
 
     def _add_switches(self, datapath: str) -> list[BaseStation]:
         """Base stations to whose ports the stations are cabled."""

@@ -65,7 +65,8 @@ class Rates:
         )
         self._segment_shapers: dict[str, Shaper] = {}
         self._wwan_shapers: dict[str, list[Shaper | LineProcess]] = {}  # by the station's address
-        self._shape_segment("transit", {})
+        if "transit" in network.downlinks:  # a user's own network has none
+            self._shape_segment("transit", {})
         for bs in network.base_stations:
             self._shape_cell(bs, scenario, wwan_bps)
         _shape_uplinks(network, scenario)
@@ -111,7 +112,9 @@ class Rates:
         # Before a cell's line, a station's class only gives it a fair share of the segment.
         classes_bps = dict.fromkeys(wwan_bps, MAX_RATE_BPS) if bs.line_host else wwan_bps
         shapers: list[Shaper | LineProcess] = [
-            self._shape_segment(segment, classes_bps) for segment in (bs.layout.backhaul, bs.layout.edge)
+            self._shape_segment(segment, classes_bps)
+            for segment in (bs.layout.backhaul, bs.layout.edge)
+            if segment in self._network.downlinks
         ]
         if bs.line_host:
             links = {addresses[s.name]: s.lte for s in scenario.stations if s.name in addresses}
@@ -119,7 +122,7 @@ class Rates:
         self._wwan_shapers |= dict.fromkeys(wwan_bps, shapers)
 
     def _shape_segment(self, segment: str, classes_bps: Mapping[str, float]) -> Shaper:
-        downlink, link_bps = self._network.wired.downlinks[segment], self._segments[segment].rate_bps
+        downlink, link_bps = self._network.downlinks[segment], self._segments[segment].rate_bps
         self._segment_shapers[segment] = Shaper(
             downlink.node, downlink.name, kind=self._wired, link_bps=link_bps, rates_bps=classes_bps
         )

@@ -33,7 +33,7 @@ def tune(
         for event in scenario.events
         if event.action == "wwan-rate" and event.rate_bps
     ]
-    for name in ("cserver", *network.wired.caches):
+    for name in ("cserver", *network.caches):
         slowest_bps = (
             min(narrowest_bps, *wwan_bps.values(), *set_later_bps) if name in serving else narrowest_bps
         )

@@ -188,22 +188,27 @@ class _WifiFaults(Faults):
         super().__init__(stations, set_wwan=set_wwan)
         self._owner_relays = owner_relays
 
-    def _cut(self, host: StationHost, radio: Radio, *, cause: str, up: bool) -> None:
-        super()._cut(host, radio, cause=cause, up=up)
+    def cut(self, host: StationHost, radio: Radio, *, cause: str, up: bool) -> None:
+        super().cut(host, radio, cause=cause, up=up)
         if radio == "wlan" and self._owner_relays:  # it does so below IP, and must stop that too
             radios.mute(host.node, host.wlan, cause=cause, muted=not up)
 
 
-@contextlib.contextmanager
-def _contained(logs: Path) -> Iterator[None]:
+def contain() -> None:
     """Give Mininet-WiFi this namespace's view of /sys, and keep its files and sockets off the host."""
     if refusal := wifi_support.radios_in_use():
         raise InputError(refusal)
     logging.getLogger().addHandler(logging.NullHandler())  # or it opens a log of its own in /tmp
+    for kind, folder in (("sysfs", "/sys"), ("debugfs", "/sys/kernel/debug"), ("tmpfs", "/run")):
+        run(None, "mount", "--no-mtab", "-t", kind, kind, folder)
+    tempfile.tempdir = "/run"
+
+
+@contextlib.contextmanager
+def _contained(logs: Path) -> Iterator[None]:
+    """For as long as it builds."""
     with files.working_in(logs):
-        for kind, folder in (("sysfs", "/sys"), ("debugfs", "/sys/kernel/debug"), ("tmpfs", "/run")):
-            run(None, "mount", "--no-mtab", "-t", kind, kind, folder)
-        tempfile.tempdir = "/run"
+        contain()
         # It would wait for ever for a hostapd that failed.
         signal.signal(signal.SIGALRM, lambda *_: sys.exit())
         signal.alarm(_BUILD_LIMIT_S)

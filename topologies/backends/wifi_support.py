@@ -19,6 +19,7 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -110,6 +111,8 @@ def adopt() -> None:
     if installation is None:
         raise InputError(f"{_not_installed()}.")
     os.environ["MPLBACKEND"] = "Agg"  # it imports pyplot
+    warnings.filterwarnings("ignore", "pkg_resources is deprecated")
+    warnings.filterwarnings("ignore", category=SyntaxWarning)  # newer Pythons dislike some of its escapes
     for package, folder in installation.folders.items():
         spec = importlib.machinery.PathFinder.find_spec(package, [folder])
         assert spec and spec.loader

@@ -101,6 +101,7 @@ class Case(Scenario):
         for key, is_there, remedy in (
             ("events", self.events, "remove them; to kill a cache, add [[failures]]"),
             ("contents", self.contents, "remove them, since [catalogue] has the contents"),
+            ("flow_rules", self.flow_rules, "remove it, since the CProxy must chain the caches"),
             ("movement", self.movement, "remove it"),
             ("air", self.air, "remove it, and give each station a wlan"),
             ("wmediumd", self.wmediumd, "remove it"),

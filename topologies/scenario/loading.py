@@ -138,9 +138,12 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     tables += contents.values() if isinstance(contents, dict) else []
     tables += stations if isinstance(stations, list) else []
     for table in tables:
-        for key in ("file", "wwan_trace", "movement"):
+        for key in ("file", "wwan_trace", "movement", "flow_rules"):
             if isinstance(table, dict) and isinstance(table.get(key), str | Path):
                 table[key] = anchor(table[key])
+    if isinstance(apps := data.get("apps"), str | Path | list | tuple):
+        apps = apps if isinstance(apps, list | tuple) else [apps]
+        data["apps"] = [anchor(app) if isinstance(app, str | Path) else app for app in apps]
     file, _, function = str(data.get("scheduler")).rpartition(":")
     if file.endswith(".py"):
         data["scheduler"] = f"{anchor(file)}:{function}"
@@ -157,6 +160,10 @@ def _outside_problems(scenario: Scenario) -> Iterator[tuple[str, str]]:
         check_scheduler(scenario.scheduler)
     except ValueError as error:
         yield "scheduler", str(error)
+    for app in scenario.app_files:
+        if not (app.suffix == ".py" and os.access(app, os.R_OK) and app.is_file()):
+            key = "flow_rules" if app == scenario.flow_rules else "apps"
+            yield key, f"{app} is not a readable Python file; name a Ryu app, as in my_app.py"
     for name, content in scenario.all_contents.items():
         if content.file is None:
             continue

@@ -145,6 +145,8 @@ class Scenario(Table):
     group: Literal["adhoc", "p2p"] = "adhoc"
     wmediumd: bool = False
     controller: Literal["os-ken", "ryu"] = "os-ken"
+    apps: tuple[Path, ...] = Field(default=(), exclude_if=lambda apps: not apps)  # beside the CProxy
+    flow_rules: Path | None = Field(default=None, exclude_if=lambda app: not app)  # an app in their place
     placement: Placement = "edge"
     cache: Literal["prefetch", "warm", "cold"] = "prefetch"
     store: Literal["all", "own"] = "all"  # "own": verify what others share, but keep only the own chunk
@@ -169,6 +171,11 @@ class Scenario(Table):
     def groups(self) -> list[list[str]]:
         """For each content, the names of the stations that ask for it."""
         return [[s.name for s in self.stations if s.content == content] for content in self.all_contents]
+
+    @property
+    def app_files(self) -> list[Path]:
+        """The user's Ryu apps, each once."""
+        return list(dict.fromkeys(filter(None, [self.flow_rules, *self.apps])))
 
     @property
     def streams(self) -> bool:

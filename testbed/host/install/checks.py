@@ -24,7 +24,9 @@ def run(pytest_args: Sequence[str]) -> int:
     for check in checks:
         print("==", *check, file=sys.stderr, flush=True)
         program, *arguments = check
-        if subprocess.call([tools / program, *arguments], cwd=checkout.ROOT):
+        if program == "lint-imports" and not (tools / program).exists():
+            print("skipped, since it needs Python 3.11", file=sys.stderr)
+        elif subprocess.call([tools / program, *arguments], cwd=checkout.ROOT):
             failed.append(" ".join(check))
     if failed:
         print(f"error: these checks failed: {', '.join(failed)}", file=sys.stderr)

@@ -30,6 +30,8 @@ def met(text):
     try:
         from packaging.requirements import Requirement
         need = Requirement(text)
+        if need.marker and not need.marker.evaluate():
+            return True
         return need.specifier.contains(metadata.version(need.name), prereleases=True)
     except ImportError:
         return False

@@ -4,6 +4,7 @@ page.py, page.html   put a page together from the parts below; start here
 web.py, base.html    what that page shares with a sweep's
 saved.py             loads a run
 gap.py               explains its distance from the model
+replay/              the download as a moving picture
 timeline.py          figures over time
 charts.py            bar charts
 topology.py          the network's picture

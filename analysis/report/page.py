@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from analysis import figures
 from analysis.report import _canvas as canvas
 from analysis.report import charts, gap, steps, tables, topology, web
 from analysis.report import timeline as over_time
+from analysis.report.replay import saved as replay
 from analysis.report.saved import Run
 
 _PNG_DPI = 130
@@ -52,6 +54,7 @@ def write(
             sections.append(_section(run, exhibits, png=timeline if run is runs[0] else None))
     text = web.render(
         "analysis.report",
+        plays=True,
         overview=overview,
         sections=sections,
         several=several,
@@ -117,6 +120,7 @@ class _Section:
     exhibits: _Exhibits
     suffixes: dict[str, str]  # by SSID, what the names of that group's own figures end in
     mean_j: dict[str, float]
+    film: dict[str, Any]  # of the replay
 
 
 def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> _Section:
@@ -147,4 +151,10 @@ def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> _Section:
     exhibits.table("timeline", tables.timeline(run))
     exhibits.table("rates", tables.rates(run))
     exhibits.table("steps", tables.steps(run))
-    return _Section(run=run, exhibits=exhibits, suffixes=suffixes, mean_j=tables.mean_energy(result))
+    return _Section(
+        run=run,
+        exhibits=exhibits,
+        suffixes=suffixes,
+        mean_j=tables.mean_energy(result),
+        film=replay.of_run(run),
+    )

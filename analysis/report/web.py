@@ -1,6 +1,7 @@
-"""What every HTML page shares. A page holds its pictures and data, has no script, and loads nothing."""
+"""What every HTML page shares. A page holds its pictures and data, and its one script, and loads nothing."""
 
 import base64
+import hashlib
 import io
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from topologies.readers.units import format_size
 
 _SIGNATURE = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # in the head of base.html
 _HEAD_BYTES = 1000
+_SCRIPTS = [Path(__file__).with_name("replay") / name for name in ("draw.js", "play.js")]
 
 
-def render(package: str, **values: object) -> str:
-    """Fill in the page.html of `package`, which extends our base.html."""
+def render(package: str, template: str = "page.html", *, plays: bool = False, **values: object) -> str:
+    """Fill in a template of `package`, which extends our base.html. If it `plays`, it has a replay."""
     folders = [jinja2.PackageLoader(package, "."), jinja2.PackageLoader("analysis.report", ".")]
     templates = jinja2.Environment(
         loader=jinja2.ChoiceLoader(folders),
@@ -24,7 +26,13 @@ def render(package: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     templates.filters["size"] = lambda size_bytes: format_size(size_bytes, 4)
-    return templates.get_template("page.html").render(values)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    # The page's policy names the script's hash, so that the browser would run no other.
+    script = "\n".join(file.read_text(encoding="utf-8") for file in _SCRIPTS) if plays else ""
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return templates.get_template(template).render(
+        {"live": False, **values}, script=script, script_hash=script_hash
+    )
 
 
 def is_our_page(path: Path) -> bool:

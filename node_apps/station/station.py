@@ -10,6 +10,7 @@ from collections import deque
 
 from node_apps.station.fetcher import Fetcher
 from node_apps.station.formation.election import Formation
+from node_apps.station.gains import Gains
 from node_apps.station.receiver import Receiver
 from node_apps.station.sender import Sender
 from node_apps.station.store import Store
@@ -45,6 +46,7 @@ class Station:
         self.dismissed = False
         self._welcome, self._me, self._log = welcome, welcome.member, log
         self._receiver = Receiver(store, log)
+        self._gains = Gains(store, log)
         self._sender: Sender | None = None
         self._probe_polls: list[Datagram] = []
         self._orders = Orders(member=self._me, fetch=welcome.fetch)
@@ -137,6 +139,7 @@ class Station:
             self._hears = Members.of(*(member for member, at_s in self._heard_s.items() if at_s > since_s))
             self._discover(self.formation.tick(now_s))
             self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn))
+            self._gains.record(now_s)
             self.fetcher.tick(now_s)
             self._update_fetch(now_s)
             self._advance(now_s)
@@ -229,6 +232,7 @@ class Station:
     def _note_completion(self, now_s: float) -> None:
         if not self._complete and self.store.complete:
             self._complete, self._report_s = True, now_s
+            self._gains.record(now_s)
             self._log(now_s, "complete")
 
     def _report_soon(self) -> None:

@@ -11,6 +11,7 @@ class Store:
         self.layout = manifest.layout
         self.have = NO_BLOCKS  # verified
         self.stored = NO_BLOCKS  # verified and on disk
+        self.fetched = NO_BLOCKS  # those of `have` that came over the WWAN first
         self._manifest = manifest
         self._descriptor = descriptor
         self.keep_shared = keep_shared
@@ -27,6 +28,8 @@ class Store:
             if os.pwrite(self._descriptor, data, self.layout.offset(block)) != len(data):
                 raise OSError("the disk is full")
             self.stored |= Blocks.of(block)
+        if not shared:
+            self.fetched |= Blocks.of(block) - self.have
         self.have |= Blocks.of(block)
         return True
 

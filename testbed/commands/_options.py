@@ -33,7 +33,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 _Command = Callable[..., None]
 # A flag overrides the scenario's key of its own name, but for these.
 _OTHER_KEYS = {"stations": "draw.stations", "size": "content.size", "content": "content.file"}
-_NO_KEY = ("vm", "settings", "out")
+_NO_KEY = ("vm", "settings", "out", "watch")
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ class RunFlags:
         Path | None, typer.Option(metavar="FILE.py", help="Let this Ryu app steer and forward in its place.")
     ] = None
     settings: Settings = None
+    watch: Annotated[bool, typer.Option("--watch", help="Show the run in a browser while it goes.")] = False
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where results go; by default, under runs/.")
     ] = None

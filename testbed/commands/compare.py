@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,7 +48,7 @@ def command(
 ) -> None:
     """Emulate one scenario with each scheduler in turn, and print one table."""
     from analysis.report import page
-    from testbed.run import confine, folder, place
+    from testbed.run import confine, folder, place, watch
     from topologies.scenario.loading import load_scenario
 
     overrides = flags.overrides()
@@ -62,7 +63,8 @@ def command(
     if taken := [*out.glob("report*"), *out.glob("result.json"), *out.glob("*/result.json")]:
         raise InputError(f"{taken[0]} is in the way; choose an empty folder for --out")
     folder.make(out)
-    runs, failed = _run_each(scenarios, out, vm=flags.vm)
+    with watch.serving(flags.watch) as show:
+        runs, failed = _run_each(scenarios, out, vm=flags.vm, on_start=show)
     _show(runs, failed)
     confine.refuse_links(out, ["report.html", "report"])  # the runs may have taken minutes
     page.write(
@@ -78,7 +80,13 @@ def command(
         raise RunError(f"{', '.join(unfinished)} did not finish; see above for why")
 
 
-def _run_each(scenarios: "dict[str, Scenario]", out: Path, *, vm: bool) -> "tuple[list[Run], dict[str, str]]":
+def _run_each(
+    scenarios: "dict[str, Scenario]",
+    out: Path,
+    *,
+    vm: bool,
+    on_start: "Callable[[Path, Scenario], None] | None",
+) -> "tuple[list[Run], dict[str, str]]":
     """The runs that gave a result, and why each of the others failed."""
     from analysis.report import saved
     from testbed.run import confine, folder, launch
@@ -89,7 +97,7 @@ def _run_each(scenarios: "dict[str, Scenario]", out: Path, *, vm: bool) -> "tupl
     for number, (name, scenario) in enumerate(scenarios.items(), start=1):
         print(f"{name} ({number} of {len(scenarios)})", file=sys.stderr)
         try:
-            launch.run(scenario, out / name, vm=vm, quiet=False)
+            launch.run(scenario, out / name, vm=vm, quiet=False, on_start=on_start)
             runs.append(saved.Run(out / name))
         except (InputError, RunError, SchedulerError) as error:
             print(f"{name} failed: {error}", file=sys.stderr)

@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Emulate a collaborative download, and compare it with the model."""
     from analysis.results import summary
-    from testbed.run import folder, launch, place
+    from testbed.run import folder, launch, place, watch
     from topologies.scenario.loading import load_scenario
 
     overrides = flags.overrides()
@@ -28,7 +28,17 @@ def command(
     chosen = load_scenario(source, overrides)
     out = flags.out or folder.default()
     try:
-        result = launch.run(chosen, out, vm=flags.vm, keep_files=keep_files, pcap=pcap, cli=cli, quiet=False)
+        with watch.serving(flags.watch) as show:
+            result = launch.run(
+                chosen,
+                out,
+                vm=flags.vm,
+                keep_files=keep_files,
+                pcap=pcap,
+                cli=cli,
+                quiet=False,
+                on_start=show,
+            )
     except launch.NoDownload:
         print(f"No download was started, so there is no result; the logs are in {out}")
         return

@@ -9,6 +9,7 @@ from protocol.events import Event
 from testbed.run.experiment import Experiment
 from testbed.run.readiness import POLL_S
 from testbed.run.watchdog import Watchdog, set_up_limit_s, time_limit_s
+from testbed.run.wires import WireMeter
 from topologies import addresses
 from topologies.backends import priority
 from topologies.backends.rates import StationLink
@@ -41,6 +42,7 @@ class Download:
         self._ssids: set[str] = set()  # of the main content
         self._counts: deque[dict[str, Any]] = deque(maxlen=8)  # the kernel's, since the probe began
         self._radios_s = 0.0
+        self._wires = WireMeter(experiment.network, experiment.journal.log)
         self._loading: set[str] = set()  # the hosts of the agents that start together
         self._loaded: list[str] = []
         for host, name in addresses.station_names(scenario).items():
@@ -66,6 +68,7 @@ class Download:
         """Do what is due, and say whether the download goes on."""
         for event in self._experiment.poll():
             self._note(event)
+        self._wires.read()
         now_s = time.monotonic()
         if now_s - self._radios_s > _RADIOS_S:
             self._radios_s = now_s

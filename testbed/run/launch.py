@@ -4,7 +4,7 @@ import importlib.util
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -39,11 +39,13 @@ def run(
     pcap: bool = False,
     cli: bool = False,
     quiet: bool = True,
+    on_start: Callable[[Path, Scenario], object] | None = None,
 ) -> Result:
     """Emulate a scenario, and leave its result, events, logs and report in the folder `out`.
 
     `scheduler` and `time` take the place of the scenario's keys of those names. The scheduler may also be a
-    function, a policy, or a policy's class. Real time needs root.
+    function, a policy, or a policy's class. Real time needs root. `on_start` is told the folder and the
+    scenario, with its backend and time settled, just before the network is built.
     """
     folder = Path(out).absolute()
     if time is not None:
@@ -71,6 +73,8 @@ def run(
             command = where.command("testbed.run.inside", folder, wishes, memory_bytes=memory_bytes)
             if cli or not quiet:
                 print(where, file=sys.stderr)
+            if on_start:
+                on_start(folder, scenario)
             with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
                 if cli:
                     _attend(command)

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from topologies.backends.network import Network
 from topologies.links.coverage import Reach
+from topologies.links.movement import Point
 from topologies.scenario.places import coverage_of
 from topologies.scenario.schema import Scenario
 
@@ -25,6 +26,8 @@ class Mover:
     def set_up(self) -> None:
         """Put the built network into the state that it keeps until the download begins."""
         self.due_s = self._coverage.next_move_s(0)
+        if self._scenario.moves or any(station.position_m for station in self._scenario.stations):
+            self._log_places(self._places_m)
         if self._scenario.has_range:
             self._network.move(self._places_m)
             self._set_reach(self._coverage.reach(0))
@@ -37,12 +40,17 @@ class Mover:
             return
         self.due_s = self._coverage.next_move_s(elapsed_s)
         places_m, shared = self._coverage.places_m(elapsed_s), self._sharing
-        self._network.move(_changed(places_m, self._places_m))
+        if moved_m := _changed(places_m, self._places_m):
+            self._network.move(moved_m)
+            self._log_places(moved_m)
         self._places_m = places_m
         self._set_reach(self._coverage.reach(elapsed_s))
         for name in self._network.stations:
             if (name in shared) != (name in self._sharing):
                 self._log("applied", action="out-of-range" if name in shared else "in-range", station=name)
+
+    def _log_places(self, places_m: Mapping[str, Point]) -> None:
+        self._log("places", rows=[(name, round(x, 1), round(y, 1)) for name, (x, y) in places_m.items()])
 
     def _set_reach(self, reach: Reach) -> None:
         network, groups = self._network, self._scenario.groups

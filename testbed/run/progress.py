@@ -6,6 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TaskID, TextColumn
 
+from analysis.results.narration import narrate
 from protocol.events import Event, EventReader
 from topologies import addresses
 from topologies.scenario.schema import Scenario
@@ -49,7 +50,7 @@ class RunProgress(Progress):
         """Show what has happened since the last call."""
         for event in self._reader.read_new():
             self._move_bar(event)
-            if line := _narrate(event):
+            if line := narrate(event):
                 self.console.print(line)
             if event["event"] == "plan":
                 self._next_line_s = min(self._next_line_s, time.monotonic() + _LINE_EVERY_S)
@@ -71,29 +72,3 @@ class RunProgress(Progress):
             # Repairs and repeats arrive too, so only the station can say that it is done.
             held_bytes = min(task.completed + arrived_bytes, task.total * 0.99)
             self.update(bar, completed=held_bytes, doing=_DOING[event["radio"]])
-
-
-def _narrate(event: Event) -> str | None:
-    match event:
-        case {"event": "began"}:
-            return "Building the network"
-        case {"event": "ready"}:
-            return "The stations ask the CProxy for their content"
-        case {"event": "probe", "ssid": ssid}:
-            return f"Group {ssid} has formed; measuring its links"
-        case {"event": "plan", "reason": "start", "ssid": ssid, "chunks": [], "alone": []}:
-            return f"Group {ssid} downloads while it forms"
-        case {"event": "plan", "reason": reason, "chunks": chunks}:
-            order = ", ".join(name for name, size_bytes in chunks if size_bytes) or "no chunks"
-            return f"Schedule ({reason}): {order}"
-        case {"event": "applied", "action": action, "station": station}:
-            return f"Event: {action} {station}"
-        case {"event": "noticed", "what": what, "station": station, "how": how}:
-            return f"The CProxy notices {what} at {station}, from {how}"
-        case {"event": "learnt", "crowding": crowding} if crowding:
-            return "The CProxy finds that the stations share a cell"
-        case {"event": "learnt", "backhaul_bps": rate_bps} if rate_bps:
-            return f"The CProxy finds that the downloads share {rate_bps / 1e6:.3g} Mbit/s"
-        case {"event": "counters_after"}:
-            return "Checking the files"
-    return None

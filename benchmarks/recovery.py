@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linprog
 
 from benchmarks._runs import Run, emulate, scenario, section, table, verdict
@@ -52,7 +53,7 @@ def _best_s(run: Run) -> float:
     return max(ends_s)
 
 
-def _plan_s(rates_bps: np.ndarray, *, bits: float, held_s: float) -> float:
+def _plan_s(rates_bps: NDArray[np.float64], *, bits: float, held_s: float) -> float:
     """The paper's LP for one order, with the air taken for `held_s` more.
 
     `rates_bps` has a row of WWAN and WLAN rate for each station. The variables are the shares, and the time.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from statistics import fmean
 
 from analysis.model import fluid, timing
 from analysis.model.direct import direct
@@ -127,7 +126,8 @@ def _stream(
         rate_bps = links[name].wwan.at(start_s)
         return world.message_s(name) + world.start_up_s(name, rate_bps, size_bytes)
 
-    late_s = fmean([start_up_s(each.station) for each in downloads], [each.size_bytes for each in downloads])
+    fetched_bytes = sum(each.size_bytes for each in downloads)
+    late_s = sum(start_up_s(each.station) * each.size_bytes for each in downloads) / fetched_bytes
     last_turn_s = 2 * max(map(world.message_s, task.team))  # its blocks are reported, and then it is ordered
     air_s = held_s + sum(turn.busy_s for turn in turns)
     end_s = max([start_s + air_s, *(turn.end_s + late_s + last_turn_s for turn in turns)])

@@ -85,7 +85,9 @@ class _Program:
         least, most = zip(*self._bounds, strict=True)
         found = optimize.milp(
             [_SCALE * self.costs.get(name, 0.0) for name in self._columns],
-            constraints=optimize.LinearConstraint(sparse.csr_array((factors, (rows, columns))), least, most),
+            constraints=optimize.LinearConstraint(
+                sparse.csr_array((np.array(factors), (np.array(rows), np.array(columns)))), least, most
+            ),
             integrality=np.ones(len(self._columns), dtype=int),
             bounds=optimize.Bounds(0, 1),
             options={"mip_rel_gap": 0.0},

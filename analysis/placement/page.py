@@ -22,13 +22,16 @@ _PANELS = (  # each one's label and unit, and its lines
 )
 
 
-def write(result: Result, folder: Path) -> None:
+def write(result: Result, folder: Path, film: dict[str, Any] | None = None) -> None:
+    """`film` is the replay of an emulation."""
     figures.write_csv(folder / "curve.csv", list(result["best"]), (row.values() for row in result["curve"]))
     with figures.any_script():
         figure = _curve(result)
         figures.save(figure, folder / "curve", ["png"])
         picture = web.picture_address(figure)
-    page = web.render("analysis.placement", result=result, tables=tables, picture=picture)
+    page = web.render(
+        "analysis.placement", plays=bool(film), film=film, result=result, tables=tables, picture=picture
+    )
     (folder / "report.html").write_text(page, encoding="utf-8")
     if result["emulation"]:
         lines = [

@@ -24,6 +24,10 @@ def narrate(event: Event) -> str | None:
             return "The CProxy finds that the stations share a cell"
         case {"event": "learnt", "backhaul_bps": rate_bps} if rate_bps:
             return f"The CProxy finds that the downloads share {rate_bps / 1e6:.3g} Mbit/s"
+        case {"event": "killed", "site": site}:
+            return f"The cache at {site} is killed"
+        case {"event": "cache_lost", "address": address}:
+            return f"The CProxy steers round the cache at {address}"
         case {"event": "counters_after"}:
             return "Checking the files"
     return None

@@ -22,7 +22,7 @@ def _run(folder: Path, _wishes: list[str]) -> None:
     from testbed.placement.region import Region
 
     region = Region(case, script.Script.model_validate_json((folder / script.FILE).read_bytes()), folder)
-    if case.scheduler not in scheduler.SCHEDULERS:
+    if case.apps or case.scheduler not in scheduler.SCHEDULERS:
         region.processes.variables["cproxy"] = users_variables
     region.set_up()
     player = Player(region)

@@ -5,8 +5,9 @@ import shutil
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
-from analysis.placement import emulation, page
+from analysis.placement import emulation, page, replay
 from analysis.placement.measured import Measured
 from analysis.placement.result import Decision, Result, assemble
 from analysis.placement.scripting import write_script
@@ -59,7 +60,7 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
         result = assemble(decision, measured)
         result["emulation"] = emulation.describe(measured, model_s=result["download_time_s"]["replayed"])
         page.write_requests(folder, model.demand, measured)
-        _write(result, folder)
+        _write(result, folder, replay.film(measured))
     return result
 
 
@@ -78,8 +79,8 @@ def _check_space(folder: Path, needed_bytes: int) -> None:
         )
 
 
-def _write(result: Result, folder: Path) -> None:
-    page.write(result, folder)
+def _write(result: Result, folder: Path, film: dict[str, Any] | None = None) -> None:
+    page.write(result, folder, film)
     folders.write_result(folder, json.dumps(result, indent=1), RESULT)
 
 

@@ -7,11 +7,11 @@ from collections import deque
 
 from testbed.placement.crew import Crew
 from testbed.placement.region import Region
-from testbed.run import watchdog
+from testbed.run import watchdog, wires
 from testbed.run.load import LoadMeter
 from topologies import addresses
 from topologies.errors import RunError
-from topologies.placement.script import TRIAL, content_id
+from topologies.placement.script import REPLAYED_S, TRIAL, content_id
 from topologies.scenario.curves import link_curves
 
 _CHECK_S = 2.0  # between two looks for a process that has died
@@ -51,8 +51,12 @@ class Player:
         region.log_counters("counters_before")
         start_s = time.monotonic()
         region.journal.log("start", start_s=start_s)
+        meter = region.wire_meter()
         while coming or any(waiting) or not self._all_are_free:
             due_s = min(coming[0][1].at_s if coming else math.inf, failures[0].at_s if failures else math.inf)
+            if (elapsed_s := time.monotonic() - start_s) < REPLAYED_S:
+                meter.read()
+                due_s = min(due_s, elapsed_s + wires.EVERY_S)
             self._listen(until_s=start_s + due_s)
             elapsed_s = time.monotonic() - start_s
             while failures and failures[0].at_s <= elapsed_s:
@@ -81,8 +85,9 @@ class Player:
 
     def _kill(self, site: str) -> None:
         """The CProxy is not told."""
-        self._region.journal.log("killed", site=site)
-        self._region.processes.kill(self._region.script.host_of(site))
+        host = self._region.script.host_of(site)
+        self._region.journal.log("killed", site=site, host=host)
+        self._region.processes.kill(host)
 
     def _wait_for_all(self) -> None:
         while not self._all_are_free:

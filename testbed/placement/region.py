@@ -13,6 +13,7 @@ from testbed.run import readiness
 from testbed.run.journal import Journal
 from testbed.run.processes import Processes
 from testbed.run.programs import Programs, cproxy_settings
+from testbed.run.wires import WireMeter
 from topologies import addresses
 from topologies.backends import counters, hosts, ovs, tcp
 from topologies.backends.choice import network_for
@@ -81,6 +82,9 @@ class Region:
     def log_counters(self, event: str) -> None:
         """What the kernel has sent down each wire, headers and all."""
         self.journal.log(event, sent_bytes=counters.sent_down(self._network))
+
+    def wire_meter(self) -> WireMeter:
+        return WireMeter(self._network, self.journal.log)
 
     def _start_servers(self) -> list[str]:
         """Return the hosts of those that speak HTTP."""

@@ -50,6 +50,7 @@ class Desk:
         self.said = []  # each command, and what it printed
         self._terminals = []
         (folder / ".venv").symlink_to(sys.prefix)
+        (folder / "examples").symlink_to(LABS.parents[1] / "examples")
 
     def follow(self, page, flags=None):
         """Do all that a page says. `flags` are added to the commands that hold their key."""

@@ -11,6 +11,7 @@ from topologies.scenario.schema import Scenario
 
 FILE = "script.json"
 TRIAL = "trial"  # the ID of the content that a first group fetches, to be probed
+REPLAYED_S = 60.0  # the report replays so much of the requests
 
 
 class Request(NamedTuple):

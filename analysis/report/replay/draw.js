@@ -2,9 +2,10 @@
 // Names and notes are only ever set as textContent, so they stay text.
 
 const COLOURS = { wwan: "#0072B2", wlan: "#D55E00", wire: "#009E73", idle: "#c4c4c4", fault: "#B00020" };
-const GROUND = { left: 60, right: 800, top: 345, bottom: 735 };  // where the phones may stand
+const GROUND = { left: 60, right: 800, top: 345, bottom: 725 };  // where the phones may stand
 const BARS = { left: 890, right: 1590, top: 95, bottom: 785 };
 const MOST_ROWS = 32;  // in one column of bars
+const ONE_RING = 16;  // more phones than this sit in two
 const NOTES = 3;
 
 function change(node, attributes, text) {
@@ -35,6 +36,7 @@ class State {
   constructor(film) {
     this.index = -1;
     this.phones = film.phones.map((phone) => ({ blocks: new Array(phone.blocks).fill(""), fault: "" }));
+    this.lost = new Set();  // boxes
     this.notes = [];
   }
 
@@ -48,6 +50,7 @@ class State {
     }
     for (const [number, fault] of Object.entries(frame.faults ?? {})) this.phones[number].fault = fault;
     for (const [number, place] of Object.entries(frame.places ?? {})) this.phones[number].place = place;
+    for (const box of frame.lost ?? []) this.lost.add(box);
     this.notes.push(...(frame.notes ?? []));
   }
 }
@@ -89,10 +92,11 @@ class Ground {
     const ring = [...phones.keys()].filter((other) => phones[other].base === base);
     const width = (GROUND.right - GROUND.left + this.spacing) / bases.length;
     const angle = (2 * Math.PI * (ring.indexOf(number) + 0.5)) / ring.length;
+    const radius = ring.length > ONE_RING && ring.indexOf(number) % 2 ? 0.32 : 0.5;
     return {
       x: GROUND.left - this.spacing / 2 + width * (bases.indexOf(base) + 0.5)
-        - (Math.max(width - this.spacing, 0) / 2) * Math.sin(angle),
-      y: (GROUND.top + GROUND.bottom) / 2 - ((GROUND.bottom - GROUND.top) / 2) * Math.cos(angle),
+        - radius * Math.max(width - this.spacing, 0) * Math.sin(angle),
+      y: (GROUND.top + GROUND.bottom) / 2 - radius * (GROUND.bottom - GROUND.top) * Math.cos(angle),
     };
   }
 
@@ -125,7 +129,7 @@ class Drawing {
     this.included = 0;  // so many frames have been looked through
     this.mostMbps = 1;
     this.size = Math.min(30, 100 / Math.sqrt(film.phones.length));  // of a phone's name on the map
-    this.ground = new Ground(film, 3.9 * this.size);
+    this.ground = new Ground(film, 3.5 * this.size);
     this.clock = add(svg, "text", { x: 10, y: 52, "font-size": 44, "font-weight": 700, class: "clock" });
     this.turn = add(svg, "text", { x: 290, y: 52, "font-size": 34, fill: COLOURS.wlan, class: "turn" });
     this.addLegend(svg);
@@ -175,10 +179,10 @@ class Drawing {
     const shape = { x: -0.6 * size, y: -size, width: 1.2 * size, height: 2 * size };
     add(group, "rect", { ...shape, fill: "#fff" });
     const levels = { wwan: add(group, "rect", { ...shape, fill: COLOURS.wwan }), wlan: add(group, "rect", { ...shape, fill: COLOURS.wlan }) };
-    add(group, "rect", { ...shape, rx: 0.15 * size, fill: "none", stroke: "#222", "stroke-width": 0.12 * size });
+    const outline = add(group, "rect", { ...shape, rx: 0.15 * size, fill: "none" });
     const cross = add(group, "path", { d: `M${-size} ${-size}L${size} ${size}M${size} ${-size}L${-size} ${size}`, stroke: COLOURS.fault, "stroke-width": 0.25 * size });
-    fit(add(group, "text", { y: 1.95 * size, "font-size": size, "text-anchor": "middle", class: "halo" }), phone.name, 3.8 * size);
-    return { group, glow, levels, cross, tether };
+    fit(add(group, "text", { y: 1.95 * size, "font-size": size, "text-anchor": "middle", class: "halo" }), phone.name, 3.9 * size);
+    return { group, glow, levels, outline, cross, tether };
   }
 
   addRow(svg, phone, number) {
@@ -186,7 +190,7 @@ class Drawing {
     const pitch = Math.min((BARS.bottom - BARS.top) / rows, 120), width = (BARS.right - BARS.left) / columns;
     const left = BARS.left + width * Math.floor(number / rows), top = BARS.top + pitch * (number % rows);
     const size = Math.min(0.85 * pitch, 26, width / 22), y = top + pitch / 2 + 0.35 * size;
-    const bar = { x: left + 5 * size, y: top + 0.14 * pitch, width: width - 11.4 * size, height: 0.72 * pitch };
+    const bar = { x: left + 5 * size, y: top + 0.14 * pitch, width: width - 11.8 * size, height: 0.72 * pitch };
     const group = add(svg, "g", { class: "row" });
     add(group, "title", {}, phone.name);
     const glow = add(group, "rect", { x: left - 6, y: top, width: width + 6, height: pitch, rx: 6, fill: COLOURS.wlan });
@@ -233,10 +237,11 @@ class Drawing {
   }
 
   showWires(frame) {
+    for (const [name, box] of Object.entries(this.boxes)) change(box, { opacity: this.state.lost.has(name) ? 0.2 : 1 });
     this.film.wires.forEach((wire, number) => {
       const mbps = frame.wires?.[wire.segment];
       this.showLink(this.wires[number], this.film.boxes[wire.start], this.film.boxes[wire.end], mbps, 1);
-      change(this.wireRates[number], {}, mbps ? rateText(mbps) : "");
+      change(this.wireRates[number], {}, mbps && wire.labelled ? rateText(mbps) : "");
     });
   }
 
@@ -245,7 +250,7 @@ class Drawing {
     const spots = this.state.phones.map(({ place }, number) => this.ground.spot(number, place));
     const points = this.ground.spread(spots);
     this.state.phones.forEach(({ blocks, fault, place }, number) => {
-      const { group, glow, levels, cross, tether } = this.markers[number], point = points[number], spot = spots[number];
+      const { group, glow, levels, outline, cross, tether } = this.markers[number], point = points[number], spot = spots[number];
       const sender = frame.turns?.find((other) => phones[other].group === phones[number].group);
       const hears = sender !== undefined && sender !== number && frame.wlan_rx?.[number];
       const isCut = fault === "dead" || fault === "no WWAN";
@@ -253,7 +258,8 @@ class Drawing {
       this.showLink(this.wlans[number], points[sender ?? number], point, hears, 0);
       change(group, { transform: `translate(${point.x} ${point.y})` });
       change(glow, { opacity: sender === number ? 0.45 : 0 });
-      change(cross, { opacity: fault ? 1 : 0 });
+      change(outline, { stroke: fault ? COLOURS.fault : "#222", "stroke-width": (fault ? 0.3 : 0.12) * size });
+      change(cross, { opacity: fault === "dead" ? 1 : 0 });
       change(tether, { d: place ? `M${point.x} ${point.y}L${spot.x} ${spot.y}m-3 0a3 3 0 1 0 0 -.1` : "" });
       let bottom = size;
       for (const radio of ["wwan", "wlan"]) {

@@ -9,6 +9,7 @@ A frame has only those of these keys that are not empty. Phones go by their numb
     wwan, wlan                  by phone, the runs [first, stop] of blocks that this radio has brought
     faults                      by phone, what is wrong with it from now on; "" if nothing is
     places                      by phone, its new place in metres
+    lost                        the caches that have been killed, by their boxes
     notes                       sentences on what happened
     zero                        the clock's time 0, in seconds since the first frame began
 """
@@ -88,7 +89,9 @@ class Frames:
             case "apart":
                 for name in event["stations"]:
                     self._befall(name, "out-of-range", frame)
-            case "plan" if not self._has_zero:
+            case "killed":
+                frame.setdefault("lost", []).append(event["host"])
+            case "plan" | "start" if not self._has_zero:
                 self._has_zero, frame["zero"] = True, event["t_s"] - self._start_s
         if note := narrate(event):
             frame.setdefault("notes", []).append(note)

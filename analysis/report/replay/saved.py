@@ -26,7 +26,7 @@ def of_run(run: Run) -> dict[str, Any]:
         film.add(_blocks_by_count(run, sizes_bytes))
     return {
         **frames.describe(its_stage, step_s=step_s),
-        "frames": film.take(end_s + step_s),  # one more, in which all is over
+        "frames": [*film.take(end_s + step_s), {}],  # in the last, nothing flows any more
         "knows_blocks": knows_blocks,
     }
 

@@ -19,6 +19,7 @@ class Wire(NamedTuple):
     start: str  # a box; content flows from here
     end: str
     segment: str = ""  # its name in the event `wires`, if it is counted
+    labelled: bool = True  # with its rate
 
 
 class Phone(NamedTuple):

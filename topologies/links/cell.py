@@ -6,7 +6,9 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
+
+from typing_extensions import NamedTuple  # that of Python 3.10 cannot be generic
 
 # Metres from the base station, and the goodput of a phone that has the cell to itself. They are the values
 # that ns-3 expects for 24 resource blocks, in its test of the proportional-fair scheduler.

@@ -17,7 +17,7 @@ from analysis.report.saved import Run
 from analysis.results.energy import RADIO_STATES
 from analysis.results.schema import Chunk, Figure, FromRequest, Result
 from analysis.results.summary import saved
-from topologies.readers.units import format_size
+from topologies.readers.units import format_size, rounded
 
 
 class _Unit(NamedTuple):
@@ -32,7 +32,7 @@ _UNITS = {
     "bytes": _Unit("MB", 1e-6, ".2f"),
     "bps": _Unit("Mbit/s", 1e-6, ".1f"),
 }
-_SHARES = {"error": "+z.1%", "ratio": ".0%", "saved": "z.0%"}
+_SHARES = {"error": ("+.1%", 3), "ratio": (".0%", 2), "saved": (".0%", 2)}  # the form, and its decimals
 _STATES = ("total", *RADIO_STATES, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
 _Row = dict[str, object]
 
@@ -89,7 +89,10 @@ def _shown(column: str, value: object) -> str:
         return "yes" if value else "NO"
     if isinstance(value, int | float) and (unit := _unit(column)):
         return format(value * unit.factor, unit.form)
-    return format(value, _SHARES.get(column.rpartition("_")[2], ""))
+    if isinstance(value, int | float) and (share := _SHARES.get(column.rpartition("_")[2])):
+        form, places = share
+        return format(rounded(value, places), form)
+    return str(value)
 
 
 def comparison(runs: Sequence[Run], failed: Iterable[str] = ()) -> Table:

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from analysis.results.schema import Figure, FromRequest, Group, Result, Station
-from topologies.readers.units import format_size
+from topologies.readers.units import format_size, rounded
 
 
 def console() -> Console:
@@ -111,7 +111,8 @@ def _from_request(figures: FromRequest) -> Table:
         ("energy (J)", figures.energy_j, figures.alone_energy_j),
         ("cellular (MB)", figures.wwan_bytes / 1e6, figures.alone_wwan_bytes / 1e6),
     ):
-        rows.add_row(title, number(emulated), number(alone), number(saved(emulated, alone), "z.0%"))
+        share = saved(emulated, alone)
+        rows.add_row(title, number(emulated), number(alone), number(share and rounded(share, 2), ".0%"))
     return rows
 
 

@@ -28,6 +28,7 @@ _SECTIONS = (
     "loss",
     "recovery",
     "peers",
+    "watch",
     "scale",
     "scheduling",
 )
@@ -50,7 +51,7 @@ the other words.
 `sudo .venv/bin/python -m benchmarks` writes this page, in about seven hours. To redo only some
 sections, add their names, which stand at their ends. Run it with nothing else going on. The first ten
 sections need the guest kernel, and the first five and `placement` Mininet-WiFi. The sections `loss` and
-`peers` need Debian's `uftp`, `udpcast` and `aria2`.
+`peers` need Debian's `uftp`, `udpcast` and `aria2`, and `watch` needs the guest kernel and Chromium.
 """
 
 

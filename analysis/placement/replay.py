@@ -40,7 +40,7 @@ def _stage(case: Case, script: Script) -> Stage:
     wires = [Wire("cserver", "agg", "transit")]
     if CORE in script.sites:
         boxes[CORE] = Box("cache", 720, 115)
-        wires.append(Wire(CORE, "agg"))
+        wires.append(Wire(CORE, "agg", CORE))
     phones: list[Phone] = []
     groups, blocks = itertools.count(), Layout(case.catalogue.size_bytes).count
     width = _MAP_WIDTH / len(script.cells)
@@ -54,5 +54,7 @@ def _stage(case: Case, script: Script) -> Stage:
             boxes[cell.edge] = Box("cache", x + outwards * 2 * size, 210, 0.9 * size)
             wires.append(Wire(cell.edge, cell.switch, cell.edge, labelled=False))
         for wlan, group in zip(cell.wlans, groups, strict=False):
-            phones += [Phone(host, host=host, base=cell.switch, group=group, blocks=blocks) for host in wlan]
+            for host in wlan:
+                number = f"#{len(phones) + 1}"
+                phones.append(Phone(number, host=host, base=cell.switch, group=group, blocks=blocks))
     return Stage(boxes, wires, phones)

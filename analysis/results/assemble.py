@@ -39,6 +39,7 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
     checks = Checks(evidence, groups, stations)
     faults = checks.faults()
     main = groups[0]
+    planned = main.plans[0].chunks + main.plans[0].alone
     return schema.Result(
         format=RESULT_FORMAT,
         backend=scenario.backend,
@@ -52,7 +53,7 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
         download_time_s=main.download_time_s,
         energy_j=main.energy_j,
         from_request=main.from_request,
-        schedule=main.plans[0].chunks + main.plans[0].alone or _multicast(main, stations),
+        schedule=planned if any(chunk.bytes for chunk in planned) else _multicast(main, stations),
         stations=stations,
         groups=groups,
         failures=describe_failures(evidence, groups),

@@ -11,7 +11,9 @@ def narrate(event: Event) -> str | None:
             return "The stations ask the CProxy for their content"
         case {"event": "probe", "ssid": ssid}:
             return f"Group {ssid} has formed; measuring its links"
-        case {"event": "plan", "reason": "start", "ssid": ssid, "chunks": [], "alone": []}:
+        case {"event": "plan", "reason": "start", "ssid": ssid, "chunks": chunks, "alone": []} if not any(
+            size_bytes for _, size_bytes in chunks
+        ):
             return f"Group {ssid} downloads while it forms"
         case {"event": "plan", "reason": reason, "chunks": chunks}:
             order = ", ".join(name for name, size_bytes in chunks if size_bytes) or "no chunks"

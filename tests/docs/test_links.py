@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 CHECKOUT = Path(__file__).parents[2]
-PAGES = [CHECKOUT / "README.md", CHECKOUT / "runs/README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
+PAGES = [CHECKOUT / "README.md", *CHECKOUT.glob("[!.]*/README.md"), *sorted(CHECKOUT.glob("docs/**/*.md"))]
 
 
 def prose(page):

@@ -5,22 +5,20 @@ import shutil
 
 import pytest
 
-_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-
 
 @contextlib.contextmanager
 def page_in_chromium():
     """It fails the test if the page raises an error, opens a dialog, or breaks its own security policy."""
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
+    pytest.importorskip("playwright")
+    if not shutil.which("chromium"):
         pytest.skip("needs Chromium")
+    from benchmarks._browser import chromium
+
     complaints = []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=_QUIET)
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": 1280, "height": 800})
-        page.on("pageerror", complaints.append)
-        page.on("dialog", complaints.append)
+        page.on("pageerror", lambda error: complaints.append(error.message))
+        page.on("dialog", lambda dialog: complaints.append(dialog.message))
         page.on("console", lambda message: "Policy" in message.text and complaints.append(message.text))
         yield page
-        browser.close()
     assert not complaints

@@ -30,6 +30,11 @@ def sent_down(network: Network) -> dict[str, int]:
     return {segment: _interface_bytes(end.node)[end.name].sent for segment, end in downlinks.items()}
 
 
+def sent_by_caches(network: Network) -> dict[str, int]:
+    """By their hosts. An edge's count is also that of its segment."""
+    return {name: _interface_bytes(network.net[name])[f"{name}-eth0"].sent for name in network.caches}
+
+
 def _station(host: StationHost, *, relays: bool) -> dict[str, int]:
     interfaces = _interface_bytes(host.node)
     counts = {

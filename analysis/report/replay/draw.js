@@ -181,7 +181,7 @@ class Drawing {
     const levels = { wwan: add(group, "rect", { ...shape, fill: COLOURS.wwan }), wlan: add(group, "rect", { ...shape, fill: COLOURS.wlan }) };
     const outline = add(group, "rect", { ...shape, rx: 0.15 * size, fill: "none" });
     const cross = add(group, "path", { d: `M${-size} ${-size}L${size} ${size}M${size} ${-size}L${-size} ${size}`, stroke: COLOURS.fault, "stroke-width": 0.25 * size });
-    fit(add(group, "text", { y: 1.95 * size, "font-size": size, "text-anchor": "middle", class: "halo" }), phone.name, 3.9 * size);
+    fit(add(group, "text", { y: 1.95 * size, "font-size": size, "text-anchor": "middle", class: "halo" }), phone.name, 3.7 * size);
     return { group, glow, levels, outline, cross, tether };
   }
 

@@ -38,8 +38,8 @@ class Stage:
 
 
 _CACHES = {
-    "cloud": (Box("cache", 70, 130), Wire("cache", "cserver")),
-    "core": (Box("cache", 780, 130), Wire("cache", "core")),
+    "cloud": (Box("cache", 70, 130), Wire("cache", "cserver", "cloud")),
+    "core": (Box("cache", 780, 130), Wire("cache", "core", "core")),
     "edge": (Box("cache", 780, 250), Wire("cache", "bs", "edge")),
 }
 

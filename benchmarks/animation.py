@@ -11,7 +11,7 @@ from benchmarks._browser import chromium
 _EVERY = 3  # of the replay's frames
 _PICTURE_MS = 100
 _LAST_PICTURE_MS = 2000
-_COLOURS = 32
+_COLOURS = 128
 
 
 def main() -> None:
@@ -29,7 +29,7 @@ def main() -> None:
             slider.fill(str(position))
             pictures.append(Image.open(io.BytesIO(page.locator(".replay svg").screenshot())).convert("RGB"))
     # One palette for all, so that a picture is saved as its difference from the one before.
-    palette = pictures[len(pictures) * 2 // 3].quantize(_COLOURS, method=Image.Quantize.FASTOCTREE)
+    palette = pictures[len(pictures) * 2 // 3].quantize(_COLOURS, method=Image.Quantize.MAXCOVERAGE)
     first, *others = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
     durations_ms = [_PICTURE_MS] * len(others) + [_LAST_PICTURE_MS]
     first.save(options.gif, save_all=True, append_images=others, duration=durations_ms, loop=0)

@@ -19,9 +19,11 @@ _MOST_MOVED = 0.01
 def _cases() -> dict[str, tuple[Scenario, int]]:
     """Each with its repeats. Virtual time needs none."""
     thirty = {"time": "virtual", "draw.stations": 30, "content.size": "20MB"}
+    half = {"rate_scale": 0.5, "content.size": "50MB"}
     return {
-        "default, real time": (scenario(), 7),
-        "default with `adaptive`, real time": (scenario({"scheduler": "adaptive"}), 7),
+        "default at half its rates and size, real time": (scenario(half), 5),
+        "default, real time": (scenario(), 5),
+        "default with `adaptive`, real time": (scenario({"scheduler": "adaptive"}), 5),
         "default, virtual time": (scenario({"time": "virtual"}), 1),
         "30 stations, 20 MB, virtual time": (scenario(thirty), 1),
     }
@@ -66,7 +68,8 @@ def measure(work: Path) -> str:
     return section(
         "Watching",
         "Does `--watch` move a result? Runs without it alternate with runs that headless Chromium follows, "
-        "on the same cores and without a graphics card. The changes are those of the medians.",
+        "on the same cores and without a graphics card. The changes are those of the medians of all runs. "
+        "Where runs are not valid even unwatched, the host has no CPU to spare for a browser.",
         table(
             ("Scenario", "Time (s)", "Change in time", "Change in energy", "Valid", "Valid, watched"), rows
         ),

@@ -8,8 +8,11 @@ const MOST_ROWS = 32;  // in one column of bars
 const ONE_RING = 16;  // more phones than this sit in two
 const NOTES = 3;
 
+// Only what differs is touched, or the browser would paint it again.
 function change(node, attributes, text) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (node.getAttribute(name) !== String(value)) node.setAttribute(name, value);
+  }
   if (text !== undefined && node.textContent !== text) node.textContent = text;
   return node;
 }
@@ -20,6 +23,7 @@ function add(parent, tag, attributes = {}, text = undefined) {
 
 // Shorten a text until it is no wider than that. One that is hidden has no width, and is cut by its letters.
 function fit(node, text, width) {
+  if (node.textContent === text) return node;
   const letters = [...text], size = Number(node.getAttribute("font-size"));
   const tooWide = () => (node.getComputedTextLength() || 0.6 * size * node.textContent.length) > width;
   node.textContent = text;
@@ -232,7 +236,7 @@ class Drawing {
     change(line, {
       x1: start.x, y1: start.y, x2: end.x, y2: end.y, "stroke-width": width,
       stroke: mbps ? colour : COLOURS.idle, opacity: mbps ? 0.85 : idleOpacity,
-      "stroke-dasharray": mbps ? "18 9" : "none", "stroke-dashoffset": -4 * this.state.index,
+      "stroke-dasharray": mbps ? "18 9" : "none", "stroke-dashoffset": mbps ? -4 * this.state.index : 0,
     });
   }
 

@@ -2,7 +2,8 @@
 
 const SPEEDS = [0.1, 0.25, 0.5, 1, 2, 5, 20, 100];
 const NICE_LENGTH_S = 15;  // the speed is chosen so that a saved replay takes about so long
-const ASK_EVERY_MS = 300;
+const DRAW_EVERY_MS = 40;
+const ASK_EVERY_MS = 500;  // a live page draws no oftener than that, since it shares the CPU with the run
 const MOST_BEHIND_S = 2;  // a live page that has fallen further behind skips ahead
 
 class Player {
@@ -38,7 +39,6 @@ class Player {
     }
   }
 
-  // By a timer, and not at the screen's rate: a live page shares the CPU with the run.
   setPlaying(playing) {
     this.playing = playing && Boolean(this.film);
     this.keepsUp = false;
@@ -52,7 +52,7 @@ class Player {
       before_ms += 1000 * passed_s;
       this.goTo(this.position + (passed_s * this.speed.value) / this.film.step_s);
       if (this.position >= this.last && !this.isLive) this.setPlaying(false);
-    }, this.isLive ? 200 : 40);
+    }, this.isLive ? ASK_EVERY_MS : DRAW_EVERY_MS);
   }
 
   showSaved(film) {

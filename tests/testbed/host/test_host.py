@@ -61,7 +61,9 @@ def test_no_root(monkeypatch):
         ("prlimit --nofile=40", "the hard limit is 40"),
     ],
 )
-def test_doctor_and_a_run_name_the_same_lack(tmp_path, lack, cause):
+def test_doctor_and_a_run_name_the_same_lack(tmp_path, monkeypatch, lack, cause):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))  # so that no guest is booted on trial
+
     def cproxy(*arguments):
         command = ["unshare", "--mount", "sh", "-ec", f'{lack} "$@"', "sh", sys.executable, "-m", "testbed"]
         return subprocess.run([*command, *arguments], capture_output=True, text=True, check=False)

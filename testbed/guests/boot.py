@@ -95,7 +95,9 @@ def boot(guest: Guest, job: Job) -> int:
 def _failure(what: str, console: bytes) -> RunError:
     before_trace = console.decode(errors="replace").partition("Call Trace")[0]
     lines = before_trace.strip().splitlines()[-20:]
-    cause = next((line for line in reversed(lines) if re.search("fail|error|panic", line, re.I)), "")
+    cause = next(
+        (line for line in reversed(lines) if re.search("fail|error|panic|not found", line, re.I)), ""
+    )
     print("The end of the guest's console:", *lines, sep="\n  ", file=sys.stderr)
     return RunError(f"the guest {what} ({cause.strip() or 'it gave no reason'})")
 

@@ -112,8 +112,13 @@ class Uml(Guest):
         if done.returncode == 0:
             return Finding("trial boot", True, "")
         said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2].removeprefix("error: ")
-        remedy = f"{said}; it needs ptrace, and a cache that programs may run from, or else use --vm"
-        return Finding("trial boot", False, remedy)
+        if "GLIBC" in said:
+            remedy = (
+                f"it is from a newer system; remove {self.kernel_folder()}, and run `cproxy build-kernel`"
+            )
+        else:
+            remedy = "it needs ptrace, and a cache that programs may run from, or else use --vm"
+        return Finding("trial boot", False, f"{said}; {remedy}")
 
 
 def _claim_a_core() -> socket.socket | None:

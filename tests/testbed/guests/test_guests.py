@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from watching import descendants, until
 
-from testbed.guests import boot
+from testbed.guests import boot, cache, uml_kernel
 from testbed.guests.guest import Job
 from testbed.guests.qemu import Qemu
 from testbed.guests.uml import Uml
@@ -91,3 +91,13 @@ def test_a_clock_that_stands_still_is_noticed(uml, monkeypatch):
             boot.boot(Uml("virtual"), Job(["sh", "-c", "while :; do :; done"]))
     finally:
         os.sched_setaffinity(0, cores)
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="User-Mode Linux needs x86-64")
+def test_a_kernel_from_a_newer_system_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    folder = cache.provide(uml_kernel._name(), lambda target: (target / "System.map").touch())
+    (folder / "linux").write_text("#!/bin/sh\necho 'libc.so.6: version GLIBC_2.34 not found' >&2\n")
+    (folder / "linux").chmod(0o755)
+    (trial,) = (finding for finding in Uml("virtual").diagnose() if not finding.ok)
+    assert "GLIBC_2.34 not found" in trial.detail and f"remove {folder}," in trial.detail

@@ -63,7 +63,7 @@ def programs(tmp_path, monkeypatch):
 def make_venv(root, installed_from):
     """A .venv whose `testbed` prints its arguments. Returns its folder of packages."""
     venv.create(root / ".venv", symlinks=True)
-    site = Path(sysconfig.get_path("purelib", "venv", vars={"base": root / ".venv"}))
+    site = Path(sysconfig.get_path("purelib", "posix_prefix", vars={"base": root / ".venv"}))
     (site / "packaging").symlink_to(Path(packaging.__file__).parent)
     (site / "tomli").mkdir()
     for file in Path(tomli.__file__).parent.glob("*.py"):  # without its compiled parts

@@ -69,9 +69,10 @@ def _in_words(section: str, claim: str, *, ours: str, holds: bool) -> Claim:
 
 
 def _percent(value: Estimate, digits: int = 1) -> str:
+    mean = rounded(value.mean, digits)
     if math.isnan(value.ci95):
-        return f"{value.mean:z.{digits}f}%"
-    return f"{value.mean:z.{digits}f} ± {value.ci95:.{digits}f}%"
+        return f"{mean:.{digits}f}%"
+    return f"{mean:.{digits}f} ± {value.ci95:.{digits}f}%"
 
 
 def _span(values: Sequence[Estimate], digits: int = 1) -> str:

@@ -6,17 +6,19 @@ cproxy mark examples/own_placer.py:hits_at_the_edge
 
 from typing import Any
 
-EDGE_SHARE = 0.3  # of the budget
+Demand = dict[str, dict[str, float]]  # by cell and content, in requests a second
+Holdings = dict[str, list[str]]  # by site
 
 
-def hits_at_the_edge(network: Any, demand: dict[str, dict[str, float]], budget: int) -> dict[str, list[str]]:
-    """Each cell holds its own favourites, and the core what the cells then still ask for most.
+def hits_at_the_edge(network: Any, demand: Demand, budget: int) -> Holdings:
+    """Try each room that all edges could have, and take the quickest. `budget` counts copies."""
+    rooms = range(budget // len(network.cells) + 1)
+    return min((fill(network, demand, budget, room) for room in rooms), key=network.mean_time_s)
 
-    `demand[cell][content]` is in requests a second, and `budget` counts copies.
-    """
-    at_each_edge = int(EDGE_SHARE * budget / len(network.cells))
-    holdings = {cell: most_wanted(demand[cell], at_each_edge) for cell in network.cells}
 
+def fill(network: Any, demand: Demand, budget: int, room: int) -> Holdings:
+    """Each cell holds so many of its own favourites, and the core what the cells then still ask for most."""
+    holdings = {cell: most_wanted(demand[cell], room) for cell in network.cells}
     passed_on = {
         content: sum(demand[cell][content] for cell in network.cells if content not in holdings[cell])
         for content in network.contents

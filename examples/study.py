@@ -34,7 +34,7 @@ def measure(scheduler: str, stations: int, size: str, out: Path) -> dict[str, ob
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="How does the download time fall as a group grows?")
+    parser = argparse.ArgumentParser(description="The download time of one drawn group of each size.")
     parser.add_argument("out", type=Path, help="the folder for the runs, the table and the plot")
     parser.add_argument("--schedulers", nargs="+", default=["lsso", "stream"])
     parser.add_argument("--stations", nargs="+", type=int, default=[2, 4, 8])
@@ -49,6 +49,7 @@ def main() -> None:
     lines = table[table.valid].pivot(index="stations", columns="scheduler", values="emulated_s")
     axes = lines.plot(marker="o", ylabel="download time (s)", ylim=0, xticks=options.stations, grid=True)
     axes.set_title(f"{options.size} on the backend {table.backend[0]}, in virtual time")
+    axes.legend(loc="lower left")
     axes.figure.savefig(options.out / "study.png")
 
 

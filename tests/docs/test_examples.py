@@ -79,8 +79,8 @@ def test_the_scheduler_leaves_the_slowest_out(desk):
 
 
 def test_the_placer_beats_the_naive_one(desk):
-    said = desk.shell(".venv/bin/cproxy mark examples/own_placer.py:hits_at_the_edge --cases 3 --json")
-    assert 10 < json.loads(said)["mark"] < 100
+    said = desk.shell(".venv/bin/cproxy mark examples/own_placer.py:hits_at_the_edge --json")
+    assert 40 < json.loads(said)["mark"] < 100
 
 
 @pytest.mark.emulation

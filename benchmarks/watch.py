@@ -21,9 +21,9 @@ def _cases() -> dict[str, tuple[Scenario, int]]:
     thirty = {"time": "virtual", "draw.stations": 30, "content.size": "20MB"}
     half = {"rate_scale": 0.5, "content.size": "50MB"}
     return {
-        "default at half its rates and size, real time": (scenario(half), 5),
-        "default, real time": (scenario(), 5),
-        "default with `adaptive`, real time": (scenario({"scheduler": "adaptive"}), 5),
+        "default at half its rates and size, real time": (scenario(half), 7),
+        "default, real time": (scenario(), 7),
+        "default with `adaptive`, real time": (scenario({"scheduler": "adaptive"}), 7),
         "default, virtual time": (scenario({"time": "virtual"}), 1),
         "30 stations, 20 MB, virtual time": (scenario(thirty), 1),
     }

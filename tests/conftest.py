@@ -7,9 +7,9 @@ from testbed import cli
 
 
 def pytest_collection_modifyitems(items):
-    """Files that boot many guests go first. Begun last, one would keep a worker busy long after the other."""
-    guests = Counter(item.path for item in items if item.get_closest_marker("guest"))
-    items.sort(key=lambda item: -guests[item.path])
+    """Files with many slow tests go first. Begun last, one would keep its worker long after the others."""
+    slow = Counter(item.path for item in items if any(map(item.get_closest_marker, ("guest", "emulation"))))
+    items.sort(key=lambda item: -slow[item.path])
 
 
 @pytest.fixture

@@ -76,10 +76,10 @@ def test_lab_1_shows_the_steering_and_the_steps(desk):
 def test_lab_2_each_case_has_its_winner_and_the_rules_follow_the_caches(desk):
     small = "--set demand.cells=2 --set catalogue.size=100kB --set storage.budget=1MB"
     flags = {
-        "--emulate": f"{quickest_time()} {small} --set demand.requests=8 --set demand.interval=1s",
+        "--emulate": f"{quickest_time()} {small} --set demand.requests=8 --set demand.interval=0.5s",
         "--out runs/lab2-split": "--set storage.edge=200kB",
         "lab2-edges": "--set storage.edge=500kB",
-        "--out runs/lab2-killed": "--set storage.edge=200kB --set failures.0.at=1s",
+        "--out runs/lab2-killed": "--set storage.edge=200kB --set failures.0.at=0.5s",
     }
     desk.follow("2-placement.md", flags)
     verdicts = [

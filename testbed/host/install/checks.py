@@ -17,8 +17,8 @@ def run(pytest_args: Sequence[str]) -> int:
         ["ruff", "format", "--check"],
         ["mypy"],
         ["lint-imports"],
-        # Emulated tests mostly wait, so two run at once. tests/conftest.py gives their order.
-        ["pytest", "--numprocesses=2", "--dist=loadfile", "--no-loadscope-reorder", *pytest_args],
+        # Emulated tests mostly wait, so three run at once. tests/conftest.py gives their order.
+        ["pytest", "--numprocesses=3", "--dist=loadfile", "--no-loadscope-reorder", *pytest_args],
     )
     failed = []
     for check in checks:

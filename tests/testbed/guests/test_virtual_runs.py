@@ -36,17 +36,6 @@ def test_a_run_without_root_keeps_files_and_captures(student):
     assert student.cproxy("doctor").stdout.endswith("in virtual time only.\n")
 
 
-def test_a_wwan_pays_for_its_wait_in_an_outage(student):
-    """2 s of content and 5 s of outage, at 1.8 W."""
-    (student.home / "outage.csv").write_text("time_s,throughput_mbps\n0,8\n1,0\n6,8\n30,8\n")
-    station = 'name = "ann"\nwwan_trace = "outage.csv"\nwlan = "60Mbit/s"'
-    (student.home / "outage.toml").write_text(f'[content]\nsize = "2MB"\n[[stations]]\n{station}')
-    student.cproxy("run", "outage.toml", "--backend", "veth", "--out", "out")
-    result = api.load_result(student.home / "out")
-    assert result.valid and result.energy_j.model == pytest.approx(12.6)
-    assert result.energy_j.emulated == pytest.approx(12.6, rel=0.015)
-
-
 def test_a_sweep_uses_every_core_and_one_seed_gives_one_result(student):
     text = 'scenario = "lab"\nrepeats = 2\n[set]\ncontent.size = "2MB"\n"stations.*.wlan_loss" = "5%"\n'
     (student.home / "study.toml").write_text(text)

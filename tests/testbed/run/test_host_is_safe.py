@@ -1,5 +1,6 @@
 """A run leaves the host as it found it, however it ends, and says why when it cannot go on."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -22,16 +23,16 @@ def host_state():
     return files, [sorted(Path(folder).glob("*")) for folder in folders]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda n: n.name)
-def test_a_signal_in_any_phase_leaves_nothing(start, scenario, tmp_path, number):
+def test_a_signal_in_any_phase_leaves_nothing(start, scenario, tmp_path):
     before, mark = host_state(), f"{tmp_path.name}-{os.getpid()}"
-    for phase in ("began", "probe", "radio"):
+    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGKILL)
+    for phase, number in itertools.product(("began", "probe", "radio"), signals):
         # Each run reuses the folder, with no cleaning; it writes this once the old events are gone.
         written = tmp_path / "run" / "out" / "scenario.json"
         if written.exists():
             written.unlink()
         run = start(
-            scenario(size="40MB"),
+            scenario(size="12MB"),
             env={**os.environ, "CPROXY_MARK": mark},
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )

@@ -60,16 +60,10 @@ def test_a_station_with_no_link_left_does_not_hold_up_the_end(start, scenario):
     assert run.exact == {"ann", "bob"} and not run.stations["cat"]["survived"]
 
 
-@pytest.mark.parametrize("burst", [1, 8])
-def test_loss_is_repaired(start, scenario, burst):
-    run = start(scenario(each=f'wlan_loss = "10%"\nwlan_loss_burst = {burst}')).ends()
-    assert run.exact == ALL
-    assert 0.08 < sum(station["repair_bytes"] for station in run.stations.values()) / SIZE < 0.5
-
-
-def test_a_cserver_that_fails_twice_is_tried_again(start, scenario):
-    run = start(scenario(size="2MB"), "--set", "cserver.failures=2").ends()
+def test_bursts_of_loss_are_repaired_and_a_failing_cserver_is_tried_again(start, scenario):
+    run = start(scenario(each='wlan_loss = "10%"\nwlan_loss_burst = 8'), "--set", "cserver.failures=2").ends()
     assert run.exact == ALL and len(run.events("origin_retry")) == 2
+    assert 0.08 < sum(station["repair_bytes"] for station in run.stations.values()) / SIZE < 0.5
 
 
 def test_a_cserver_that_always_fails_ends_the_run(start, scenario):

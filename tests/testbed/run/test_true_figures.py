@@ -35,6 +35,7 @@ def test_a_wwan_is_on_through_an_outage_as_its_capture_shows(start, tmp_path):
     captured_s = last_byte_s - first_request_s(run, "ann")
     assert captured_s > 5  # without the outage it would be 2
     assert run.result["energy_j"]["emulated"] == pytest.approx(1.8 * captured_s, rel=0.03)
+    assert run.result["energy_j"]["model"] == pytest.approx(1.8 * (2 + 5))
 
 
 def test_a_wlan_receives_nothing_in_an_outage_as_its_capture_shows(start, scenario):
@@ -65,11 +66,6 @@ def test_the_wait_for_a_prefetch_counts_from_the_request(start, scenario):
     assert whole["energy_j"] > run.result["energy_j"]["emulated"] + 0.5  # the probe
     assert whole["wwan_bytes"] > sum(station["wwan_bytes"] for station in run.stations.values()) + 500_000
     assert "prefetch 3." in run.stdout and "from the request" in run.stdout
-
-
-def test_solo_pays_for_no_probe(start, scenario):
-    whole = start(scenario(size="1MB", stations=TWO), "--scheduler", "solo").ends().result["from_request"]
-    assert whole["wwan_bytes"] == pytest.approx(whole["alone_wwan_bytes"], rel=0.01)
 
 
 def test_a_round_trip_at_the_limit_completes(start, scenario):

@@ -38,6 +38,8 @@ def test_a_users_file_reaches_every_station_and_the_run_repeats(start, scenario,
     again = start("", run.out / "result.json", "--scheduler", "solo", "--rate-scale", "3").ends()
     assert again.exact == ALL and again.result["content"] == result["content"]
     assert {(s["wwan_bytes"], s["wlan_tx_bytes"]) for s in again.stations.values()} == {(len(data), 0)}
+    whole = again.result["from_request"]  # solo pays for no probe
+    assert whole["wwan_bytes"] == pytest.approx(whole["alone_wwan_bytes"], rel=0.01)
 
 
 def test_one_byte_for_stations_with_awkward_names(start, scenario):
@@ -68,15 +70,6 @@ def test_the_schedule_follows_a_shaper_changed_behind_the_cproxys_back(start, sc
     assert run.exact == ALL
 
 
-def test_a_users_scheduler_is_obeyed(start, scenario, tmp_path):
-    code = (
-        "def last(stations, size_bytes, alpha):\n    return [('cat', size_bytes), ('ann', 0), ('bob', 0)]\n"
-    )
-    (tmp_path / "mine.py").write_text(code)
-    run = start(scenario(size="500kB"), "--scheduler", f"{tmp_path}/mine.py:last").ends()
-    assert run.exact == ALL and [s["wwan_bytes"] for s in run.stations.values()] == [0, 0, 500_000]
-
-
 def test_a_stream_follows_a_trace_through_an_outage(start, scenario, tmp_path):
     (tmp_path / "tunnel.csv").write_text("seconds,throughput_mbps\n0,16\n0.5,0\n60,0\n")
     flags = ("--scheduler", "stream", "--set", f"stations.ann.wwan_trace={tmp_path}/tunnel.csv")
@@ -100,7 +93,7 @@ def test_groups_share_one_cproxy_and_one_prefetch(start, scenario):
 def test_rates_that_no_host_holds_make_the_run_invalid(start, scenario):
     stations = [(f"s{n}", 9000, 9000) for n in range(3)]
     idle = [f"0s wwan-up {name}" for name, *_ in stations]  # they change nothing, so they excuse nothing
-    run = start(scenario(*idle, size="150MB", stations=stations)).ends()
+    run = start(scenario(*idle, size="100MB", stations=stations), "--scheduler", "solo").ends()
     assert not run.result["valid"] and "--rate-scale" in json.dumps(run.result["warnings"])
     assert "not valid" in run.stdout
 

@@ -7,7 +7,7 @@ import scheduler
 from controller.member import RECENT_S, Member
 from controller.policies.board import Board, Share
 from controller.policies.policy import Policy
-from protocol.sets import NO_BLOCKS
+from protocol.sets import NO_BLOCKS, Blocks
 
 _PIECE_S = 0.15  # a station has between one and two pieces of this much work
 _LOOP_ROUND_TRIPS = 3  # a report and its orders, a request and its answer, and one to spare
@@ -25,12 +25,16 @@ class Stream(Policy):
         self._started_s = 0.0
         self._stepped_s = 0.0
         self._left_s = 0.0  # how long the download should still take; 0 once every block is handed out
+        self._moved = NO_BLOCKS  # taken from a straggler
+        self._moved_s = 0.0
+        self._patience_s = _PIECE_S  # before any of those is moved again
 
     def start(self, board: Board) -> None:
         """The shares are those that the present rates would lead to; they bind nobody."""
         self._board = board
         self._started_s = board.now_s
         self._stepped_s = -math.inf
+        self._moved, self._patience_s = NO_BLOCKS, _PIECE_S
         self._rates = board.rates(board.window_s)
         board.shares = self._ideal_shares()
         for member in board.team:  # a download in progress goes on
@@ -153,9 +157,22 @@ class Stream(Policy):
         left_s = (queued - 0.5) * slow_block_s - self._loop_s  # its first block is half done, on average
         if left_s > max(2 * fast_block_s, 4 * _STEP_S):
             taken_over = min(queued, int((left_s + slow_block_s) / (fast_block_s + slow_block_s)))
-            kept = slow.fetch.take(queued - taken_over)
-            fast.fetch = slow.fetch - kept
-            slow.fetch = kept
+            self._move(slow.fetch - slow.fetch.take(queued - taken_over), slow, fast)
+
+    def _move(self, blocks: Blocks, slow: Member, fast: Member) -> None:
+        """A crawling link seems dead until its packet is through, so two might swap a block for ever.
+
+        Waiting twice as long before each further move lets it arrive in the end.
+        """
+        now_s = self._board.now_s
+        if blocks & self._moved:
+            if now_s - self._moved_s < self._patience_s:
+                return
+            self._patience_s *= 2
+        self._moved |= blocks
+        self._moved_s = now_s
+        slow.fetch -= blocks
+        fast.fetch = blocks
 
     def _give_turn(self, now_s: float) -> None:
         """The next turn goes to whoever has most ready to send."""

@@ -8,6 +8,7 @@ import pytest
 from fake_network import Links, Network
 
 import scheduler
+from controller.policies.board import Board
 from node_apps.station.sender import Sender
 
 SCHEDULERS = ["lsso", "exact", "stream", "solo"]
@@ -124,6 +125,19 @@ def test_stream_waits_neither_for_a_link_cut_tenfold_nor_for_an_outage(group, ww
     network.finish()
     hindsight_s = 1 + (48e6 - 16.7e6) / (10.7e6 + wwan_bps)  # the bits left after 1 s, at the rates left
     assert network.download_time_s < 1.1 * hindsight_s
+
+
+def test_stream_does_not_pass_the_last_block_to_and_fro_for_ever(group, monkeypatch):
+    """A link that needs longer for a packet than its rate is measured over seems dead while it works."""
+
+    def misleading_rates(board, window_s):
+        return {m: scheduler.Station(m.name, 1e3 if m.fetch else 20e3, 2e6) for m in board.team}
+
+    monkeypatch.setattr(Board, "rates", misleading_rates)
+    network = group([(0.02, 2)] * 2, size_bytes=1456, scheduler="stream")
+    network.run_to_plan()
+    network.finish()
+    assert network.download_time_s < 5 * 8 * 1456 / 20e3
 
 
 @pytest.mark.parametrize("name", ["lsso", "stream"])

@@ -133,3 +133,16 @@ def test_it_waits_for_no_link_that_collapses_and_uses_it_again_when_it_is_back(a
     links.wwan_bps = 6e6
     network.finish()
     assert network.download_time_s < 1.1 * (80 + 1.5 * 6) / 16.7 + 0.4
+
+
+@pytest.mark.parametrize("index", [0, 3])
+def test_a_fast_link_that_is_silent_at_first_is_not_written_off(adaptive, index):
+    """So it seems while the cache waits for the origin. Later its blocks come too fast to fill a sample."""
+    rates = ((32, 12), (64, 9), (180, 12), (130, 6), (276, 6))
+    network = adaptive(rates, 14_000_000)
+    links = network.nodes[index].links
+    wwan_bps, links.wwan_bps = links.wwan_bps, 1e5
+    network.run(0.2)
+    links.wwan_bps = wwan_bps
+    network.finish()
+    assert network.download_time_s < 1.1 * bound_s(rates, 14_000_000) + 0.2

@@ -30,7 +30,7 @@ class Sample(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """One busy link's part of a sample."""
+    """One link's part of a sample."""
 
     duration_s: float
     bits: int
@@ -129,6 +129,15 @@ class Gauge:
             if other is not member and bits
         )
 
+    def _is_underrated(self, member: Member, sample: Sample) -> bool:
+        """A link that was idle for a part of the sample is still no slower than what it carried.
+
+        One that is taken for slow gets so little work that it is never busy for a whole sample.
+        """
+        bits = sample.bits[member]
+        believed_bits = self._rates_bps.get(member, math.inf) * sample.duration_s
+        return bits >= _LEAST_BITS and believed_bits < _FALLEN * bits
+
     def _take(self, sample: Sample) -> None:
         backhaul_is_full = sum(sample.bits.values()) > _FULL * self.sharing.backhaul_bps * sample.duration_s
         # If another downloaded for a part of the time, the backhaul may have been full for that part.
@@ -138,8 +147,9 @@ class Gauge:
             )
         fair_bits = FAIR_SHARE * max(sample.bits.values())
         parts = {
-            member: _Part(sample.duration_s, sample.bits[member], self._rivals(member, sample))
-            for member in sample.busy
+            member: _Part(sample.duration_s, bits, self._rivals(member, sample))
+            for member, bits in sample.bits.items()
+            if member in sample.busy or self._is_underrated(member, sample)
         }
         for member, part in parts.items():
             is_held_back = backhaul_is_full and part.bits > fair_bits

@@ -11,6 +11,7 @@ import signal
 import socket
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from testbed.rules.packets import SYN_ACK, Arrival, Host, Packet, Tap
 from testbed.run import readiness
@@ -26,6 +27,7 @@ _CACHE = addresses.CACHES["edge"]
 _OTHER_SERVER = addresses.CACHES["cloud"]  # that host is idle here
 _OTHER_PORT = 443
 _SETTLE_S = 0.3
+_ARP_LIMIT_S = 3.0  # the kernel then gives up
 _DOWNLOAD_LIMIT_S = 2.0  # for each step of one
 
 
@@ -63,9 +65,12 @@ class Trials:
         return next(filter(None, map(trial, self._stations)), None)
 
     def _introduce_everybody(self) -> None:
-        """By ARP, from which an app learns where the hosts are."""
+        """By ARP, from which an app learns where the hosts are. On a busy host that takes it a while."""
         for host, other in itertools.permutations(self._hosts.values(), 2):
             readiness.greet(host.node, other.address)
+        deadline_s = time.monotonic() + _ARP_LIMIT_S
+        while any(map(_awaits_arp, self._hosts.values())) and time.monotonic() < deadline_s:
+            time.sleep(readiness.POLL_S)
         time.sleep(_SETTLE_S)
 
     def _request(self, station: str) -> dict[str, Arrival]:
@@ -146,6 +151,11 @@ class Trials:
             return self._download(self._stations[0])
         finally:
             self._experiment.processes.signal("cproxy", signal.SIGCONT)
+
+
+def _awaits_arp(host: Host) -> bool:
+    with hosts.inside(host.node):
+        return "00:00:00:00:00:00" in Path("/proc/thread-self/net/arp").read_text(encoding="ascii")
 
 
 def _went(arrivals: dict[str, Arrival]) -> str:

@@ -46,6 +46,16 @@ def test_the_answer_passes_and_carries_a_download(cproxy):
     assert measured_bps == pytest.approx(24e6, rel=0.5)  # the CProxy's meters still count
 
 
+def test_an_app_that_is_slow_to_learn_is_waited_for(cproxy):
+    """As any app is on a busy host."""
+    app = changed(
+        ANSWER,
+        ("from typing import Any", "import time\nfrom typing import Any\npauses_s = iter([0.8])"),
+        ("        flood = [", "        time.sleep(next(pauses_s, 0))\n        flood = ["),
+    )
+    assert check(cproxy, app, status=0)[0] == set()
+
+
 def test_rules_that_match_too_much_fail_just_the_trials_for_that(cproxy):
     app = changed(
         ANSWER,

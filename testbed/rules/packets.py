@@ -17,6 +17,7 @@ _FRAME = struct.Struct("!6s8x9xB2x4s4sHH")  # from Ethernet, IP without options,
 _TCP_HEADER = struct.Struct("!HHIIBBHHH")
 _UDP_HEADER = struct.Struct("!HHHH")
 _TRIES = 3  # an app may make its rule only when it sees the first
+_MOST_TRIES = 12  # before a packet counts as lost, since a busy host can hold up the switch
 _WAIT_S = 0.05
 
 
@@ -60,11 +61,13 @@ class Tap:
         with hosts.inside(host.node):
             raw = socket.socket(socket.AF_INET, socket.SOCK_RAW, packet.protocol)
         with raw:
-            for _ in range(_TRIES):
+            for tries in range(1, _MOST_TRIES + 1):
                 with contextlib.suppress(OSError):  # its ARP found nobody
                     raw.sendto(_header(host.address, packet), (packet.destination, 0))
                 time.sleep(_WAIT_S)
                 arrivals = dict(self._arrivals(packet))
+                if arrivals and tries >= _TRIES:
+                    break
         return arrivals
 
     def _arrivals(self, packet: Packet) -> Iterator[tuple[str, Arrival]]:

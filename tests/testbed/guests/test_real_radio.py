@@ -53,3 +53,13 @@ def test_an_overflowing_buffer_at_400_ms_raises_no_alarm_and_wastes_nothing(tmp_
     assert len(result.groups[0].plans) == 1
     assert result.download_time_s.emulated == pytest.approx(result.download_time_s.corrected, rel=0.04)
     assert all(station.wwan_interface_bytes < 1.1 * station.wwan_bytes for station in result.stations)
+
+
+def test_a_wlan_too_slow_to_share_over_is_named_and_modelled(tmp_path):
+    """In real time, a busy host can prolong the probe until the WLAN clears and the two meet again."""
+    stations = [{"name": name, "wwan": "8Mbit/s", "wlan": "20kbit/s"} for name in ("ann", "bob")]
+    result = run(tmp_path / "out", "veth", {"stations": stations, "content.size": "20kB"})
+
+    assert (result.download_time_s.model, result.energy_j.model) == pytest.approx((0.02, 0.036))
+    assert result.download_time_s.emulated > 0.02 - 2 * 8 * 1456 / 8e6
+    assert "nothing was shared with ann, bob" in " ".join(result.warnings)

@@ -74,14 +74,6 @@ def test_a_round_trip_at_the_limit_completes(start, scenario):
     assert run.exact == {"ann", "bob"}
 
 
-def test_a_wlan_too_slow_to_share_over_is_named_and_modelled(start, scenario):
-    run = start(scenario(size="20kB", stations=[("ann", 8, 0.02), ("bob", 8, 0.02)])).ends()
-    time_s, energy_j = run.result["download_time_s"], run.result["energy_j"]
-    assert (time_s["model"], energy_j["model"]) == pytest.approx((0.02, 0.036))
-    assert time_s["emulated"] > 0.02 - 2 * 8 * 1456 / 8e6
-    assert "nothing was shared with ann, bob" in warnings(run)
-
-
 def test_no_slow_link_is_beaten_by_more_than_a_packet(start, scenario):
     run = start(scenario(size="20kB", stations=[("ann", 0.05, 60), ("bob", 0.05, 60)])).ends()
     for station in run.stations.values():

@@ -44,7 +44,9 @@ class Keyboard:
         if whole:
             print(prompt + text)
             return text
-        text, more, rest = (text + input(prompt + text)).partition("\n")  # a paste may come in one piece
+        with _looking_for_ctrl_c():
+            text += input(prompt + text)
+        text, more, rest = text.partition("\n")  # a paste may come in one piece
         if more and rest:
             self.keep(os.fsencode(rest.removesuffix("\n") + "\n"))
         return text
@@ -142,6 +144,21 @@ class Shell:
                 os.killpg(group, signal.SIGKILL)
             else:
                 os.write(self._screen, typed)
+
+
+@contextlib.contextmanager
+def _looking_for_ctrl_c() -> Iterator[None]:
+    """Wake `input` now and then, for it looks for Ctrl-C only when a signal ends its wait for a key.
+
+    One that came just before that wait would go unanswered, and then cost the user the next line.
+    """
+    signal.signal(signal.SIGALRM, lambda *_: None)
+    signal.siginterrupt(signal.SIGALRM, False)  # the wait ends all the same; writing to the terminal goes on
+    signal.setitimer(signal.ITIMER_REAL, _LOOK_S, _LOOK_S)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 @contextlib.contextmanager

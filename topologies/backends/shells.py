@@ -7,6 +7,7 @@ never reads what the user types. Mininet's own shells, which hold the namespaces
 
 import codecs
 import contextlib
+import ctypes
 import fcntl
 import os
 import select
@@ -152,8 +153,10 @@ def _looking_for_ctrl_c() -> Iterator[None]:
 
     One that came just before that wait would go unanswered, and then cost the user the next line.
     """
-    signal.signal(signal.SIGALRM, lambda *_: None)
-    signal.siginterrupt(signal.SIGALRM, False)  # the wait ends all the same; writing to the terminal goes on
+    # Any harmless C function will do as the handler. One in Python would be called while KeyboardInterrupt
+    # is being raised, which Python 3.10 answers with a SystemError.
+    libc = ctypes.CDLL(None)
+    libc.signal(signal.SIGALRM, libc.getpid)
     signal.setitimer(signal.ITIMER_REAL, _LOOK_S, _LOOK_S)
     try:
         yield

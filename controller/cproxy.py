@@ -182,7 +182,7 @@ class CProxy:
         if request.party:
             self._expected[request.party] = request.party_size
         cache = self.switches.first_cache
-        if cache and self._settings.prefetch and not same_content:  # step 2
+        if cache and self._settings.prefetch and not (same_content or group.roster.alone):  # step 2
             url = f"http://{cache}{uri['path']}"
             self._prefetching[url] = request.uri
             self.to_prefetch.append(url)

@@ -37,6 +37,8 @@ class Member:
         self.port_up = True
         self.uplink_packets = 0
         self.uplink_s = LONG_AGO_S  # the last sign that its WWAN carries anything
+        self.direct_report_s: float | None = None  # the last that came over its own WWAN
+        self.outages = 0  # how often such reports have resumed after a silence
         # What the CProxy makes of that.
         self.health = Health(alive=False, wwan=False, wlan=False)
         self._recalled_wlan_bps = 0.0

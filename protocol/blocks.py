@@ -15,6 +15,7 @@ from protocol.sets import NUMBER_LIMIT, Blocks
 SYMBOL_BYTES = 1456  # fills a 1500-byte IP packet, after the IP, UDP and our own headers
 BURST_SYMBOLS = 44  # the most that one UDP send can carry
 MAX_BLOCKS = NUMBER_LIMIT
+READ_AHEAD = "read-ahead"  # an HTTP preference: the client will ask for the neighbouring blocks too
 DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -68,12 +69,19 @@ class Manifest:
         digests = (hashlib.sha256(file.read(layout.block_bytes)).digest() for _ in range(layout.count))
         return cls(layout, b"".join(digests))
 
+    @staticmethod
+    def length_bytes(start: bytes) -> int:
+        """The length of the manifest that begins with these bytes."""
+        layout = Layout(int.from_bytes(start[:8], "big"))
+        if not layout.size_bytes or layout.count > MAX_BLOCKS:
+            raise ValueError("the manifest states an impossible size")
+        return 8 + layout.count * DIGEST_BYTES
+
     @classmethod
     def parse(cls, data: bytes) -> "Manifest":
-        layout = Layout(int.from_bytes(data[:8], "big"))
-        if not layout.size_bytes or len(data) != 8 + layout.count * DIGEST_BYTES:
+        if len(data) != cls.length_bytes(data):
             raise ValueError("the manifest's length does not fit the size that it states")
-        return cls(layout, data[8:])
+        return cls(Layout(int.from_bytes(data[:8], "big")), data[8:])
 
     def dump(self) -> bytes:
         return self.layout.size_bytes.to_bytes(8, "big") + self.digests

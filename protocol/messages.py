@@ -57,6 +57,7 @@ class Welcome:
     at_once: bool = False  # there will be no probe: download while the group forms
     fetch: Blocks = NO_BLOCKS  # until the first orders come
     hurry: bool = False  # content waits for the group, so it is to form at a quicker beat
+    alone: bool = False  # there is no group: download everything, and leave the WLAN off
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,7 @@ class Orders:
     eager: bool = False  # report each block as it arrives, not only on the heartbeat
     unheard: bool = False  # its own WWAN brings us nothing, so it is to report by way of its neighbours
     window: int = 0  # the most blocks to have asked the server for at one time; 0 for no limit
+    outages: int = 0  # how often its WWAN has come back; TCP may have backed off, so it is to reconnect
 
 
 # From the operator to the CProxy, over the management link.
@@ -166,12 +168,21 @@ class Invitation:
     multicast_address: str
 
 
+@dataclass(frozen=True)
+class ManifestRequest:
+    """Asks a neighbour for these parts of the manifest. They come as symbols, on the discovery port."""
+
+    to: int
+    parts: Blocks
+
+
 # Between stations, over the WLAN: sharing (step 8).
 
 
 @dataclass(frozen=True)
 class Beacon:
     finished_turn: int
+    silent: Members = NOBODY  # neighbours that it has stopped hearing; each answers with extra beacons
 
 
 @dataclass(frozen=True)
@@ -198,5 +209,5 @@ class HandOver:
 
 
 _WithTheCProxy = Request | Welcome | Refusal | Dismissal | Report | Orders | MoveCache | Radios
-_BetweenStations = Hello | Negotiation | Invitation | Beacon | Poll | Answer | HandOver
+_BetweenStations = Hello | Negotiation | Invitation | ManifestRequest | Beacon | Poll | Answer | HandOver
 Message = _WithTheCProxy | _BetweenStations

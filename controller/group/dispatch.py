@@ -77,12 +77,17 @@ class Dispatcher:
             line.lagged_s = now_s  # a deep queue or an outage can block the way down alone
 
     def answer(self, member: Member, now_s: float) -> None:
-        """Repeat the member's orders if it lacks them, or has had no sign of life for half a beat."""
+        """Repeat the member's orders if it lacks them, or has no other sign that its WWAN works.
+
+        Orders share the downlink with the content, so each needless one slows a slow link.
+        """
         line = self._lines[member]
-        # If orders change all the time, some are always under way. To repeat those would crowd a slow link.
-        lacks_them = not (self._obeys(member) or self._roster.at_once)
-        if lacks_them or now_s - line.last.at_s > self._roster.heartbeat_s / 2:
-            line.owes_answer = True
+        pause_s = self._roster.heartbeat_s / 2
+        if line.unconfirmed:  # they may only be waiting in a deep buffer, so back off
+            pause_s = max(pause_s, (now_s - line.unconfirmed[-1].at_s) / 2)
+        elif self._phase == "probe" or (self.is_fetching(member) and not self._holds_up_the_air(member)):
+            return
+        line.owes_answer |= now_s - line.last.at_s > pause_s
 
     def outgoing(self, now_s: float) -> Iterator[tuple[Address, Orders]]:
         for member in self._roster.members:
@@ -92,8 +97,11 @@ class Dispatcher:
                     yield neighbour.address, orders
         self._announcing = False
 
-    def _obeys(self, member: Member) -> bool:
-        return member.report.version == self._lines[member].last.orders.version
+    def _holds_up_the_air(self, member: Member) -> bool:
+        """Whether its turn has come, and it does not know."""
+        board = self._board
+        is_next = bool(board.turns) and board.turns[0].sender is member
+        return is_next and member.report.finished_turn < board.finished_turn
 
     def _due_orders(self, member: Member, now_s: float) -> Orders | None:
         board, line = self._board, self._lines[member]
@@ -104,12 +112,14 @@ class Dispatcher:
             self._announcing
             or self._phase != last.phase
             or member.fetch != last.fetch - member.have
+            or member.outages != last.outages
             or bool(turns and turns[-1] not in last.turns)
         )
         # The hand-over on the WLAN may have been lost.
         is_next = bool(turns) and turns[0].number == board.finished_turn + 1
         its_turn_has_come = is_next and last.finished_turn < board.finished_turn
-        if not (changed or its_turn_has_come or line.owes_answer):
+        unheard = not member.port_up or now_s - member.uplink_s > _UNHEARD_BEATS * self._roster.heartbeat_s
+        if not (changed or its_turn_has_come or line.owes_answer or (last.unheard and not unheard)):
             return None
         orders = Orders(
             member=member.number,
@@ -119,8 +129,9 @@ class Dispatcher:
             turns=turns,
             finished_turn=board.finished_turn,
             eager=self._eager,
-            unheard=not member.port_up or now_s - member.uplink_s > _UNHEARD_BEATS * self._roster.heartbeat_s,
+            unheard=unheard,
             window=member.window,
+            outages=member.outages,
         )
         line.last = _Sent(now_s, orders)
         line.owes_answer = False

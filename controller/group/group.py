@@ -5,6 +5,7 @@
                           opening -----+   +-------------------+
 
 A policy that begins at once has `opening` in place of the first three: it downloads while the group forms.
+One that never shares forms no group, and stays there.
 A party whose stations were probed before goes from `forming` straight to `running`.
 Whatever goes wrong while it runs, the answer is the same: halt, count what the members hold, and plan again.
 """
@@ -24,7 +25,7 @@ from controller.policies.policy import Policy
 from controller.settings import Settings
 from protocol.blocks import Layout
 from protocol.events import Log
-from protocol.messages import Message, Phase, Report
+from protocol.messages import SILENT_BEATS, Message, Phase, Report
 
 _State = Literal["forming", "probing", "settling", "opening", "running", "halting", "counting"]
 _PHASES: dict[_State, Phase] = {  # what the stations are told in each
@@ -54,7 +55,7 @@ class Group:
         self.ssid = ssid
         self.uri = uri
         self.size_bytes = 0  # until a report gives it
-        self.roster = roster = Roster(ssid, settings.least_heartbeat_s, at_once=policy.at_once, party=party)
+        self.roster = roster = Roster(ssid, settings.least_heartbeat_s, policy, party=party)
         self._probed = probed
         self._board = board = Board(settings, brisk=policy.at_once)
         self._policy = policy
@@ -91,7 +92,9 @@ class Group:
     def on_report(self, report: Report, source: Address, now_s: float) -> None:
         member = self.roster.members[report.member]
         if source == member.address:  # else a neighbour has passed it on
-            member.uplink_s = now_s
+            silence_s = now_s - (member.direct_report_s or now_s)
+            member.outages += silence_s > SILENT_BEATS * self.roster.heartbeat_s
+            member.uplink_s = member.direct_report_s = now_s
         if report.sequence > member.report.sequence:
             self._believe(member, report, now_s)
         self._dispatcher.answer(member, now_s)
@@ -119,7 +122,7 @@ class Group:
                     else:
                         self._begin_probe(now_s)
             case "opening":
-                if self.roster.founders and self._muster.is_over(now_s):
+                if self._policy.collaborates and self.roster.founders and self._muster.is_over(now_s):
                     self._check_health(now_s)
                     self._planner.plan("formed", now_s)
                     self._enter("running", now_s)
@@ -196,7 +199,7 @@ class Group:
         for member, what, how, _ in changes:
             if what != "station-up":
                 self._log(now_s, "noticed", ssid=self.ssid, station=member.name, what=what, how=how)
-        if changes:
+        if changes and self._policy.collaborates:
             self._planner.plan_for_all(now_s)
 
     def _halt(self, reason: str, now_s: float) -> None:
@@ -216,8 +219,7 @@ class Group:
         for member in self._planner.team():
             self._board.give_probe_turn(member)
         self._log(now_s, "probe", ssid=self.ssid)
-        # Stations that never share need no rates, and a probe would make that baseline look worse.
-        self._enter("probing" if self._policy.collaborates else "settling", now_s)
+        self._enter("probing", now_s)
 
     def _skip_deaf_prober(self) -> None:
         board = self._board

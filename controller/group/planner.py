@@ -38,7 +38,7 @@ class Planner:
     def team(self) -> list[Member]:
         """Those who can share with each other. The rest download alone."""
         team = [member for member in self._roster.members if self._can_share(member)]
-        return team if len(team) > 1 and self._policy.collaborates else []
+        return team if len(team) > 1 else []
 
     def plan_for_all(self, now_s: float) -> None:
         """While the group forms, count on all who have reported. The others keep their first blocks."""

@@ -1,15 +1,18 @@
 """Who belongs to a group."""
 
 from controller.member import Address, Member
+from controller.policies.policy import Policy
+from protocol.blocks import MAX_BLOCKS
 from protocol.messages import Welcome, heartbeat_s
 from protocol.sets import NO_BLOCKS, Blocks
 
 
 class Roster:
-    def __init__(self, ssid: str, least_heartbeat_s: float, *, at_once: bool, party: str = "") -> None:
+    def __init__(self, ssid: str, least_heartbeat_s: float, policy: Policy, *, party: str = "") -> None:
         self.ssid = ssid
         self.party = party  # empty if the group is open to all who ask for its content
-        self.at_once = at_once  # each is welcomed as it asks, and begins to download
+        self.at_once = policy.at_once  # each is welcomed as it asks, and begins to download
+        self.alone = not policy.collaborates
         self.members: list[Member] = []  # by their numbers
         self.founders: list[Member] = []  # those who start together; none while they are still gathering
         self.expected = 0  # how many founders the welcomes speak of; 0 until the first is sent
@@ -37,6 +40,8 @@ class Roster:
 
     def first_blocks(self, member: Member) -> Blocks:
         """The content's size is not yet known, so they may lie beyond it."""
+        if self.alone:
+            return Blocks.span(0, MAX_BLOCKS)
         return Blocks.of(member.number) if self.at_once and member.number < self.expected else NO_BLOCKS
 
     def welcome(self, member: Member) -> Welcome:
@@ -48,4 +53,5 @@ class Roster:
             at_once=self.at_once,
             fetch=self.first_blocks(member),
             hurry=self.at_once or bool(self.party),
+            alone=self.alone,
         )

@@ -12,7 +12,7 @@ class Policy(ABC):
     # Only the built-in policies set these.
     at_once: ClassVar[bool] = True  # else it waits for the group, the cache and a probe, as the paper does
     eager: ClassVar[bool] = True  # it hears of each block as it arrives, and not only on the heartbeat
-    collaborates: ClassVar[bool] = True  # else the board's team stays empty, and each fetches everything
+    collaborates: ClassVar[bool] = True  # else no group forms, and each station fetches everything
 
     def start(self, board: Board) -> None:  # noqa: B027 (a policy without a plan needs none)
         """The team is new, or a link has failed or come back. Turns that were under way are cancelled."""

@@ -5,7 +5,7 @@ from controller.policies.policy import Policy
 
 
 class Solo(Policy):
-    at_once = eager = collaborates = False
+    eager = collaborates = False
 
     def advance(self, board: Board) -> None:
         pass

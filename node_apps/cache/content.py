@@ -58,6 +58,11 @@ def overlap(spans: list[Span], start: int, stop: int) -> int:
     return sum(max(min(end, stop) - max(first, start), 0) for first, end in spans)
 
 
+def intersection(spans: list[Span], others: list[Span]) -> list[Span]:
+    pairs = ((max(start, first), min(stop, end)) for start, stop in spans for first, end in others)
+    return [(start, stop) for start, stop in pairs if start < stop]
+
+
 @dataclass(eq=False)
 class _Transfer:
     """A claim on some bytes, so that nobody else asks the origin for them. With none, it learns the size."""
@@ -90,6 +95,7 @@ class Cached:
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (lives as long as the content)
         self.size_bytes: int | None = None
         self.held: list[Span] = []  # replaced and never changed, so a reader can keep what it saw
+        self.requested: list[Span] = []  # by a client or a prefetch, and not just read ahead
         self._path, self._origin, self._log = path, origin, log
         self._on_trickle = on_trickle
         self._version: str | None = None
@@ -128,6 +134,19 @@ class Cached:
                 return held_to
             else:
                 await next(each for each in self._transfers if each.position <= start < each.stop).progress()
+
+    def read_ahead(self, start: int, piece_bytes: int) -> None:
+        """Fetch what lies next to this position, on either side, for a client that will ask for more."""
+        assert self.size_bytes is not None
+        first, end = first_gap(self._claimed, start, self.size_bytes)
+        if first < min(start + piece_bytes // 2, end):
+            self._begin(first, min(end, first + piece_bytes))
+        # Bytes before it arrive in the wrong order for such a client, so they come in smaller pieces.
+        piece_bytes //= 4
+        mirrored = [(-end, -first) for first, end in reversed(self._claimed)]
+        end, first = (-edge for edge in first_gap(mirrored, -start, 0))
+        if max(start - piece_bytes // 2, first) < end:
+            self._begin(max(first, end - piece_bytes), end)
 
     def _begin(self, start: int, stop: int) -> _Transfer:
         transfer = _Transfer(start, stop)

@@ -3,6 +3,9 @@
 `GET /.counts` gives each path's hits and misses so far, with those of the answers under way.
 It knows nothing of blocks, and takes contents to be unchanging. A manifest stays and goes with its content.
 What it may not keep, it holds only while somebody is reading it.
+
+A client that reads a content in many small ranges sends `Prefer: read-ahead` (RFC 7240). Otherwise each of
+its requests would wait for the origin.
 """
 
 import argparse
@@ -20,10 +23,11 @@ from pathlib import Path
 import aiohttp
 from aiohttp import web
 
-from node_apps.cache.content import Cached, FillError, Span, overlap
+from node_apps.cache.content import Cached, FillError, Span, intersection, merged, overlap
 from node_apps.cache.napping import NappingSelector
 from node_apps.cache.shelf import Shelf
 from node_apps.serving import Answer, first_piece, serve
+from protocol.blocks import READ_AHEAD
 from protocol.events import EventFile, Log
 
 MAX_CONTENTS = 256  # of a cache that never evicts
@@ -39,6 +43,7 @@ class Cache:
     def __init__(self, new_content: Callable[[str], Cached], shelf: Shelf, log: Log) -> None:
         self._new_content, self._shelf, self._log = new_content, shelf, log
         self._readers: Counter[str] = Counter()  # by the content's path
+        self._holds: dict[tuple[asyncio.Task[None], str], asyncio.Task[None]] = {}  # by connection and path
         self._contents: dict[str, Cached] = {}
         self._prefetches: dict[str, asyncio.Task[str | None]] = {}
         self._served: dict[str, Counter[str]] = defaultdict(Counter)  # by path, of the finished answers
@@ -55,9 +60,14 @@ class Cache:
                 self._prefetches[path] = asyncio.create_task(self._prefetch(path))
             failure = await asyncio.shield(self._prefetches[path])  # it goes on if this client leaves
             return web.Response(status=502 if failure else 200, text=failure or f"{path} is in the cache.")
+        reads_ahead = request.headers.get("Prefer") == READ_AHEAD
+        if reads_ahead:
+            self._hold_for_connection(request.task, path.removesuffix(_MANIFEST))
         try:
             with self._reading(path):
-                return await self._read(request, path)
+                return await self._read(
+                    request, path, reads_ahead=reads_ahead and not path.endswith(_MANIFEST)
+                )
         except FillError as error:
             return web.Response(status=error.status, text=str(error))
 
@@ -76,6 +86,18 @@ class Cache:
         finally:
             self._readers -= Counter([name])
             self._drop_if_unused(name)
+
+    def _hold_for_connection(self, connection: "asyncio.Task[None]", name: str) -> None:
+        """Keep a content between the requests of one connection, and begin with its first piece."""
+
+        async def hold() -> None:
+            with self._reading(name), contextlib.suppress(FillError):  # the client's own request reports it
+                await self._content(name, (0, _PIECE_BYTES))
+                await asyncio.wait([connection])
+
+        if (connection, name) not in self._holds:
+            self._holds[connection, name] = asyncio.create_task(hold())
+            connection.add_done_callback(lambda _: self._holds.pop((connection, name)))
 
     def _drop_if_unused(self, name: str) -> None:
         if name not in self._shelf and name not in self._readers:
@@ -104,7 +126,7 @@ class Cache:
         try:
             with self._reading(path):
                 content, size_bytes = await self._content(path)
-                position = 0
+                position, content.requested = 0, [(0, size_bytes)]
                 while position < size_bytes:
                     position = await content.available(position, size_bytes, _PREFETCH_PIECE_BYTES)
         except FillError as error:
@@ -114,15 +136,19 @@ class Cache:
         self._log(time.monotonic(), "prefetched", path=path, bytes=size_bytes)
         return None
 
-    async def _read(self, request: web.BaseRequest, path: str) -> web.StreamResponse:
+    async def _read(self, request: web.BaseRequest, path: str, *, reads_ahead: bool) -> web.StreamResponse:
         client = request.remote
-        held_before = self._contents[path].held if path in self._contents else []
+        known = self._contents.get(path)
+        held_before = intersection(known.held, known.requested) if known else []  # read-ahead is no hit
         content, size_bytes = await self._content(path, first_piece(request, _PIECE_BYTES))
         answer = Answer(request, size_bytes)
+        content.requested = merged([*content.requested, (answer.start, answer.stop)])
         try:
             with answer:
                 self._under_way[answer] = path, held_before
                 while (start := answer.position) < answer.stop:
+                    if reads_ahead:
+                        content.read_ahead(start, _PIECE_BYTES)
                     stop = await content.available(start, answer.stop, _PIECE_BYTES, _AHEAD_BYTES)
                     await answer.send(content.file.fileno(), start, min(stop - start, _AHEAD_BYTES // 2))
         except FillError:

@@ -3,6 +3,7 @@
 The logic takes bytes and the time, and owns no socket:
 
     formation/                   step 3: getting into the group
+    manifest.py                  getting the manifest from a neighbour, if the WWAN is slow
     fetcher.py, http_client.py   step 7: fetching blocks over the WWAN
     sender.py, receiver.py       step 8: sharing them over the WLAN; repair.py mends losses, with galois.py
     store.py                     the verified blocks

@@ -12,7 +12,6 @@ import sys
 import time
 from pathlib import Path
 
-from node_apps.station import http_client
 from node_apps.station.connection import dial
 from node_apps.station.fetcher import Fetcher, FetchError
 from node_apps.station.formation import adhoc, radio
@@ -22,13 +21,11 @@ from node_apps.station.loop import Loop
 from node_apps.station.station import Station
 from node_apps.station.store import Store
 from protocol import codec
-from protocol.blocks import Manifest
 from protocol.events import EventFile, Log
 from protocol.messages import CPROXY_PORT, Refusal, Request, Welcome
 
 _ASK_AGAIN_S = 0.2
 _SET_UP_LIMIT_S = 120.0
-_MANIFEST_TRIES = 50
 
 
 class SetUpError(Exception):
@@ -56,29 +53,6 @@ def ask_cproxy(link: socket.socket, request: Request) -> Welcome:
     raise SetUpError("the CProxy did not answer its request")
 
 
-def fetch_manifest(sock: socket.socket, server: tuple[str, int], path: str) -> tuple[Manifest, socket.socket]:
-    """And the connection that brought it. It waits as long as TCP does, since a slow path is no fault."""
-    for tries in range(_MANIFEST_TRIES):
-        try:
-            sock.setblocking(True)
-            return Manifest.parse(_download(sock, server[0], f"{path}.manifest")), sock
-        except (OSError, ValueError) as error:
-            problem = str(error)
-            sock.close()
-            if tries:  # the first connection may have been made before the switch steered it to the cache
-                time.sleep(_ASK_AGAIN_S)
-            sock = dial(server)
-    raise SetUpError(f"it could not fetch the manifest: {problem}")
-
-
-def _download(sock: socket.socket, host: str, path: str) -> bytes:
-    reader, body = http_client.ResponseReader(), b""
-    sock.sendall(http_client.get(host, path))
-    while not reader.has_ended and (data := sock.recv(65536)):
-        body += b"".join(part for part in reader.feed(data) if isinstance(part, bytes))
-    return body
-
-
 def await_start(log: Log) -> None:
     """The testbed starts all agents at one moment, so that loading Python is not timed as downloading."""
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGUSR1})
@@ -93,8 +67,6 @@ def download_again_and_again(options: argparse.Namespace, log: Log) -> None:
         request = codec.decode(line)
         assert isinstance(request, Request)
         download(options, request, functools.partial(log, party=request.party))
-        if options.radio == "adhoc":
-            adhoc.leave(options.interface)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         print(flush=True)
 
@@ -113,24 +85,14 @@ def download(options: argparse.Namespace, request: Request, log: Log) -> None:
     log(welcomed_s, "welcome", ssid=welcome.ssid, member=welcome.member)
 
     joining = radio.Joining(lambda: _join(options, welcome, log))
-    if welcome.hurry:
-        joining.start()
-    manifest, sock = fetch_manifest(sock, server, path)
-    fetched_s = time.monotonic()
-    log(fetched_s, "setup_radio", radio="wwan_rx", start_s=round(welcomed_s, 6), bytes=len(manifest.dump()))
-
+    joining.start()
     file = os.open(options.file, os.O_RDWR)
-    store = Store(manifest, file, keep_shared=options.store == "all")
+    store = Store(file, keep_shared=options.store == "all")
     formation = Formation(welcome, intent=options.intent, log=log)
-    fetcher = Fetcher(host, path, store, log, manifest_s=fetched_s - asked_s)
+    fetcher = Fetcher(host, path, store, log, asked_s=asked_s, alone=welcome.alone)
     station = Station(welcome, formation, store, fetcher, log, welcome_s=welcomed_s - asked_s)
     loop = Loop(station, welcome, link=link, server=server, interface=options.interface, joining=joining)
-    if welcome.hurry:
-        loop.connection.adopt(sock, fetched_s)
-    else:
-        sock.close()
-        joining.start()
-        joining.link()
+    loop.connection.adopt(sock, welcomed_s)
     signal.signal(signal.SIGTERM, lambda *_: loop.stop())
     loop.run()
     station.close(time.monotonic())
@@ -138,9 +100,13 @@ def download(options: argparse.Namespace, request: Request, log: Log) -> None:
         loop.leave()
         link.close()
         os.close(file)
+        if options.radio == "adhoc" and not welcome.alone:
+            adhoc.leave(options.interface)
 
 
 def _join(options: argparse.Namespace, welcome: Welcome, log: Log) -> Link:
+    if welcome.alone:
+        return Link()
     log(time.monotonic(), "joining", ssid=welcome.ssid)
     applicant = Applicant(
         interface=options.interface,

@@ -16,6 +16,13 @@ class Airtime:
         self._log = log
         self._start_s = self._end_s = 0.0
         self._amounts: Counter[str] = Counter()
+        self._labels: dict[str, int] = {}
+
+    def set_sender(self, member: int) -> None:
+        """Name the member whose multicast is received from now on. An event has one sender."""
+        if self._labels != {"sender": member}:
+            self.flush()
+            self._labels = {"sender": member}
 
     def add(self, start_s: float, end_s: float, **amounts: int) -> None:
         """The radio was busy from `start_s` to `end_s`, moving these amounts."""
@@ -32,7 +39,7 @@ class Airtime:
 
     def flush(self) -> None:
         if self._amounts:
-            start_s = round(self._start_s, 6)
-            self._log(self._end_s, self._event, radio=self._radio, start_s=start_s, **self._amounts)
+            fields = {"start_s": round(self._start_s, 6), **self._amounts, **self._labels}
+            self._log(self._end_s, self._event, radio=self._radio, **fields)
             self._amounts.clear()
         self._start_s = self._end_s

@@ -1,5 +1,6 @@
 """The station's TCP connection over the WWAN."""
 
+import math
 import selectors
 import socket
 import struct
@@ -40,6 +41,11 @@ class Connection:
         self._connected = False
         self._packets = 0
 
+    @property
+    def wake_s(self) -> float:
+        """When it is next to dial."""
+        return math.inf if self._sock else self._fetcher.dial_at_s
+
     def service(self, now_s: float) -> None:
         if self._sock and not self._connected and now_s - self._dialled_s > self._fetcher.patience_s:
             self._fetcher.time_out(now_s)
@@ -53,7 +59,7 @@ class Connection:
             try:
                 self._sock.sendall(requests)
             except OSError:
-                self._fetcher.redial(now_s, after_error=True)
+                self._fetcher.redial(now_s, "server")
 
     def close(self) -> None:
         if self._sock:
@@ -89,7 +95,7 @@ class Connection:
             awaited_bytes = min(self._fetcher.awaited_bytes, _READ_BYTES // 2)
             self._sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, awaited_bytes)
         else:
-            self._fetcher.redial(time.monotonic(), after_error=True)
+            self._fetcher.redial(time.monotonic(), "server")
 
     def _listen_for_packets(self) -> None:
         assert self._sock

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import httptools
 
+from protocol.blocks import READ_AHEAD
+
 ByteRange = tuple[int, int]  # (start, stop)
 
 _MAX_HEAD_BYTES = 8192
@@ -20,13 +22,19 @@ class Head(NamedTuple):
 
     status: str
     byte_range: ByteRange | None = None
+    is_ok: bool = False  # the status is 200
 
 
-def get(host: str, path: str, *, byte_range: ByteRange | None = None) -> bytes:
+def get(
+    host: str, path: str, *, byte_range: tuple[int, int | None] | None = None, read_ahead: bool = False
+) -> bytes:
+    """A range without a stop runs to the end."""
     lines = [f"GET {path} HTTP/1.1", f"Host: {host}"]
+    if read_ahead:
+        lines.append(f"Prefer: {READ_AHEAD}")
     if byte_range:
         start, stop = byte_range
-        lines.append(f"Range: bytes={start}-{stop - 1}")
+        lines.append(f"Range: bytes={start}-{'' if stop is None else stop - 1}")
     return "\r\n".join([*lines, "", ""]).encode()
 
 
@@ -34,7 +42,6 @@ class ResponseReader:
     """Takes what one connection brings, and gives each answer's head and then the pieces of its body."""
 
     def __init__(self) -> None:
-        self.has_ended = False  # the first answer
         self._parser = httptools.HttpResponseParser(self)
         self._parts: list[Head | bytes] = []
         self._reason = b""
@@ -67,10 +74,7 @@ class ResponseReader:
     def on_headers_complete(self) -> None:
         code = self._parser.get_status_code()
         status = f"HTTP/{self._parser.get_http_version()} {code} {self._reason.decode('latin-1')}"
-        self._parts.append(Head(status, self._byte_range if code == 206 else None))
+        self._parts.append(Head(status, self._byte_range if code == 206 else None, is_ok=code == 200))
 
     def on_body(self, piece: bytes) -> None:
         self._parts.append(piece)
-
-    def on_message_complete(self) -> None:
-        self.has_ended = True

@@ -62,7 +62,8 @@ class Loop:
             self.connection.service(now_s)
             self._send_control()
             more = not self._blocked and self._send_content()
-            wake_s = min(station.wake_s, float("inf") if self._blocked else station.burst_wake_s)
+            burst_wake_s = float("inf") if self._blocked else station.burst_wake_s
+            wake_s = min(station.wake_s, self.connection.wake_s, burst_wake_s)
             for key, _ in self._selector.select(0 if more else wake_s - time.monotonic()):
                 key.data()
 

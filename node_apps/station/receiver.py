@@ -20,10 +20,13 @@ class Receiver:
     def __init__(self, store: Store, log: Log) -> None:
         self._store, self._log = store, log
         self._partial: dict[int, dict[int, bytes]] = {}
-        self._max_partial = _MAX_PARTIAL_BYTES // store.layout.block_bytes
         self.airtime = Airtime("wlan_rx", log)
         self._last_burst: tuple[int, float] | None = None  # its sender, and when it arrived
         self._longest_gaps_s: dict[int, float] = {}  # by sender, the longest that is not yet a silence
+
+    @property
+    def _max_partial(self) -> int:
+        return _MAX_PARTIAL_BYTES // self._store.layout.block_bytes
 
     def on_symbols(self, sender: int, symbols: list[Symbol], now_s: float) -> None:
         self._meter(sender, now_s, len(symbols))
@@ -40,9 +43,9 @@ class Receiver:
 
     def on_poll(self, sender: int, now_s: float) -> None:
         """A poll leaves the sender's queue as the burst before it ends, and so marks that end."""
-        if self._last_burst:
+        if self._last_burst and self._last_burst[0] == sender:
             self._meter(sender, now_s, 0)
-            self._last_burst = None
+        self._last_burst = None
 
     def answer(self, poll: Poll, now_s: float) -> Answer:
         layout = self._store.layout
@@ -61,6 +64,7 @@ class Receiver:
             if gap_s <= longest_s:
                 since_s -= gap_s
             self._longest_gaps_s[sender] = max(_SILENCE_GAPS * min(gap_s, longest_s), _SHORTEST_SILENCE_S)
+        self.airtime.set_sender(sender)
         self.airtime.add(since_s, now_s, bytes=symbols * SYMBOL_BYTES)
 
     def _assemble(self, block: int, held: dict[int, bytes], now_s: float) -> None:

@@ -11,6 +11,7 @@ from collections import deque
 from node_apps.station.fetcher import Fetcher
 from node_apps.station.formation.election import Formation
 from node_apps.station.gains import Gains
+from node_apps.station.manifest import ManifestExchange
 from node_apps.station.receiver import Receiver
 from node_apps.station.sender import Sender
 from node_apps.station.store import Store
@@ -22,9 +23,11 @@ from protocol.messages import Dismissal, Message, Orders, Poll, Turn, Welcome
 from protocol.sets import NOBODY, Members
 
 Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
-_QUIET_BEATS = 2.5  # without orders over the WWAN, after which reports go over the WLAN as well
+_QUIET_BEATS = 2.5  # without orders or content over the WWAN, after which reports go over the WLAN as well
 # While content waits for the air, formation goes at a quicker beat, for up to so many heartbeats.
 _HURRY_BEATS = 3
+_DOUBT_BEATS = 2.5  # without a packet from a neighbour, after which our beacons ask it for more
+_EXTRA_BEACONS = 48  # from the whole group in one beat, to outlast a burst of losses
 
 
 class Station:
@@ -42,11 +45,15 @@ class Station:
         self.to_cproxy: deque[bytes] = deque()
         self.to_wlan: deque[Datagram] = deque()  # small and urgent; content comes from `next_burst`
         self.formation, self.store, self.fetcher = formation, store, fetcher
+        self.fetcher.reads_ahead = welcome.at_once
         self.wlan_rate = WlanRate()
         self.dismissed = False
         self._welcome, self._me, self._log = welcome, welcome.member, log
         self._receiver = Receiver(store, log)
         self._gains = Gains(store, log)
+        self._exchange = ManifestExchange(welcome, store)
+        self._owner: bool | None = None  # as the link layer has decided
+        self._radio_is_up = self._has_manifest = False
         self._sender: Sender | None = None
         self._probe_polls: list[Datagram] = []
         self._orders = Orders(member=self._me, fetch=welcome.fetch)
@@ -55,15 +62,17 @@ class Station:
         self._finished_turn = 0
         self._heard_s: dict[int, float] = {}
         self._hears = NOBODY
-        self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = 0.0
+        self._direct_orders_s = self._beat_s = self._report_s = self._reported_s = self._extra_beacons_s = 0.0
         self._unheard = self._complete = False
-        self._sequence = 0
+        self._sequence = self._outages = 0
         self._eager_s = messages.eager_s(welcome.members) if welcome.at_once else messages.LEAST_EAGER_S
         self._relay_every = min(1 + welcome.members // 8, messages.SILENT_BEATS - 1)
 
     @property
     def wake_s(self) -> float:
         """When `tick` is next due."""
+        if not self._has_manifest:
+            return min(self._beat_s, self._exchange.due_s)
         return min(self._beat_s, self._hurried_beat_s, self._report_s)
 
     @property
@@ -72,10 +81,10 @@ class Station:
         return self._sender.wake_s if self._sender else math.inf
 
     def on_radio_up(self, now_s: float, *, owner: bool | None) -> None:
-        self.formation.begin(owner=owner)
-        if self._welcome.hurry:
-            self._hurried_beat_s = now_s
-            self._hurry_until_s = now_s + _HURRY_BEATS * self._welcome.heartbeat_s
+        if not self._welcome.alone:
+            self._radio_is_up, self._owner = True, owner
+            self._exchange.begin(now_s)
+            self._begin_formation(now_s)
 
     def from_cproxy(self, data: bytes, now_s: float) -> None:
         try:
@@ -88,9 +97,9 @@ class Station:
         if orders.member != self._me:
             self._multicast(packets.INBOX_PORT + orders.member % messages.MAX_MEMBERS, orders)
             return
-        was_quiet = self._direct_orders_s and self._wwan_quiet(now_s, messages.SILENT_BEATS)
-        if was_quiet and self.fetcher.is_silent(now_s, self._welcome.heartbeat_s):  # else orders only queued
-            self.fetcher.redial(now_s)  # the link is back, and TCP may have backed off for long
+        if orders.outages > self._outages and self.fetcher.is_silent(now_s, self._welcome.heartbeat_s):
+            self.fetcher.redial(now_s, "outage")
+        self._outages = max(self._outages, orders.outages)
         self._direct_orders_s = now_s
         self._follow(orders, now_s)
 
@@ -106,13 +115,14 @@ class Station:
 
     def from_wlan(self, port: int, data: bytes, now_s: float, arrived_s: float) -> None:
         """Take a datagram, unless it is not this group's. The radio had it at `arrived_s`."""
-        with contextlib.suppress(MalformedError):
+        with contextlib.suppress(ValueError):  # a malformed packet, or a malformed manifest
             sender, content = packets.unpack(self._group_id(port), data)
             if sender == self._me:
                 return  # a Wi-Fi Direct owner sends our own multicast back
             if port == packets.DISCOVERY_PORT:
-                if not isinstance(content, list):
-                    self._discover(self.formation.receive(sender, content, self._hears, now_s))
+                self._on_discovery(sender, content, now_s)
+                return
+            if not self._has_manifest:
                 return
             self._heard_s[sender] = max(arrived_s, self._heard_s.get(sender, 0))
             if sender not in self._hears:
@@ -126,6 +136,12 @@ class Station:
                 self._on_message(sender, content, now_s, arrived_s)
 
     def tick(self, now_s: float) -> None:
+        if not self._has_manifest:
+            if not self.store.manifest:
+                self._await_manifest(now_s)
+                return
+            self._has_manifest, self._beat_s = True, now_s
+            self._begin_formation(now_s)
         if now_s >= self._hurried_beat_s:
             hurries = now_s < self._hurry_until_s and self._orders.phase != "run"
             beat_s = messages.HURRIED_BEAT_PER_MEMBER_S * self._welcome.members
@@ -135,10 +151,10 @@ class Station:
         if now_s >= self._beat_s:
             self._beat_s = now_s + self._welcome.heartbeat_s
             # One beat more than the CProxy waits, so that it sees a dead station as dead, not as deaf.
-            since_s = now_s - (messages.SILENT_BEATS + 1) * self._welcome.heartbeat_s
-            self._hears = Members.of(*(member for member, at_s in self._heard_s.items() if at_s > since_s))
+            self._hears = self._heard_within(messages.SILENT_BEATS + 1, now_s)
+            silent = self._hears - self._heard_within(_DOUBT_BEATS, now_s)
             self._discover(self.formation.tick(now_s))
-            self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn))
+            self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn, silent))
             self._gains.record(now_s)
             self.fetcher.tick(now_s)
             self._update_fetch(now_s)
@@ -166,12 +182,58 @@ class Station:
 
     def close(self, now_s: float) -> None:
         """Write out the radio time that is not yet on record."""
-        self.fetcher.redial(now_s)
+        self.fetcher.close(now_s)
         self._receiver.airtime.flush()
         if self._sender:
             self._sender.close(now_s)
 
+    def _await_manifest(self, now_s: float) -> None:
+        """Until it is here, the station can verify nothing, so it neither reports nor joins the group."""
+        if now_s >= self._beat_s:
+            self._beat_s = now_s + self._welcome.heartbeat_s
+            self.fetcher.tick(now_s)
+        if now_s >= self._exchange.due_s:
+            self._discover([self._exchange.request(now_s)])
+
+    def _begin_formation(self, now_s: float) -> None:
+        if self._radio_is_up and self._has_manifest:
+            self.formation.begin(owner=self._owner)
+            if self._welcome.hurry:
+                self._hurried_beat_s = now_s
+                self._hurry_until_s = now_s + _HURRY_BEATS * self._welcome.heartbeat_s
+
+    def _on_discovery(self, sender: int, content: Message | list[packets.Symbol], now_s: float) -> None:
+        match content:
+            case messages.ManifestRequest(to=to):
+                if to == self._me and self._has_manifest:
+                    group_id = self._group_id(packets.DISCOVERY_PORT)
+                    for part in self._exchange.respond(content, now_s):
+                        self.to_wlan.append(
+                            (packets.DISCOVERY_PORT, packets.pack_symbols(group_id, self._me, [part]))
+                        )
+            case _ if not self.store.manifest:
+                self._exchange.on_holder(sender)
+                if isinstance(content, list):
+                    self._exchange.on_parts(content, now_s)
+            case list():
+                pass
+            case _:
+                self._discover(self.formation.receive(sender, content, now_s))
+
+    def _heard_within(self, beats: float, now_s: float) -> Members:
+        since_s = now_s - beats * self._welcome.heartbeat_s
+        return Members.of(*(member for member, at_s in self._heard_s.items() if at_s > since_s))
+
+    def _send_extra_beacons(self, now_s: float) -> None:
+        """A neighbour has stopped hearing us. Without these, a burst of losses would look like a failure."""
+        if now_s - self._extra_beacons_s > self._welcome.heartbeat_s / 2:
+            self._extra_beacons_s = now_s
+            for _ in range(_EXTRA_BEACONS // (1 + len(self._hears))):
+                self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn))
+
     def _on_message(self, sender: int, message: Message, now_s: float, arrived_s: float) -> None:
+        if isinstance(message, messages.Beacon) and self._me in message.silent:
+            self._send_extra_beacons(now_s)
         match message:
             case Poll():
                 self._receiver.on_poll(sender, arrived_s)
@@ -201,11 +263,14 @@ class Station:
         self._advance(now_s)
 
     def _update_fetch(self, now_s: float) -> None:
+        if not self._has_manifest:
+            return
         wanted = self._orders.fetch - self.store.have
         for turn in self._orders.turns:
             if turn.number > self._finished_turn:
                 wanted |= turn.blocks - self.store.stored
         self.fetcher.window = self._orders.window
+        self.fetcher.reads_ahead |= self._orders.eager and self._orders.phase == "run"
         self.fetcher.want(wanted & self.store.layout.everything, now_s, probe=self._orders.phase == "probe")
 
     def _advance(self, now_s: float) -> None:
@@ -261,11 +326,12 @@ class Station:
             first_byte_s=self.fetcher.first_byte_s,
         )
         self.to_cproxy.append(codec.encode(report))
-        if self._unheard or (self._direct_orders_s and self._wwan_quiet(now_s, _QUIET_BEATS)):
+        if self._unheard or self._wwan_quiet(now_s):
             self._multicast(packets.DATA_PORT, report)
 
-    def _wwan_quiet(self, now_s: float, beats: float) -> bool:
-        return now_s - self._direct_orders_s > beats * self._welcome.heartbeat_s
+    def _wwan_quiet(self, now_s: float) -> bool:
+        quiet_s = _QUIET_BEATS * self._welcome.heartbeat_s
+        return now_s - self._direct_orders_s > quiet_s and self.fetcher.is_silent(now_s, quiet_s)
 
     def _group_id(self, port: int) -> int:
         if port == packets.DISCOVERY_PORT or not self.formation.invitation:

@@ -34,7 +34,7 @@ def test_where_the_wwans_are_the_limit_each_byte_is_fetched_about_once(adaptive)
     network.finish()
     assert network.download_time_s < 1.06 * bound_s(FIVE, 10_000_000)
     assert sum(fetched_bytes(network)) < 10_200_000
-    assert not network.logged("probe") and not network.logged("setup_radio")
+    assert not network.logged("probe") and not network.logged("setup_radio", radio="wlan_tx")
     assert all(before[1] <= after[0] for before, after in itertools.pairwise(sorted(network.air)))
 
 
@@ -109,12 +109,14 @@ def test_it_downloads_before_all_have_asked_and_while_the_group_forms(adaptive):
 
 
 @pytest.mark.parametrize("rates", [SLOW_AIR, FIVE])
-def test_if_the_group_never_forms_it_is_no_slower_than_alone(adaptive, rates):
+def test_if_the_group_never_forms_it_is_no_slower_than_alone(adaptive, group, rates):
     network = adaptive(rates, 2_000_000)
     for node in network.nodes:
         node.joining_s = math.inf
     network.finish()
-    assert network.download_time_s < 1.03 * 16 / min(wwan for wwan, _ in rates)
+    alone = group(rates, 2_000_000, scheduler="solo")
+    alone.finish()
+    assert network.download_time_s < 1.03 * alone.download_time_s
 
 
 def test_a_station_by_itself_needs_no_second_plan(adaptive):

@@ -88,7 +88,7 @@ def play(seed, schedulers):
         if draw.random() < 0.2:
             network.add(random_links(draw), draw.choice(names), late=True)
         network.start()
-        if draw.random() < 0.85 or network.scheduler in AT_ONCE:
+        if draw.random() < 0.85 or network.scheduler in (*AT_ONCE, "solo"):
             network.run_to_plan()
         else:
             network.run_until(lambda: network.logged("probe"))

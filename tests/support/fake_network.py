@@ -30,7 +30,7 @@ CSERVER = "10.0.0.1"
 _PACKET_BYTES = packets.SYMBOL_PACKET_BYTES
 _SEND_QUEUE_S = 0.03
 _MOST_FILLER_BYTES = 100_000  # of a piece of the probe, which nobody looks at; the switch counts it all
-_GET = re.compile(rb"GET (\S+) .*?(?:Range: bytes=(\d+)-(\d+)\r\n)?\r\n(?=GET|$)", re.S)
+_GET = re.compile(rb"GET (\S+) .*?(?:Range: bytes=(\d+)-(\d*)\r\n)?\r\n(?=GET|$)", re.S)
 
 
 @dataclass
@@ -179,6 +179,7 @@ class Node:
         self.keeps = True  # what others share, as well as what it fetches
         self.party = ()  # its name and size
         self.station = None
+        self.radio_is_up = False
         self.descriptor = in_memory(self.name)
         self.fetched_bytes = 0  # of content
         self._backlog = None  # while it is paused, what waits in its sockets
@@ -186,7 +187,7 @@ class Node:
         self._air_free_s = self._blocked_s = 0.0
         self._connection = -1
         self._dialled_s = 0.0
-        self._responses = deque()  # [head, position, stop] of each; a probe has no stop
+        self._responses = deque()  # [head, position, stop, body] of each; a probe has no stop
         self.flowing = False
         self._sent_packets = self._received_bytes = 0
         self._piece = (0.0, 1.0, 0)  # (start, end, bytes) of what is on the WWAN now
@@ -242,8 +243,9 @@ class Node:
             self.station.from_cproxy(data, self.network.now_s)
         elif isinstance(welcome := codec.decode(data), Welcome):
             log = self.network.logger(self.name)
-            store = Store(self.network.manifests[self.content], self.descriptor, keep_shared=self.keeps)
-            fetcher = Fetcher(CSERVER, f"/{self.content}", store, log)
+            store = Store(self.descriptor, keep_shared=self.keeps)
+            asked_s = self.network.now_s - 2 * self.links.wwan_delay_s
+            fetcher = Fetcher(CSERVER, f"/{self.content}", store, log, asked_s=asked_s, alone=welcome.alone)
             formation = Formation(welcome, intent=self.intent, log=log)
             welcome_s = 2 * self.links.wwan_delay_s
             self.station = Station(welcome, formation, store, fetcher, log, welcome_s=welcome_s)
@@ -254,6 +256,7 @@ class Node:
                 self._radio_up()
 
     def _radio_up(self):
+        self.radio_is_up = True
         self.station.on_radio_up(self.network.now_s, owner=None)
 
     def from_wlan(self, port, data, arrived_s):
@@ -307,7 +310,7 @@ class Node:
                     network.carry(links, 0, delay_s, node._hear, port, left)
 
     def _listens(self, port):
-        if not (self.station and self.station.formation.has_begun and self.alive and self.wlan_up):
+        if not (self.radio_is_up and self.alive and self.wlan_up):
             return False
         mine = port < packets.INBOX_PORT or port == packets.INBOX_PORT + self.welcome.member
         return port == packets.DISCOVERY_PORT or (mine and self.station.formation.invitation)
@@ -345,14 +348,25 @@ class Node:
             self.network.after(round_trip_s, self._answer, self._responses, requests)
 
     def _answer(self, responses, requests):
-        size_bytes = len(self.network.contents[self.content])
+        content = self.network.contents[self.content]
         for path, first, last in _GET.findall(requests):
             if path.decode() == PROBE_PATH:
-                responses.append([b"HTTP/1.1 200 OK\r\n\r\n", 0, None])
+                responses.append([b"HTTP/1.1 200 OK\r\n\r\n", 0, None, b""])
+            elif path.endswith(b".manifest"):
+                body = self.network.manifests[self.content].dump()
+                responses.append(
+                    [b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(body), 0, len(body), body]
+                )
             else:
-                start, stop = int(first), int(last) + 1
-                head = b"HTTP/1.1 206 OK\r\nContent-Range: bytes %s-%s/%d\r\n" % (first, last, size_bytes)
-                responses.append([head + b"Content-Length: %d\r\n\r\n" % (stop - start), start, stop])
+                start, stop = int(first), int(last or len(content) - 1) + 1
+                head = b"HTTP/1.1 206 OK\r\nContent-Range: bytes %d-%d/%d\r\n" % (
+                    start,
+                    stop - 1,
+                    len(content),
+                )
+                responses.append(
+                    [head + b"Content-Length: %d\r\n\r\n" % (stop - start), start, stop, content]
+                )
         if not self.flowing:
             self._flow()
 
@@ -365,15 +379,18 @@ class Node:
         if not self.wwan_up or self._backlog is not None:
             network.after(0.05, self._flow)
             return
-        head, position, stop = response = self._responses[0]
+        head, position, stop, body = response = self._responses[0]
         rate_bps = network.wwan_bps(self)
         size_bytes = max(500, int(rate_bps / 8 * network.step_s))
         if stop is None:
             data = head + bytes(min(size_bytes, _MOST_FILLER_BYTES))
         else:
             size_bytes = min(size_bytes, stop - position)
-            data = head + self._spoil(network.contents[self.content][position : position + size_bytes], 0)
-            self.fetched_bytes += size_bytes
+            data = body[position : position + size_bytes]
+            if body is network.contents[self.content]:
+                data = self._spoil(data, 0)
+                self.fetched_bytes += size_bytes
+            data = head + data
         response[:2] = b"", position + size_bytes
         if response[1] == stop:
             self._responses.popleft()

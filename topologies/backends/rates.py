@@ -9,6 +9,7 @@ lines/cell.py in their place, through which everything passes.
 import contextlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 from topologies.backends import tcp
 from topologies.backends.lines.process import LineProcess
@@ -28,6 +29,7 @@ _MOST_HEAD_START = 0.01  # of the download
 _PUNCTUAL_BURST_S = 0.0002
 # The sender's socket fills before the queue does.
 _WLAN = Kind(payload_bytes=PACKET_BYTES, burst_s=0.001, queue_s=2.0)
+_PUNCTUAL_WLAN = replace(_WLAN, burst_s=0.0)  # every turn would gain the burst
 _UPLINK = Kind(payload_bytes=SEGMENT_BYTES, burst_s=0.001, queue_s=1.0)
 
 
@@ -74,7 +76,7 @@ class Rates:
             name: Shaper(
                 host.node,
                 host.wlan,
-                kind=_WLAN,
+                kind=_PUNCTUAL_WLAN if punctual else _WLAN,
                 link_bps=MAX_RATE_BPS,
                 rates_bps={OTHERS: max(curves[name].wlan.setup_bps, MIN_RATE_BPS)},
             )

@@ -180,12 +180,12 @@ class Scenario(Table):
     @property
     def streams(self) -> bool:
         """Whether the stations share while they download. The model is then a bound, and has no order."""
-        return self.scheduler == "stream" or self.starts_at_once
+        return self.scheduler in ("stream", "adaptive", "microcast") or self.own_policy
 
     @property
     def starts_at_once(self) -> bool:
         """Whether the download begins with the first request, and there is no probe."""
-        return self.scheduler in ("adaptive", "microcast") or self.own_policy
+        return self.scheduler in ("solo", "adaptive", "microcast") or self.own_policy
 
     @property
     def fetches_directly(self) -> bool:
@@ -236,8 +236,7 @@ class Scenario(Table):
         total_bytes = 0
         for name, content in self.all_contents.items():
             stations = sum(station.content == name for station in self.stations)
-            may_fetch_all = self.scheduler == "solo" or self.starts_at_once
-            held = stations if self.store == "all" or may_fetch_all else 1
+            held = stations if self.store == "all" or self.starts_at_once else 1
             total_bytes += content.length_bytes * (held + 1 + (self.placement != "none"))
         return total_bytes
 

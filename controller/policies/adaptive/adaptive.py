@@ -23,6 +23,7 @@ _LOOK_S = 0.1  # of work for an idle link, to see what it can do now
 _WORTH_A_LOOK_S = 1.0  # of time left
 _LEAST_SAVING = 0.03  # of the time that is left, for a trial to be worth it
 _TRIAL_LEADS = 3  # and it must exceed the time that a trial takes
+_MARGIN = 1.5  # on the time that a station needs to fetch what it lacks
 _TIGHT = 0.8  # of the time left; a station with less work can rest at no cost
 
 
@@ -115,13 +116,25 @@ class Adaptive(Policy):
                 board.assign(member, plan.take_spare(self._downloads.wanted(board, member)))
                 if not member.fetch:
                     self._survey.give_up(board.now_s)
-            elif waits_in_vain:
-                count = self._downloads.wanted(board, member)
-                board.assign(member, (board.lacking(member) - member.fetch).take_last(count))
+            elif waits_in_vain or self._risks_ending_after_solo(board, member):
+                count, lacking = self._downloads.wanted(board, member), board.lacking(member) - member.fetch
+                board.assign(member, (lacking - board.on_air or lacking).take_last(count))
             elif gauge.is_stale(member, board.now_s) and plan.end_s - board.now_s > _WORTH_A_LOOK_S:
                 gauge.forget(member)
                 look_bits = gauge.best_bps(member) * (_LOOK_S + 2 * member.round_trip_s)
                 board.assign(member, plan.take_spare(math.ceil(look_bits / (8 * board.block_bytes)) or 1))
+
+    def _risks_ending_after_solo(self, board: Board, member: Member) -> bool:
+        """Whether it must stop waiting for the air, for the group to end no later than it would alone."""
+        # On a shared link it would take capacity from those whom the plan still needs.
+        rivals = [member] if self._gauge.sharing == lots.PRIVATE else board.downloaders
+        if board.alpha < 1 or self._plan.fresh or any(map(self._plan.fetches, rivals)):
+            return False
+        others = len(board.downloaders) - 1
+        slowest_bps = min(self._gauge.beside_bps(each, others) for each in board.downloaders)
+        solo_end_s = self._began_s + 8 * board.layout.size_bytes / slowest_bps
+        own_s = 8 * board.layout.bytes_of(board.lacking(member)) / self._gauge.beside_bps(member, others)
+        return board.now_s + lead_s(board, member) + _MARGIN * own_s > solo_end_s
 
     def _consider_trial(self, board: Board) -> None:
         """A trial costs time, so it is made only if a shared link would change the plan."""

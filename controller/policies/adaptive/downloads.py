@@ -112,9 +112,7 @@ class Downloads:
         boost = min(max((_SETTLED_TRIPS - age_trips) / (_SETTLED_TRIPS - _SLOW_START_TRIPS), 0), 1)
         least_bits = rate_bps * lead_s(board, member) * (1 + _BOOST * boost)
         block_bits = 8 * board.block_bytes
-        # A cache answers one request after another, so each must outlast its wait for the origin.
-        origin_s = member.report.first_byte_s - member.report.welcome_s
-        piece_s = max(_PIECE_REPORTS * eager_s(len(board.team)), member.round_trip_s / 3, origin_s)
+        piece_s = max(_PIECE_REPORTS * eager_s(len(board.team)), member.round_trip_s / 3)
         piece = max(math.ceil(rate_bps * piece_s / block_bits), 1)
         # Orders wait behind all that is in the buffer, so they must be one piece further ahead.
         if rate_bps * trip_s > _NEGLIGIBLE * piece * block_bits:

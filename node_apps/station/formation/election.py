@@ -1,13 +1,16 @@
 """Step 3 in our own messages: discover, elect an owner by the three-way handshake, be invited.
 
-The two highest intents negotiate, so the highest of all owns the group. Where Wi-Fi Direct has already
-chosen the owner, only the invitation is left, for the group ID and the multicast address.
+The two highest intents negotiate, so the highest of all owns the group. If not all hear each other, a
+station that outranks its neighbours becomes an owner by itself, and members invite whom the owner cannot
+reach. Where Wi-Fi Direct has already chosen the owner, only the invitation is left, for the group ID and the
+multicast address.
 """
 
 import contextlib
 import dataclasses
 import ipaddress
 import zlib
+from collections import Counter
 
 from protocol.events import Log
 from protocol.messages import (
@@ -19,7 +22,8 @@ from protocol.messages import (
     Negotiation,
     Welcome,
 )
-from protocol.sets import Members
+
+_UNANSWERED_HELLOS = 2  # then the owner is gone, or out of the asker's range
 
 
 class Formation:
@@ -30,10 +34,11 @@ class Formation:
         self._intents = {self._me: intent}
         self._beats = 0
         self._greeted_beat: dict[int, int] = {}
+        self._hellos: Counter[int] = Counter()  # heard since this station joined
 
     @property
     def _overdue(self) -> bool:
-        """Then a founder has failed, and the rest go on without it."""
+        """Then a founder has failed or is out of range, and the rest go on without it."""
         return self._beats > ELECTION_BEATS
 
     def begin(self, *, owner: bool | None) -> None:
@@ -48,13 +53,15 @@ class Formation:
             return []
         self._beats += 1
         if self._owns and not self.invitation:
-            self._found_group(now_s)
-        return [] if self.invitation else [Hello(self._intent), *self._open_negotiation()]
+            return self._found_group(now_s)
+        return [] if self.invitation else [Hello(self._intent), *self._elect(now_s)]
 
-    def receive(self, sender: int, message: Message, hears: Members, now_s: float) -> list[Message]:
+    def receive(self, sender: int, message: Message, now_s: float) -> list[Message]:
         match message:
             case Hello() if self.invitation:
-                if self._speaks_for_owner(sender, hears):
+                self._hellos[sender] += 1
+                is_late = sender >= self._welcome.members or self._hellos[sender] > _UNANSWERED_HELLOS
+                if self.invitation.owner == self._me or is_late:
                     return [self._invite(sender, self.invitation)]
             case Hello(intent) if self._elects and sender < self._welcome.members:
                 if sender not in self._intents and len(self._intents) + 1 == self._welcome.members:
@@ -68,8 +75,7 @@ class Formation:
                     return [Negotiation("confirmation", to=sender, intent=self._intent)]
                 if step == "confirmation" and outranks:
                     self._log(now_s, "formation_step", step="negotiated")
-                    group = self._found_group(now_s)
-                    return [self._invite(member, group) for member in self._intents if member != self._me]
+                    return self._found_group(now_s)
             case Invitation(to=self._me) if not self.invitation:
                 with contextlib.suppress(ipaddress.AddressValueError):
                     ipaddress.IPv4Address(message.address)
@@ -77,7 +83,7 @@ class Formation:
                         self._accept(message, now_s)
         return []
 
-    def _open_negotiation(self) -> list[Message]:
+    def _elect(self, now_s: float) -> list[Message]:
         present = [
             member for member, beat in self._greeted_beat.items() if self._beats - beat <= SILENT_BEATS
         ]
@@ -86,17 +92,12 @@ class Formation:
         highest, second, *_ = sorted(
             [self._me, *present], key=lambda member: (-self._intents[member], member)
         )
+        if highest == self._me and self._overdue:  # its neighbours may each be waiting for another station
+            return self._found_group(now_s)
         return [Negotiation("request", to=highest, intent=self._intent)] if second == self._me else []
 
-    def _speaks_for_owner(self, asker: int, hears: Members) -> bool:
-        """The owner invites. Once it is gone, the lowest member left lets latecomers in."""
-        assert self.invitation
-        owner = self.invitation.owner
-        late = asker >= self._welcome.members or self._overdue
-        deputy = late and owner not in hears and all(member >= self._me for member in hears)
-        return owner == self._me or deputy
-
-    def _found_group(self, now_s: float) -> Invitation:
+    def _found_group(self, now_s: float) -> list[Message]:
+        """Become the owner, and invite those who have said hello."""
         # Nothing depends on who owns it, so groups that formed far apart can share when they meet.
         group_id = zlib.crc32(f"{self._welcome.ssid}/group".encode()) or 1
         multicast_address = f"239.78.{group_id >> 8 & 255}.{group_id & 255}"
@@ -108,7 +109,7 @@ class Formation:
             multicast_address=multicast_address,
         )
         self._accept(invitation, now_s)
-        return invitation
+        return [self._invite(member, invitation) for member in self._greeted_beat]
 
     @staticmethod
     def _invite(member: int, group: Invitation) -> Invitation:

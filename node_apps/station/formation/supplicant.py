@@ -9,17 +9,26 @@ from node_apps.station.formation.steps import FormationError, run
 _REPLY_LIMIT_S = 15.0
 
 
-class Supplicant:
-    """Starts the daemon. Like a phone's, it outlives the application, and ends with the testbed."""
+def start(interface: str, settings: dict[str, object], workdir: Path) -> None:
+    """Start the daemon. Like a phone's, it outlives the application, and ends with the testbed."""
+    configuration = workdir / f"{interface}.wpa_supplicant.conf"
+    configuration.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+    log = workdir / f"{interface}.wpa_supplicant.log"
+    # An abstract socket belongs to the station's network namespace, and needs no folder.
+    control = f"@abstract:{_socket_name(interface)}"
+    daemon = ["wpa_supplicant", "-B", "-t", "-Dnl80211", "-i", interface, "-g", control]
+    run([*daemon, "-c", str(configuration), "-f", str(log)], step="start")
 
-    def __init__(self, interface: str, settings: dict[str, object], workdir: Path) -> None:
-        configuration = workdir / f"{interface}.wpa_supplicant.conf"
-        configuration.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-        # An abstract socket belongs to the station's network namespace, and needs no folder.
-        name = f"wpa_supplicant-{interface}"
-        log = workdir / f"{interface}.wpa_supplicant.log"
-        daemon = ["wpa_supplicant", "-B", "-t", "-Dnl80211", "-i", interface, "-g", f"@abstract:{name}"]
-        run([*daemon, "-c", str(configuration), "-f", str(log)], step="start")
+
+def _socket_name(interface: str) -> str:
+    return f"wpa_supplicant-{interface}"
+
+
+class Supplicant:
+    """A connection to the daemon of one interface."""
+
+    def __init__(self, interface: str) -> None:
+        name = _socket_name(interface)
         self._commands, self._events = self._connect(name), self._connect(name)
         self._events.send(b"ATTACH")
         if self.event(_REPLY_LIMIT_S) != ["OK"]:

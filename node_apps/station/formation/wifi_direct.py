@@ -8,13 +8,14 @@
 4. DHCP, from the owner.
 """
 
+import contextlib
 import hashlib
 import re
 import threading
 import time
-import uuid
 from dataclasses import dataclass
 
+from node_apps.station.formation import registrar, supplicant
 from node_apps.station.formation.steps import (
     CHANNEL,
     FREQUENCY_MHZ,
@@ -24,7 +25,6 @@ from node_apps.station.formation.steps import (
     OnStep,
     run,
 )
-from node_apps.station.formation.supplicant import Supplicant
 
 _SUBNET = "192.168.49"  # as on Android
 _ATTEMPTS = 4
@@ -57,8 +57,11 @@ def form(applicant: Applicant, on_step: OnStep) -> Link:
     try:
         begin("start")
         device = _Device(applicant)
-        owner = device.connect(begin)
-        device.fix_rate()
+        if applicant.late:  # it downloads alone meanwhile, so an owner that is out of range is no error
+            device.join_when_found(begin)
+            owner = False
+        else:
+            owner = device.connect(begin)
         begin("dhcp")
         if owner:
             return Link(address=device.serve(), owner=True)
@@ -81,7 +84,7 @@ class _Device:
         name = f"{self._tag}-{applicant.intent}-{applicant.member}"
         settings = {
             "device_name": name,
-            "uuid": _uuid(name),
+            "uuid": registrar.device_uuid(name),
             "device_type": "10-0050F204-5",  # a phone
             "config_methods": "display keypad",
             "p2p_no_group_iface": 1,  # the group runs on this very interface, and so under its shaper
@@ -91,7 +94,8 @@ class _Device:
             "p2p_oper_reg_class": 81,
             "p2p_oper_channel": CHANNEL,
         }
-        self._supplicant = Supplicant(self._interface, settings, self._workdir)
+        supplicant.start(self._interface, settings, self._workdir)
+        self._supplicant = supplicant.Supplicant(self._interface)
 
     def connect(self, begin: OnStep) -> bool:
         """Get into the group, and tell whether as its owner."""
@@ -104,12 +108,13 @@ class _Device:
             else:
                 outcome = self._supplicant.wait((_STARTED, *_FAILED), _CONNECT_LIMIT_S) or ["silence"]
             if outcome[0] == _STARTED:
+                self._fix_rate()
                 return outcome[2] == "GO"
             self._supplicant.ask("P2P_CANCEL")
             self._supplicant.ask("P2P_FLUSH")
         raise FormationError(step, f"the last of {_ATTEMPTS} attempts ended in {' '.join(outcome)}")
 
-    def fix_rate(self) -> None:
+    def _fix_rate(self) -> None:
         """One rate for a client's frames and the owner's. wmediumd knows none of 802.11n's."""
         rates = ["legacy-2.4", str(self._applicant.phy_mbps), "ht-mcs-2.4"]
         run(["iw", "dev", self._interface, "set", "bitrates", *rates], step="dhcp")
@@ -124,7 +129,7 @@ class _Device:
             "lease_file /dev/null\nauto_time 0\n"
         )
         run(["busybox", "udhcpd", "-a", "1", str(configuration)], step="dhcp")  # -a: a new network is empty
-        threading.Thread(target=self._admit, daemon=True).start()
+        registrar.start(self._interface, self._tag, self._pin)
         return address
 
     def lease(self) -> str:
@@ -142,16 +147,15 @@ class _Device:
         while True:
             if self._supplicant.event(None)[:1] == [_REMOVED]:
                 self._supplicant.ask("P2P_FLUSH")
-                while not self._rejoin():
-                    time.sleep(_PEER_REFRESH_S)
+                self.join_when_found(lambda _: None)
 
-    def _rejoin(self) -> bool:
-        try:
-            self.connect(lambda _: None)
-            self.fix_rate()
-        except FormationError:
-            return False
-        return True
+    def join_when_found(self, begin: OnStep) -> None:
+        """Search for the group's owner until it lets this station in."""
+        while True:
+            with contextlib.suppress(FormationError):
+                self.connect(begin)
+                return
+            time.sleep(_PEER_REFRESH_S)
 
     def _assign(self, address: str) -> None:
         run(["ip", "address", "replace", f"{address}/24", "dev", self._interface], step="dhcp")
@@ -196,21 +200,6 @@ class _Device:
                 rank = (int(name[1]), -int(name[2]))
                 peers.append(_Peer(rank, address, owner=bool(bits & _OWNER), forming=bool(bits & _FORMING)))
         return sorted(peers, reverse=True)
-
-    def _admit(self) -> None:
-        """Give each station that knocks a PIN entry of its own, so that many can join at once."""
-        offer = f"IFNAME={self._interface} WPS_PIN"
-        self._supplicant.ask(f"{offer} any {self._pin}")
-        while True:
-            event = " ".join(self._supplicant.event(None))
-            if knock := re.match(rf"P2P-PROV-DISC.* name='({self._tag}-\d+-\d+)'", event):
-                self._supplicant.ask(f"{offer} {_uuid(knock[1])} {self._pin}")
-            elif event.startswith("WPS-REG-SUCCESS"):  # which ends the beacons' offer to enrol: renew it
-                self._supplicant.ask(f"{offer} any {self._pin}")
-
-
-def _uuid(device_name: str) -> uuid.UUID:
-    return uuid.uuid5(uuid.NAMESPACE_OID, device_name)
 
 
 def _pin(number: int) -> str:

@@ -14,6 +14,8 @@ from topologies.files import in_memory
 
 BLOCK_BYTES = SYMBOL_BYTES
 CONTENT = random.Random(1).randbytes(5 * BLOCK_BYTES - 100)
+MANIFEST = Manifest.of(io.BytesIO(CONTENT), len(CONTENT)).dump()
+MANIFEST_RESPONSE = b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(MANIFEST), MANIFEST)
 
 
 def answer(start, stop, *, length=None):
@@ -29,13 +31,48 @@ def answer(start, stop, *, length=None):
 @pytest.fixture
 def store():
     descriptor = in_memory("content")
-    yield Store(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)), descriptor)
+    yield Store(descriptor)
     os.close(descriptor)
+
+
+def with_manifest(store, log=lambda *_, **__: None):
+    fetcher = Fetcher("10.0.0.1", "/film", store, log, asked_s=0, alone=False)
+    assert fetcher.requests(0).startswith(b"GET /film.manifest ")
+    fetcher.feed(MANIFEST_RESPONSE, 0)
+    return fetcher
 
 
 @pytest.fixture
 def fetcher(store):
-    return Fetcher("10.0.0.1", "/film", store, log=lambda *_, **__: None)
+    return with_manifest(store)
+
+
+@pytest.mark.parametrize("piece_bytes", [1, 100, 100_000])
+def test_alone_it_asks_for_the_manifest_and_the_content_in_one_round_trip(store, piece_bytes):
+    fetcher = Fetcher("10.0.0.1", "/film", store, lambda *_, **__: None, asked_s=0, alone=True)
+    assert fetcher.requests(0).endswith(b"GET /film HTTP/1.1\r\nHost: 10.0.0.1\r\nRange: bytes=0-\r\n\r\n")
+    stream = MANIFEST_RESPONSE + answer(0, len(CONTENT))
+    for start in range(0, len(stream), piece_bytes):
+        fetcher.feed(stream[start : start + piece_bytes], 1)
+        assert not fetcher.requests(1)
+    assert store.complete and fetcher.connection == 0
+
+
+@pytest.mark.parametrize(
+    ("stream", "reason"),
+    [
+        (
+            b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n",
+            "manifest request with 'HTTP/1.1 404 Not Found'",
+        ),
+        (b"HTTP/1.1 200 OK\r\nContent-Length: 8\r\n\r\n" + bytes(8), "impossible size"),
+    ],
+)
+def test_a_wrong_manifest_is_asked_for_again_but_not_for_ever(store, stream, reason):
+    fetcher = Fetcher("10.0.0.1", "/film", store, lambda *_, **__: None, asked_s=0, alone=False)
+    with pytest.raises(FetchError, match=reason):
+        while fetcher.requests(0):
+            fetcher.feed(stream, 0)
 
 
 def test_a_window_holds_requests_back_until_a_batch_of_blocks_has_arrived(fetcher):
@@ -47,6 +84,13 @@ def test_a_window_holds_requests_back_until_a_batch_of_blocks_has_arrived(fetche
     assert not fetcher.requests(1)
     fetcher.feed(first[-2 * BLOCK_BYTES - 1 : -2 * BLOCK_BYTES], 2)
     assert f"bytes={3 * BLOCK_BYTES}-{4 * BLOCK_BYTES - 1}\r".encode() in fetcher.requests(2)
+
+
+def test_a_window_takes_blocks_in_the_order_in_which_they_were_wanted(fetcher):
+    fetcher.window = 1
+    fetcher.want(Blocks.of(3), 0)
+    fetcher.want(Blocks.of(0, 3), 0)
+    assert f"bytes={3 * BLOCK_BYTES}-".encode() in fetcher.requests(0)
 
 
 @pytest.mark.parametrize("piece_bytes", [1, 7, 1500, 100_000])
@@ -93,9 +137,7 @@ def test_a_body_that_runs_past_its_range_is_not_taken_for_the_next(fetcher, stor
 
 def test_the_radio_is_on_through_a_silence_and_its_new_connections(store):
     spans = []
-    fetcher = Fetcher(
-        "10.0.0.1", "/film", store, lambda t_s, _, **said: spans.append((said.get("start_s"), t_s))
-    )
+    fetcher = with_manifest(store, lambda t_s, _, **said: spans.append((said.get("start_s"), t_s)))
     fetcher.want(Blocks.of(0), 10)
     dialled_s = []
     for now_s in range(10, 30):

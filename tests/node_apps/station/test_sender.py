@@ -20,7 +20,8 @@ LISTENERS = Members.span(1, 10)
 @pytest.fixture
 def sender():
     descriptor = in_memory("content")
-    store = Store(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)), descriptor)
+    store = Store(descriptor)
+    store.set_manifest(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)))
     store.put(0, CONTENT, shared=False)
     turn = Turn(number=1, blocks=Blocks.of(0), brisk=True)
     yield Sender(turn, store, WlanRate(), log=lambda *_, **__: None, now_s=0.0)

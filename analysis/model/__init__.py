@@ -10,9 +10,11 @@ The corrected one:
     world.py         what each correction does to the links; wires.py has the wired network's part
     transfers.py     plays a plan's downloads and turns in that world
     course.py        plans again when stations part or meet
+    baseline.py      every station downloads for itself, in that same world
 """
 
-from analysis.model.corrections import CORRECTIONS, Corrected, alone_from_request, corrected, corrected_for
+from analysis.model.baseline import Alone, baseline
+from analysis.model.corrections import CORRECTIONS, Corrected, corrected, corrected_for
 from analysis.model.prediction import (
     GroupModel,
     first_group,
@@ -25,12 +27,13 @@ from analysis.model.timing import Interval, Plan, Prediction, follow_plans, setu
 
 __all__ = [
     "CORRECTIONS",
+    "Alone",
     "Corrected",
     "GroupModel",
     "Interval",
     "Plan",
     "Prediction",
-    "alone_from_request",
+    "baseline",
     "corrected",
     "corrected_for",
     "first_group",

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from analysis.model import course, wires
@@ -48,14 +47,6 @@ def corrected_for(group: GroupModel, correction: Correction) -> Prediction | Non
     return prediction if correction == "relay" or _differ(group.one_hop, prediction) else None
 
 
-def alone_from_request(group: GroupModel) -> Prediction:
-    """If each station downloaded everything from the moment that it asks, with no CProxy and no prefetch."""
-    cache = "warm" if group.scenario.cache == "warm" else "cold"
-    alone = replace(group, scenario=group.scenario.model_copy(update={"scheduler": "solo", "cache": cache}))
-    (prediction,) = _predict([alone], CORRECTIONS, has_cproxy=False)
-    return prediction
-
-
 def _that_may_matter(groups: Sequence[GroupModel]) -> Iterator[Correction]:
     scenario = groups[0].scenario
     all_wwans_bps = sum(links.wwan.peak_bps for group in groups for links in group.links.values())
@@ -71,9 +62,7 @@ def _that_may_matter(groups: Sequence[GroupModel]) -> Iterator[Correction]:
     return (correction for correction in CORRECTIONS if present[correction])
 
 
-def _predict(
-    groups: Sequence[GroupModel], corrections: Collection[Correction], *, has_cproxy: bool = True
-) -> list[Prediction]:
+def _predict(groups: Sequence[GroupModel], corrections: Collection[Correction]) -> list[Prediction]:
     scenario = groups[0].scenario
     curves = {name: links for group in groups for name, links in group.links.items()}
     if scenario.has_range:
@@ -82,7 +71,7 @@ def _predict(
         )
     relaying = [group for group in groups if scenario.group == "p2p" and group.owner in group.team]
     owners = {name: group.owner for group in relaying for name in group.links if group.owner}
-    return course.follow(groups, World(scenario, curves, corrections, owners=owners, has_cproxy=has_cproxy))
+    return course.follow(groups, World(scenario, curves, corrections, owners=owners))
 
 
 def _differ(one: Prediction, other: Prediction) -> bool:

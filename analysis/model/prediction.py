@@ -45,11 +45,6 @@ class GroupModel:
             intervals += timing.follow_plans(team, self.plans, power).intervals
         return timing.priced(intervals, power, self.links, team=team)
 
-    def alone(self) -> Prediction:
-        """The same stations, if each downloaded everything."""
-        intervals = timing.download_alone(self.links, self.size_bytes)
-        return timing.priced(intervals, self.scenario.power.for_scheduler(), self.links, team=())
-
     def hindsight_bound_s(self) -> float:
         """The least time for a group that knows the future, and downloads and multicasts each byte once.
 
@@ -57,7 +52,7 @@ class GroupModel:
         the sender that is fastest at that moment, and saving its bytes for a better moment might beat that.
         """
         if len(self.links) == 1:
-            return self.alone().download_time_s
+            return self.one_hop.download_time_s
         return fluid.stream(self.links, 8 * self.size_bytes).end_s
 
 

@@ -1,7 +1,7 @@
 """When each download and each turn takes place, if they compete for a wire, the cell or the air."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from analysis.model import fluid, timing
@@ -20,6 +20,7 @@ class Task:
     stages: Sequence[Plan] = ()
     stream_bytes: int = 0  # in place of stages
     alone: Mapping[str, int] = field(default_factory=dict)  # the bytes that each of the others downloads
+    late_s: Mapping[str, float] = field(default_factory=dict)  # by how much some of those begin later
 
     @property
     def has_work(self) -> bool:
@@ -94,7 +95,7 @@ def _transfers(task: Task, world: World, crowded: Mapping[str, Links], start_s: 
         last_turn[:] = transfers[-1:]
 
     for name, size_bytes in task.alone.items():
-        download(name, size_bytes, after=())
+        download(name, size_bytes, after=()).wait_s += task.late_s.get(name, 0.0)
     for name, size_bytes in task.held:
         turn(name, size_bytes, after=())
     stage_before: list[_Transfer] = []
@@ -173,7 +174,11 @@ def _play(
             transfer.start_s = now_s + transfer.wait_s
         if all(transfer in rivals for transfer in begun):
             return
-        rates_bps, change_s = _rates_bps(begun, world, now_s)
+        ahead = _ahead_in_cache(transfers, world)
+        rates_bps, change_s = _rates_bps(begun, world, now_s, cached=[each.station for each in ahead])
+        for behind, first in ahead.items():  # until it has read all that the cache holds
+            if (closing_bps := rates_bps.get(behind, 0.0) - rates_bps.get(first, 0.0)) > 0:
+                change_s = min(change_s, now_s + (first.moved_bits - behind.moved_bits) / closing_bps)
         done_s = {
             each: now_s + (8 * each.size_bytes - each.moved_bits) / rates_bps[each] for each in rates_bps
         }
@@ -188,7 +193,19 @@ def _play(
         now_s = next_s
 
 
-def _rates_bps(begun: list[_Transfer], world: World, now_s: float) -> tuple[dict[_Transfer, float], float]:
+def _ahead_in_cache(transfers: Sequence[_Transfer], world: World) -> dict[_Transfer, _Transfer]:
+    """For each download that reads from a cold cache what another has had it fetch: that other download."""
+    if world.scenario.scheduler != "solo" or world.fill_bps == math.inf:
+        return {}
+    in_order = sorted(transfers, key=lambda each: each.moved_bits)
+    firsts = {world.contents[each.station]: each for each in in_order}
+    pairs = ((each, firsts[world.contents[each.station]]) for each in transfers)
+    return {each: first for each, first in pairs if each.moved_bits < first.moved_bits - 1}
+
+
+def _rates_bps(
+    begun: list[_Transfer], world: World, now_s: float, *, cached: Collection[str]
+) -> tuple[dict[_Transfer, float], float]:
     """Of those that flow, and until when that holds."""
     flow_from_s = {transfer: transfer.start_s + transfer.start_up_s for transfer in begun}
     change_s = min((at_s for at_s in flow_from_s.values() if at_s > now_s), default=math.inf)
@@ -196,7 +213,7 @@ def _rates_bps(begun: list[_Transfer], world: World, now_s: float) -> tuple[dict
     for radio in RADIOS:
         flowing = [each for each, at_s in flow_from_s.items() if at_s <= now_s and each.radio == radio]
         names = [transfer.station for transfer in flowing]
-        by_name = world.rates_bps(radio, names, now_s)
+        by_name = world.rates_bps(radio, names, now_s, cached=cached)
         rates_bps |= {each: by_name[each.station] for each in flowing if by_name[each.station]}
         change_s = min(change_s, world.next_change_s(radio, names, now_s))
     return rates_bps, change_s

@@ -34,9 +34,10 @@ def round_trip_s(scenario: Scenario, name: str) -> float:
     radio_s = next(station.lte.round_trip_s for station in scenario.stations if station.name == name)
     network = scenario.network
     detour_s = network.edge.delay_s if scenario.placement == "edge" else 0.0
-    if scenario.placement == "edge" and scenario.cache != "cold":
+    is_full = scenario.cache == "warm" or (scenario.cache == "prefetch" and scenario.scheduler != "solo")
+    if scenario.placement == "edge" and is_full:
         return radio_s + 2 * detour_s
-    if scenario.placement == "core" and scenario.cache != "cold":
+    if scenario.placement == "core" and is_full:
         return radio_s + 2 * network.backhaul.delay_s
     return radio_s + 2 * (2 * detour_s + network.backhaul.delay_s + network.transit.delay_s)
 

@@ -7,14 +7,13 @@ from typing import Literal
 from analysis.model import wires
 from protocol.messages import LEAST_HEARTBEAT_S, POLL_S, WITNESSES, heartbeat_s
 from topologies.links import air
-from topologies.links.curve import PACKET_BYTES, Links, Radio
+from topologies.links.curve import PACKET_BYTES, Links, Radio, RateCurve
 from topologies.scenario.places import coverage_of
 from topologies.scenario.schema import Scenario
 
 Correction = Literal["backhaul", "relay", "cell", "air", "delay", "movement"]
 
 _MESSAGE_BYTES = 130  # of a beacon, a poll or an answer, about, as an IP packet
-_ORDERS_BYTES = 200
 _LEAST_FREE = 0.01  # of a link that the messages alone would fill
 
 
@@ -36,6 +35,10 @@ class World:
         """
         self.scenario = scenario
         self.curves = curves
+        self.contents = {station.name: station.content for station in scenario.stations}
+        self.online: Mapping[
+            str, RateCurve
+        ] = {}  # 0 while an event stops that station's download, and else 1
         self.owners = owners if "relay" in corrections else {}
         knows_ranges = scenario.has_range and ("air" in corrections or "movement" in corrections)
         self.coverage = coverage_of(scenario, still="movement" not in corrections) if knows_ranges else None
@@ -54,21 +57,36 @@ class World:
         shared_bps, _ = wires.limits_bps(self.scenario)
         return shared_bps if "backhaul" in self._corrections else math.inf
 
+    @property
+    def fill_bps(self) -> float:
+        """The most that a cold cache gets from the origin."""
+        _, fill_bps = wires.limits_bps(self.scenario)
+        return fill_bps if "backhaul" in self._corrections else math.inf
+
     def crowding(self, outsiders: int) -> float:
         """That of `scheduler.lots.Sharing`, beside so many more stations that are always busy."""
         return 1 / (1 + self.scenario.cell.background + outsiders) if self._in_one_cell else 0.0
 
-    def rates_bps(self, radio: Radio, busy: Sequence[str], now_s: float) -> dict[str, float]:
-        """What each of these stations gets, while just they download, or just they multicast."""
+    def rates_bps(
+        self, radio: Radio, busy: Sequence[str], now_s: float, *, cached: Collection[str] = ()
+    ) -> dict[str, float]:
+        """What each of these stations gets, while just they download, or just they multicast.
+
+        The `cached` read bytes that a cold cache has already fetched for another.
+        """
         own_bps = {name: self.curves[name].of(radio).at(now_s) for name in busy}
+        own_bps |= {name: 0.0 for name in busy if name in self.online and not self.online[name].at(now_s)}
         working_bps = {name: rate_bps for name, rate_bps in own_bps.items() if rate_bps}
-        shares_bps = self._downloads(working_bps) if radio == "wwan" else self._turns(working_bps, now_s)
+        shares_bps = (
+            self._downloads(working_bps, cached) if radio == "wwan" else self._turns(working_bps, now_s)
+        )
         return own_bps | shares_bps
 
     def next_change_s(self, radio: Radio, busy: Sequence[str], now_s: float) -> float:
         """Until then, `rates_bps` holds."""
         names = [*busy, *(self.owners[name] for name in busy if radio == "wlan" and name in self.owners)]
         changes_s = [self.curves[name].of(radio).next_change_s(now_s) for name in names]
+        changes_s += [self.online[name].next_change_s(now_s) for name in busy if name in self.online]
         if self.coverage and radio == "wlan":
             changes_s.append(self.coverage.next_change_s(now_s))
         return min(changes_s, default=math.inf)
@@ -83,43 +101,36 @@ class World:
         if "delay" not in self._corrections:
             return 0.0
         trip_s = self._trips_s[name]
-        is_connected = self._has_cproxy and self.scenario.scheduler != "solo"  # since the probe
-        # A handshake comes first, or else the manifest, if there has been no set-up.
-        before_s = 0.0 if is_connected and not self.scenario.starts_at_once else trip_s
+        if self.scenario.scheduler == "solo":  # the handshake, which begins with the request to the CProxy
+            before_s = max(trip_s - 2 * self.message_s(name), 0.0)
+        else:  # the manifest, unless there has been a set-up
+            before_s = trip_s if self.scenario.starts_at_once else 0.0
         return before_s + wires.start_up_s(trip_s, rate_bps, size_bytes)
 
-    def _downloads(self, own_bps: Mapping[str, float]) -> dict[str, float]:
-        free_bps = {
-            name: rate_bps * self._left_by_orders(name, rate_bps) for name, rate_bps in own_bps.items()
-        }
-        rates_bps = {name: min(rate_bps, self._most_bps(name)) for name, rate_bps in free_bps.items()}
+    def _downloads(self, own_bps: Mapping[str, float], cached: Collection[str]) -> dict[str, float]:
+        rates_bps = {name: min(rate_bps, self._most_bps(name)) for name, rate_bps in own_bps.items()}
+        missing_bps = {name: rate_bps for name, rate_bps in rates_bps.items() if name not in cached}
+        fill_bps = self._fill_share_bps(missing_bps)
+        rates_bps |= {name: min(rate_bps, fill_bps) for name, rate_bps in missing_bps.items()}
         if self._in_one_cell:  # they share its time
-            wanted = {name: rates_bps[name] / free_bps[name] for name in rates_bps}
+            wanted = {name: rates_bps[name] / own_bps[name] for name in rates_bps}
             share = _fair_level(wanted, dict.fromkeys(wanted, 1.0), greedy=self.scenario.cell.background)
-            rates_bps = {name: min(rate_bps, share * free_bps[name]) for name, rate_bps in rates_bps.items()}
+            rates_bps = {name: min(rate_bps, share * own_bps[name]) for name, rate_bps in rates_bps.items()}
         if "backhaul" in self._corrections:
             level_bps = _fair_level(rates_bps, dict.fromkeys(rates_bps, 1 / self.backhaul_bps))
             rates_bps = {name: min(rate_bps, level_bps) for name, rate_bps in rates_bps.items()}
         return rates_bps
 
-    def _left_by_orders(self, name: str, rate_bps: float) -> float:
-        """The share of a downlink that the orders leave. In one cell, everybody's orders take of it."""
-        if self._has_cproxy and self._in_one_cell:
-            links_bps = {other: links.wwan.setup_bps for other, links in self.curves.items()}
-        elif self._has_cproxy and self.scenario.has_lte and "delay" in self._corrections:
-            links_bps = {name: rate_bps}
-        else:
-            return 1.0
-        taken = sum(8 * _ORDERS_BYTES / self._beats_s[each] / links_bps[each] for each in links_bps)
-        return max(1 - taken, _LEAST_FREE)
+    def _fill_share_bps(self, wanted_bps: Mapping[str, float]) -> float:
+        """The most at which a cold cache gets one content, if these stations are waiting for the origin."""
+        by_content: dict[str, float] = {}
+        for name, rate_bps in wanted_bps.items():
+            by_content[self.contents[name]] = max(rate_bps, by_content.get(self.contents[name], 0.0))
+        return _fair_level(by_content, dict.fromkeys(by_content, 1 / self.fill_bps))
 
     def _most_bps(self, name: str) -> float:
-        """What one download gets at most, however fast its WWAN is."""
-        _, behind_cache_bps = wires.limits_bps(self.scenario)
-        return min(
-            behind_cache_bps if "backhaul" in self._corrections else math.inf,
-            self._lte[name].most_bps(self._trips_s[name]) if "delay" in self._corrections else math.inf,
-        )
+        """What TCP gets at most, however fast the WWAN is."""
+        return self._lte[name].most_bps(self._trips_s[name]) if "delay" in self._corrections else math.inf
 
     def _turns(self, own_bps: Mapping[str, float], now_s: float) -> dict[str, float]:
         # A Wi-Fi Direct client is no faster than its owner, who must send it all again.

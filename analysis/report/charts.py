@@ -19,6 +19,7 @@ _PAPER = (
     ("relay", "Wi-Fi Direct relay", canvas.PURPLE),
 )
 _LEFT_OUT = (
+    ("setup", "manifest and probe", canvas.SKY),
     ("wlan_idle", "WLAN idle", canvas.GREEN),
     ("wwan_promotion", "LTE promotion", canvas.BLACK),
     ("wwan_tail", "LTE tail", canvas.LIGHT_GREY),

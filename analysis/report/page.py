@@ -142,6 +142,7 @@ def _section(run: Run, exhibits: _Exhibits, png: Path | None) -> _Section:
     exhibits.table("groups", tables.groups(result))
     exhibits.table("corrected", tables.corrected(result))
     exhibits.table("from_request", tables.from_request(result))
+    exhibits.table("stations_from_request", tables.stations_from_request(result))
     exhibits.table("stations", tables.stations(result))
     exhibits.table("energy", tables.energy(result))
     exhibits.table("plans", tables.plans(result))

@@ -16,7 +16,6 @@ from analysis.report import steps as eight_steps
 from analysis.report.saved import Run
 from analysis.results.energy import RADIO_STATES
 from analysis.results.schema import Chunk, Figure, FromRequest, Result
-from analysis.results.summary import saved
 from topologies.readers.units import format_size, rounded
 
 
@@ -33,7 +32,7 @@ _UNITS = {
     "bps": _Unit("Mbit/s", 1e-6, ".1f"),
 }
 _SHARES = {"error": ("+.1%", 3), "ratio": (".0%", 2), "saved": (".0%", 2)}  # the form, and its decimals
-_STATES = ("total", *RADIO_STATES, "relay", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
+_STATES = ("total", *RADIO_STATES, "relay", "setup", "wlan_idle", "wwan_promotion", "wwan_tail", "extended")
 _Row = dict[str, object]
 
 
@@ -201,22 +200,28 @@ def corrected(result: Result) -> Table:
 
 
 def from_request(result: Result) -> Table:
-    rows: list[_Row] = [
-        {
-            "ssid": group.ssid,
-            "time_s": figures.time_s,
-            "alone_time_s": figures.alone_time_s,
-            "time_saved": saved(figures.time_s, figures.alone_time_s),
-            "energy_j": figures.energy_j,
-            "alone_energy_j": figures.alone_energy_j,
-            "energy_saved": saved(figures.energy_j, figures.alone_energy_j),
-            "wwan_bytes": figures.wwan_bytes,
-            "alone_wwan_bytes": figures.alone_wwan_bytes,
-        }
-        for group in result.groups
-        if (figures := group.from_request)
-    ]
-    return Table.of(rows)
+    return Table.of(
+        [{"ssid": g.ssid, **_beside_alone(g.from_request)} for g in result.groups if g.from_request]
+    )
+
+
+def stations_from_request(result: Result) -> Table:
+    return Table.of(
+        [{"station": s.name, **_beside_alone(s.from_request)} for s in result.stations if s.from_request]
+    )
+
+
+def _beside_alone(figures: FromRequest) -> _Row:
+    return {
+        "time_s": figures.time_s,
+        "alone_time_s": figures.alone_time_s,
+        "time_saved": figures.saved("time_s"),
+        "energy_j": figures.energy_j,
+        "alone_energy_j": figures.alone_energy_j,
+        "energy_saved": figures.saved("energy_j"),
+        "wwan_bytes": figures.wwan_bytes,
+        "alone_wwan_bytes": figures.alone_wwan_bytes,
+    }
 
 
 def stations(result: Result) -> Table:
@@ -250,8 +255,9 @@ def energy(result: Result) -> Table:
 
 
 def mean_energy(result: Result) -> dict[str, float]:
-    """Of the main group, by state."""
-    energies = [station.energy_j for station in result.stations_of(result.groups[0])]
+    """Of the main group's surviving stations, by state."""
+    members = result.stations_of(result.groups[0])
+    energies = [station.energy_j for station in [s for s in members if s.survived] or members]
     return {state: fmean(getattr(energy, state) for energy in energies) for state in _STATES}
 
 

@@ -16,7 +16,8 @@ summary.py    a result as text for the terminal
 Whether the figures can be trusted:
 checks.py         gathers each fault.py, and says who is to blame; start here
 rates.py          did each link keep to its rate? air.py knows wmediumd's limit
-overrun.py        does the scenario explain the gap to the model? critical_path.py divides it
+overrun.py        does the scenario explain the gap to the model? critical_path.py divides it,
+                  and causes.py names its main cause
 disturbances.py   when the scenario itself had a link out of order
 host.py           when the host fell behind
 """

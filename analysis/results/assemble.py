@@ -21,6 +21,7 @@ from analysis.results.stations import describe_station
 from protocol.events import Event
 from topologies.links.curve import Links
 from topologies.scenario.loading import RESULT_FORMAT
+from topologies.scenario.schema import Scenario
 
 _LIBRARIES = ("cproxy-testbed", "mininet", "os-ken", "ryu", "numpy", "scipy")
 
@@ -32,7 +33,9 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
     main_ssid = next(iter(contents))
     evidence = Evidence(record, curves, clock_s=record.first("plan", ssid=main_ssid)["t_s"])
 
-    downloads = [GroupDownload(evidence, ssid, content) for ssid, content in contents.items()]
+    sizes_bytes = {s.name: record.first("content", name=s.content)["bytes"] for s in scenario.stations}
+    alone = model.baseline(scenario, curves, sizes_bytes)
+    downloads = [GroupDownload(evidence, ssid, content, alone) for ssid, content in contents.items()]
     corrected = model.corrected([download.model for download in downloads])
     groups = [download.describe(each) for download, each in zip(downloads, corrected, strict=True)]
     stations = [describe_station(evidence, station.name, downloads) for station in scenario.stations]
@@ -48,12 +51,12 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
         alpha=scenario.alpha,
         seed=scenario.seed,
         valid=not faults,
-        warnings=[*faults, *checks.remarks(valid=not faults), *remarks(record, groups, stations)],
+        warnings=[*faults, *checks.remarks(valid=not faults), *remarks(evidence, groups, stations)],
         content=main.content,
         download_time_s=main.download_time_s,
         energy_j=main.energy_j,
         from_request=main.from_request,
-        schedule=planned if any(chunk.bytes for chunk in planned) else _multicast(main, stations),
+        schedule=planned if any(chunk.bytes for chunk in planned) else _parts(scenario, main, stations),
         stations=stations,
         groups=groups,
         failures=describe_failures(evidence, groups),
@@ -64,8 +67,10 @@ def analyse(record: Record, curves: Mapping[str, Links]) -> schema.Result:
     )
 
 
-def _multicast(group: schema.Group, stations: Sequence[schema.Station]) -> list[schema.Chunk]:
-    """What each station came to share, for a policy that began without a plan."""
+def _parts(scenario: Scenario, group: schema.Group, stations: Sequence[schema.Station]) -> list[schema.Chunk]:
+    """What each station came to share, if the policy began without a plan. With `solo`, its download."""
+    if scenario.scheduler == "solo":
+        return [schema.Chunk(station=name, bytes=group.content.bytes) for name in group.stations]
     members = [station for station in stations if station.ssid == group.ssid]
     return [schema.Chunk(station=station.name, bytes=station.wlan_tx_bytes) for station in members]
 

@@ -141,19 +141,25 @@ class Checks:
 
     def _disagreements(self) -> Iterator[str]:
         """The stations' records, against the kernel's counters."""
-        duration_s = max(group.start_s + (group.download_time_s.emulated or 0) for group in self._groups)
+        duration_s = self._download.duration_s
+        counted_until_s = self._record.first("counters_after")["at_s"]
         counted_from_s = self._record.first("counters_before")["at_s"]
         for station in self._sound:
             probes = self._record.setup_spans(station.name, "wlan_tx")
             if station.ssid != self._groups[0].ssid or any(span.end_s > counted_from_s for span in probes):
                 continue  # its probe may fall within the count
+            # What a sender had queued when the last copy was complete may have left after the kernel's count.
+            queued = [
+                span for span in self._record.spans(station.name, "wlan_tx") if span.end_s > counted_until_s
+            ]
+            queued_bytes = sum(span.size_bytes + span.repair_bytes for span in queued)
             sent_bytes = station.wlan_tx_bytes + station.repair_bytes + station.relayed_bytes
-            for link, claimed, counted in (
-                ("WWAN", station.wwan_bytes, station.wwan_interface_bytes),
-                ("WLAN", sent_bytes, station.wlan_interface_bytes),
+            for link, claimed, unsure, counted in (
+                ("WWAN", station.wwan_bytes, 0, station.wwan_interface_bytes),
+                ("WLAN", sent_bytes, queued_bytes, station.wlan_interface_bytes),
             ):
                 most = _WITH_HEADERS * claimed + _CALLED_OFF_BYTES + _SIGNALLING_BYTES_PER_S * duration_s
-                if not _LEAST_COUNTED * claimed <= counted <= most:
+                if not _LEAST_COUNTED * (claimed - unsure) <= counted <= most:
                     yield f"{station.name} recorded {claimed} bytes on its {link}, and the kernel {counted}"
 
     def _broken_copies(self) -> Iterator[str]:

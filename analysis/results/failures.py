@@ -30,8 +30,11 @@ class Outcome(NamedTuple):
 
 
 def describe_failures(evidence: Evidence, groups: Sequence[Group]) -> list[Failure]:
+    """The events that concern these groups."""
     forecasts = {group.ssid: _Forecasts(evidence, group) for group in groups}
-    applied = evidence.record.find("applied")
+    members = {name for group in groups for name in group.stations}
+    others = {event["station"] for event in evidence.record.find("member")} - members
+    applied = [event for event in evidence.record.find("applied") if event["station"] not in others]
     failures = []
     for index, event in enumerate(applied):
         notice = _notice(evidence.record, event, later=applied[index + 1 :])
@@ -107,7 +110,10 @@ def forecast(evidence: Evidence, group: Group, plan: Plan) -> Outcome:
     def transfer_s(chunk: Chunk, radio: Radio, start_s: float) -> float:
         return evidence.available[chunk.station].of(radio).finish_s(start_s, 8 * chunk.bytes) - start_s
 
-    spent_j = sum(_spent_j(evidence, name, until_s=plan.at_s) for name in group.stations)
+    kills = evidence.record.find("applied", action="kill")
+    killed = {event["station"] for event in kills if event["t_s"] - evidence.clock_s <= plan.at_s}
+    living = [name for name in group.stations if name not in killed] or group.stations
+    spent_j = sum(_spent_j(evidence, name, until_s=plan.at_s) for name in living)
     ends_s = []
     for chunk in plan.alone:
         download_s = transfer_s(chunk, "wwan", plan.at_s)
@@ -126,9 +132,9 @@ def forecast(evidence: Evidence, group: Group, plan: Plan) -> Outcome:
             air_s = transfer_s(chunk, "wlan", air_free_s)
             air_free_s += air_s
             spent_j += power.wwan_rx_w * download_s + air_w * air_s
-    return Outcome(time_s=max([air_free_s, *ends_s]) - group.start_s, energy_j=spent_j / len(group.stations))
+    return Outcome(time_s=max([air_free_s, *ends_s]) - group.start_s, energy_j=spent_j / len(living))
 
 
 def _spent_j(evidence: Evidence, station: str, until_s: float) -> float:
-    on_s = energy.radio_on_s(evidence.record, station, until_s=evidence.clock_s + until_s)
+    on_s = energy.radio_on_s(evidence, station, until_s=until_s)
     return sum(energy.paper_j(evidence.record.scenario.power, on_s).values())

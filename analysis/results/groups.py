@@ -58,18 +58,38 @@ def relayed_bytes(record: Record, station: str) -> int:
     return max(record.growth("stations", station, "wlan_relayed_bytes"), 0)
 
 
+def is_complete(record: Record, station: str, sha256: str) -> bool:
+    """Whether it holds the content of that hash. With `store = "own"` there is no whole copy to hash."""
+    same_hash = record.first("file", station=station).get("sha256") == sha256
+    return bool(record.find("complete", station=station)) and (same_hash or record.scenario.store == "own")
+
+
+def survived(record: Record, station: str) -> bool:
+    """Not so if it was killed first, or was not among those that the run still waited for when it gave up."""
+    if record.find("complete", station=station):
+        return True
+    gave_up = record.first("gave_up")
+    is_cut_off = bool(gave_up) and station not in gave_up["stations"]
+    return not (is_cut_off or record.find("applied", station=station, action="kill"))
+
+
 class GroupDownload:
     """What one group did, and what the model expected of it."""
 
-    def __init__(self, evidence: Evidence, ssid: str, content_name: str) -> None:
+    def __init__(
+        self, evidence: Evidence, ssid: str, content_name: str, alone: Mapping[str, model.Alone]
+    ) -> None:
         record = evidence.record
         self._evidence = evidence
         self._record = record
+        self._alone = alone
         self.ssid = ssid
         self.stations = [event["station"] for event in record.find("member", ssid=ssid)]
         self.stations.sort(key=list(evidence.curves).index)
         owners = self._of_members(record.find("joined", owner=True))
-        self._owner: str | None = owners[0]["station"] if owners else None
+        self._owner: str | None = (
+            max(owners, key=lambda event: event["intent"])["station"] if owners else None
+        )
 
         source = record.first("content", name=content_name)
         self.content = schema.Content(bytes=source["bytes"], sha256=source["sha256"])
@@ -78,17 +98,27 @@ class GroupDownload:
             record.scenario, evidence.curves, self._plans, size_bytes=self.content.bytes, owner=self._owner
         )
 
-        # Both are on the run's clock. There is no end if no station got the content.
+        # Times are on the run's clock. There is no end unless every surviving station got the content.
         self._start_s: float = record.first("plan", ssid=ssid)["t_s"]
-        ends_s = [event["t_s"] for event in self._of_members(record.find("complete"))]
-        self._end_s: float | None = max(ends_s, default=None)
+        self._asked_s = {name: record.first("request", station=name)["t_s"] for name in self.stations}
+        self._done_s: dict[str, float] = {
+            name: record.first("complete", station=name)["t_s"]
+            for name in self.stations
+            if is_complete(record, name, self.content.sha256)
+        }
+        wanting = [station.name for station in record.scenario.stations if station.content == content_name]
+        has_failed = any(
+            survived(record, name) and not is_complete(record, name, self.content.sha256) for name in wanting
+        )
+        self._end_s = None if has_failed else max(self._done_s.values(), default=None)
+        # A station that was lost halfway has used little, and would pull a mean down.
+        self._counted = [name for name in self.stations if survived(record, name)] or self.stations
         self._setup = SetUp(evidence, ssid, self.stations)
         self.energies = {name: self._energy(name) for name in self.stations}
 
     def describe(self, corrected: model.Corrected) -> schema.Group:
         predictions = {
             "model": self.model.one_hop,
-            "alone": self.model.alone(),
             "shared_backhaul": model.corrected_for(self.model, "backhaul"),
             "relayed": model.corrected_for(self.model, "relay"),
             "corrected": corrected.prediction if corrected.added_s else None,
@@ -96,21 +126,43 @@ class GroupDownload:
         times_s = {key: _finite(each.download_time_s) for key, each in predictions.items() if each}
         energies_j = {key: _finite(each.energy_j) for key, each in predictions.items() if each}
         emulated_s = None if self._end_s is None else self._end_s - self._start_s
-        emulated_j = fmean(self.energies[name].total for name in self.stations)
+        emulated_j = fmean(self.energies[name].total for name in self._counted)
+        alone_j = self._record.scenario.power.wwan_rx_w * fmean(
+            self._alone[name].time_s for name in self._counted
+        )
+        from_request = self.from_request()
         return schema.Group(
             ssid=self.ssid,
             content=self.content,
             stations=self.stations,
             owner=self._owner,
             start_s=self._start_s - self._evidence.clock_s,
-            download_time_s=schema.Figure(emulated=emulated_s, **times_s),
-            energy_j=schema.Figure(emulated=emulated_j, **energies_j),
-            from_request=self._from_request(emulated_j),
+            download_time_s=schema.Figure(emulated=emulated_s, alone=from_request.alone_time_s, **times_s),
+            energy_j=schema.Figure(emulated=emulated_j, alone=_finite(alone_j), **energies_j),
+            from_request=from_request,
             corrections_s={
                 name: added_s for name, added_s in corrected.added_s.items() if math.isfinite(added_s)
             },
             plans=self._plans,
             setup=self._setup.describe(),
+        )
+
+    def from_request(self, station: str | None = None) -> schema.FromRequest:
+        """The figures of that station, or of the whole group, beside the same stations' baseline."""
+        members, counted = ([station], [station]) if station else (self.stations, self._counted)
+        end_s = self._done_s.get(station) if station else self._end_s
+        alone, power = self._alone, self._record.scenario.power
+        fetched_bytes = sum(
+            span.size_bytes for name in members for span in self._record.spans(name, "wwan_rx")
+        )
+        alone_s = max(alone[name].end_s for name in counted) - min(alone[name].start_s for name in members)
+        return schema.FromRequest(
+            time_s=None if end_s is None else end_s - min(self._asked_s[name] for name in members),
+            energy_j=fmean(self.energies[name].extended for name in counted),
+            wwan_bytes=fetched_bytes + sum(map(self._setup.wwan_bytes, members)),
+            alone_time_s=_finite(alone_s),
+            alone_energy_j=_finite(fmean(energy.alone_j(power, alone[name].time_s) for name in counted)),
+            alone_wwan_bytes=sum(alone[name].size_bytes for name in members),
         )
 
     def model_energy_j(self, station: str) -> float | None:
@@ -122,23 +174,34 @@ class GroupDownload:
         return [event for event in events if event["station"] in self.stations]
 
     def _energy(self, name: str) -> schema.Energy:
+        """Its WLAN is up from when it begins to join until its group is done, or it is killed."""
         record = self._record
-        end_s = self._start_s if self._end_s is None else self._end_s
-        joined_s = record.first("joined", station=name).get("t_s", end_s)
-        killed_s = record.first("applied", station=name, action="kill").get("t_s", end_s)
-        shares = record.scenario.scheduler != "solo" and len(self.stations) > 1
-        in_group_s = min(end_s, killed_s) - max(self._start_s, joined_s) if shares else 0.0
-        relay_s = self._relay_s(name) if name == self._owner else 0.0
-        return energy.of_station(record, name, in_group_s=in_group_s, relay_s=relay_s)
+        end_s: float = self._end_s or record.first("counters_after")["t_s"]
+        up_s = record.first("joining", station=name).get("t_s", end_s)
+        killed_s: float = record.first("applied", station=name, action="kill").get("t_s", end_s)
+        return energy.of_station(
+            record.scenario.power,
+            energy.radio_on_s(self._evidence, name),
+            self._setup.radio_on_s(name, relays=name == self._owner and record.scenario.group == "p2p"),
+            transfers=[*self._setup.wwan_spans(name), *record.spans(name, "wwan_rx")],
+            wlan_up_s=min(end_s, killed_s) - up_s,
+            relay_s=self._relay_s(name),
+        )
 
     def _relay_s(self, owner: str) -> float:
-        """Relayed bytes pass the owner's shaper, at its rate while the owner was hearing them."""
-        heard = self._record.spans(owner, "wlan_rx")
-        allowed_bits = self._evidence.allowed_bits(self._evidence.curves[owner].wlan, heard)
-        if not allowed_bits:
+        """Relayed bytes pass the owner's shaper, at its rate while its clients were sending.
+
+        Its radio relays even if its agent is dead, and records nothing.
+        """
+        if not (relayed_bits := 8 * relayed_bytes(self._record, owner)):
             return 0.0
-        heard_s = sum(span.duration_s for span in heard)
-        return 8 * relayed_bytes(self._record, owner) * heard_s / allowed_bits
+        sent = [
+            span for name in self.stations if name != owner for span in self._record.spans(name, "wlan_tx")
+        ]
+        curve = self._evidence.curves[owner].wlan
+        allowed_bits = self._evidence.allowed_bits(curve, sent)
+        rate_bps = allowed_bits / sum(span.duration_s for span in sent) if allowed_bits else curve.peak_bps
+        return relayed_bits / rate_bps
 
     def _plan(self, event: Event) -> schema.Plan:
         return schema.Plan(
@@ -148,18 +211,6 @@ class GroupDownload:
             chunks=_chunks(event["chunks"]),
             alone=_chunks(event["alone"]),
             links=event["links"],
-        )
-
-    def _from_request(self, download_j: float) -> schema.FromRequest:
-        setup, alone = self._setup, model.alone_from_request(self.model)
-        fetched = [span for name in self.stations for span in self._record.spans(name, "wwan_rx")]
-        return schema.FromRequest(
-            time_s=None if self._end_s is None else self._end_s - setup.asked_s,
-            energy_j=download_j + fmean(map(setup.energy_j, self.stations)),
-            wwan_bytes=sum(span.size_bytes for span in fetched) + sum(map(setup.wwan_bytes, self.stations)),
-            alone_time_s=_finite(alone.download_time_s),
-            alone_energy_j=_finite(alone.energy_j),
-            alone_wwan_bytes=self.content.bytes * len(self.stations),
         )
 
 

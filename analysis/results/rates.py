@@ -1,6 +1,7 @@
 """Whether the links kept to the rates that they were set to, in the download and in the probe."""
 
 import itertools
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from analysis.results import air, host
 from analysis.results.disturbances import Disturbances
 from analysis.results.evidence import Evidence
 from analysis.results.fault import Fault
-from analysis.results.record import Span, busy_s
+from analysis.results.record import Record, Span, busy_s, union
 from analysis.results.schema import Following, Group
 from topologies.links.curve import PACKET_BYTES, RADIOS, Links, Radio
 
@@ -52,6 +53,19 @@ def following(evidence: Evidence, station: str, radio: Radio, links: Links) -> F
         return None
     off_bits = [abs(carried - allowed) for carried, allowed in zip(carried_bits, allowed_bits, strict=True)]
     return Following(ratio=sum(carried_bits) / all_bits, error=sum(off_bits) / all_bits)
+
+
+def reconnections(record: Record, station: str, cause: str) -> list[Span]:
+    """From the last byte on each connection that ended for this cause, to the first byte on the next.
+
+    The station reads nothing then, though its link is in order: it still carries the bytes that were
+    cancelled, or the server sends none.
+    """
+    firsts_s = [event["t_s"] for event in record.find("first_byte", station=station)]
+    return [
+        Span(event["start_s"], next((t_s for t_s in firsts_s if t_s > event["t_s"]), math.inf))
+        for event in record.find("reconnect", station=station, cause=cause)
+    ]
 
 
 class RateCheck:
@@ -136,6 +150,11 @@ class RateCheck:
             fault = Fault(text, during, lost_s=on_s * (1 - 1 / ratio)) if is_changing else Fault(text)
             return Miss(name, radio, ratio, fault)
         lost_s = on_s * (1 - carried_bits / least_bits)
+        if radio == "wwan":
+            gaps = union(
+                reconnections(self._record, name, "cancelled") + reconnections(self._record, name, "server")
+            )
+            lost_s -= sum(gap.overlap_s(span) for gap in gaps for span in spans)
         tolerance = _CHANGING_TOLERANCE if is_changing else _TOLERANCE
         if radio == "wlan":
             tolerance += SIGNALLING_BPS * on_s / least_bits
@@ -181,7 +200,7 @@ class RateCheck:
     def _fairly_probed_radios(self) -> Sequence[Radio]:
         """Those whose rates the probe could find, though it loads every WWAN and one WLAN at once."""
         scenario = self._record.scenario
-        if scenario.scheduler == "solo" or scenario.starts_at_once:
+        if scenario.starts_at_once:
             return []
         all_links = self._evidence.curves.values()
         wwans_bps = sum(links.wwan.setup_bps for links in all_links)

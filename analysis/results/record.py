@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,19 @@ class Span:
     end_s: float
     size_bytes: int = 0
     repair_bytes: int = 0
+    sender: str = ""  # of what a WLAN received
 
     @property
     def duration_s(self) -> float:
         return self.end_s - self.start_s
+
+    def until(self, end_s: float) -> "Span":
+        """The part before that time, with its share of the bytes."""
+        if self.end_s <= end_s:
+            return self
+        share = (end_s - self.start_s) / self.duration_s
+        size_bytes, repair_bytes = round(share * self.size_bytes), round(share * self.repair_bytes)
+        return replace(self, end_s=end_s, size_bytes=size_bytes, repair_bytes=repair_bytes)
 
     def overlap_s(self, other: "Span") -> float:
         return max(min(self.end_s, other.end_s) - max(self.start_s, other.start_s), 0.0)
@@ -66,12 +75,15 @@ class Record:
             if event["source"] in names:
                 event["station"] = names[event["source"]]
             self._by_name[event["event"]].append(event)
+        ssids = {event["station"]: event["ssid"] for event in self._by_name["welcome"]}
+        members = {(event["ssid"], event["member"]): event["station"] for event in self._by_name["welcome"]}
         for event in self._by_name["radio"] + self._by_name["setup_radio"]:
             span = Span(
                 start_s=event["start_s"],
                 end_s=event["t_s"],
                 size_bytes=event["bytes"],
                 repair_bytes=event.get("repair_bytes", 0),
+                sender=members.get((ssids.get(event["station"]), event.get("sender")), ""),
             )
             self._spans[event["event"], event["station"], event["radio"]].append(span)
 

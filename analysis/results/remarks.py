@@ -4,26 +4,27 @@ import math
 from collections.abc import Iterator, Sequence
 
 from analysis.model import CORRECTIONS
+from analysis.results.evidence import Evidence
 from analysis.results.record import Record
 from analysis.results.schema import Figure, Group, Station
-from topologies.readers.units import rounded
+from topologies.readers.units import format_rate, rounded
 from topologies.scenario.schema import Scenario
 
-_SLOWEST_PROBED = "300 kbit/s"
 _WORTH_A_REMARK = 0.01  # of the time or the energy
 
 
-def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]) -> Iterator[str]:
-    scenario = record.scenario
+def remarks(evidence: Evidence, groups: Sequence[Group], stations: Sequence[Station]) -> Iterator[str]:
+    record, curves, scenario = evidence.record, evidence.curves, evidence.record.scenario
     yield from _corrections(groups)
     for group in groups:
         if apart := [name for name in _loners(scenario, group) if name not in unanswered(record, group)]:
             yield f"out of range at the start, and so left to download alone: {', '.join(apart)}"
         if alone := unanswered(record, group):
+            members = [station for station in scenario.stations if station.name in group.stations]
             yield (
                 f"nothing was shared with {', '.join(alone)}, because the probe got no answer over the WLAN, "
-                f"as when that loses nearly all or is slower than about {_SLOWEST_PROBED}; each downloaded "
-                "everything itself, and the model is of that plan"
+                f"whose lowest rate is {format_rate(min(curves[s.name].wlan.setup_bps for s in members), 3)} "
+                f"and highest loss {max(station.wlan_loss for station in members):.0%}"
             )
     if record.during("cache_moved"):
         yield (
@@ -37,8 +38,9 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
         yield "the rules of your app sent no request to the cache; `cproxy check` tries them one by one"
     for gap in record.find("capture_gap"):
         yield f"{gap['file']} {gap['gap']}"
-    if again := sum(plan.is_unforeseen for plan in groups[0].plans):
-        yield f"the model is that of the first plan, but the CProxy made {again} more as links changed"
+    if again := [plan.reason for plan in groups[0].plans if plan.is_unforeseen]:
+        reasons = ", ".join(dict.fromkeys(again))
+        yield f"the model is that of the first plan, but the CProxy made {len(again)} more ({reasons})"
     if scenario.stages > 1 and (scenario.streams or scenario.scheduler == "solo"):
         yield f"the scheduler {scenario.scheduler} has no stages, so that setting changes nothing"
     idle_places = [s for s in scenario.stations if s.position_m and not s.takes_wwan_from_place]
@@ -47,7 +49,7 @@ def remarks(record: Record, groups: Sequence[Group], stations: Sequence[Station]
     if scenario.cell.background and not scenario.cell.is_shared:
         yield 'cell.background changes nothing without cell.sharing = "proportional-fair"'
     if cut_off := [station.name for station in stations if not station.survived]:
-        yield f"killed or cut off, and so not counted in the time: {', '.join(cut_off)}"
+        yield f"killed or cut off, and so not counted in the time or the mean energy: {', '.join(cut_off)}"
 
 
 def unanswered(record: Record, group: Group) -> list[str]:
@@ -69,11 +71,11 @@ def _corrections(groups: Sequence[Group]) -> Iterator[str]:
     for group in groups:
         time_s, energy_j = group.download_time_s, group.energy_j
         if _departs(time_s) or _departs(energy_j):
-            causes = ", ".join(
-                f"{text} ({rounded(group.corrections_s[name], 2):+.2f} s)"
-                for name, text in CORRECTIONS.items()
-                if name in group.corrections_s
-            )
+            added_s = {name: rounded(each_s, 2) for name, each_s in group.corrections_s.items()}
+            shown = [name for name in CORRECTIONS if added_s.get(name)] or [
+                n for n in CORRECTIONS if n in added_s
+            ]
+            causes = ", ".join(f"{CORRECTIONS[name]} ({added_s[name]:+.2f} s)" for name in shown)
             yield (
                 f"the paper's model does not hold for {group.ssid}, as it leaves out {causes}; corrected, "
                 f"the model gives {time_s.corrected or math.inf:.2f} s and "

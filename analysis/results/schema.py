@@ -24,8 +24,8 @@ class Figure(_Part):
     """One quantity, by the model and as measured."""
 
     model: float | None  # None: by the model it never ends
-    emulated: float | None  # None: no station got the content
-    alone: float | None  # the model of everyone downloading everything
+    emulated: float | None  # None: the download failed
+    alone: float | None  # the baseline of `FromRequest`, with only the paper's parts of the energy
     shared_backhaul: float | None = None  # the model, corrected, where a wired segment is the bottleneck
     relayed: float | None = None  # the model, corrected for the relay of a Wi-Fi Direct owner
     corrected: float | None = None  # the model with every correction, where any changes it
@@ -40,15 +40,26 @@ class Figure(_Part):
 
 
 class FromRequest(_Part):
-    """What the users see: from the first station's request to the last verified copy."""
+    """What the users see, from the request to the verified copy: of one station, or of a group.
 
-    time_s: float | None  # None: no station got the content
-    energy_j: float  # the mean
-    wwan_bytes: int  # the sum
-    # The model of everyone downloading everything from that same moment, over the same wires.
+    A group's time ends with its last copy, its energy is the mean of the stations that survived, and its
+    bytes are the sum. In format 1 both energies leave out LTE's promotion and tail, and idle listening.
+    """
+
+    time_s: float | None  # None: the download failed
+    energy_j: float  # all that the radios used
+    wwan_bytes: int
+    # The model of every station of every group downloading for itself. None: that download would fail.
     alone_time_s: float | None
     alone_energy_j: float | None
     alone_wwan_bytes: int
+
+    def saved(self, field: Literal["time_s", "energy_j", "wwan_bytes"]) -> float | None:
+        """The share of going alone that was saved. It is negative for a loss, and None if either failed."""
+        emulated, alone = getattr(self, field), getattr(self, f"alone_{field}")
+        return (
+            None if self.time_s is None or not (self.alone_time_s and alone) else float(1 - emulated / alone)
+        )
 
 
 class Chunk(_Part):
@@ -99,13 +110,15 @@ class Energy(_Part):
     wlan_tx: float
     wlan_rx: float
     relay: float
+    setup: float = 0.0  # the manifest and the probe
     wlan_idle: float
     wwan_promotion: float
     wwan_tail: float
 
     @property
     def extended(self) -> float:
-        return self.total + self.wlan_idle + self.wwan_promotion + self.wwan_tail
+        """The radios' whole energy."""
+        return self.total + self.setup + self.wlan_idle + self.wwan_promotion + self.wwan_tail
 
 
 class Following(_Part):
@@ -133,6 +146,7 @@ class Station(_Part):
     radio_on_s: dict[str, float]
     energy_j: Energy
     model_energy_j: float | None
+    from_request: FromRequest | None = None  # None: it never asked, or the result is of format 1
     following: dict[str, Following]
     peak_memory_bytes: int | None
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from analysis.results import energy, schema
+from analysis.results import schema
 from analysis.results.evidence import Evidence
-from analysis.results.record import busy_s
+from analysis.results.record import Span, busy_s
 
 
 class SetUp:
@@ -14,9 +14,7 @@ class SetUp:
         self._record = record
         self._ssid = ssid
         self._sent_s = {name: busy_s(record.setup_spans(name, "wlan_tx")) for name in stations}
-        # Both are on the run's clock.
-        self.asked_s: float = min(record.first("request", station=name)["t_s"] for name in stations)
-        self._planned_s: float = record.first("plan", ssid=ssid)["t_s"]
+        self._planned_s: float = record.first("plan", ssid=ssid)["t_s"]  # on the run's clock
         readings = [event for event in record.find("counters") if event["t_s"] <= self._planned_s]
         self._switched_bytes: dict[str, int] = readings[-1]["wwan_bytes"] if readings else {}
 
@@ -31,7 +29,7 @@ class SetUp:
         joining_s = [e["t_s"] for e in record.find("joining", ssid=self._ssid) if e["t_s"] < formed_s]
         return schema.SetUp(
             network_s=record.first("ready")["t_s"] - record.first("began")["t_s"],
-            formation_s=formed_s - min(joining_s),
+            formation_s=formed_s - min(joining_s, default=formed_s),
             prefetch_s=fetched["t_s"] - asked["t_s"] if fetched else None,
             probe_s=self._planned_s - probed_s,
         )
@@ -40,18 +38,24 @@ class SetUp:
         """The manifest and the probe. The switch also counts what was under way when the station hung up."""
         return max(self._read_bytes(station), self._switched_bytes.get(station, 0))
 
-    def energy_j(self, station: str) -> float:
-        record = self._record
+    def wwan_spans(self, station: str) -> list[Span]:
+        """When its WWAN was busy with the manifest and the probe, and with what came after it hung up."""
+        spans = self._record.setup_spans(station, "wwan_rx")
         unread_bits = 8 * (self.wwan_bytes(station) - self._read_bytes(station))
-        unread_s = unread_bits / self._evidence.available[station].wwan.setup_bps
+        if not (spans and unread_bits):
+            return spans
+        end_s = spans[-1].end_s
+        return [*spans, Span(end_s, end_s + unread_bits / self._evidence.available[station].wwan.setup_bps)]
+
+    def radio_on_s(self, station: str, *, relays: bool) -> dict[str, float]:
         # No program reads the WLAN's probe, but the radio of every member that is there receives it.
-        was_there = record.first("request", station=station)["t_s"] < self._planned_s
-        on_s = {
-            "wwan_rx": busy_s(record.setup_spans(station, "wwan_rx")) + unread_s,
-            "wlan_tx": self._sent_s[station],
-            "wlan_rx": sum(self._sent_s.values()) - self._sent_s[station] if was_there else 0.0,
+        was_there = self._record.first("request", station=station)["t_s"] < self._planned_s
+        heard_s = sum(self._sent_s.values()) - self._sent_s[station] if was_there else 0.0
+        return {
+            "wwan_rx": busy_s(self.wwan_spans(station)),
+            "wlan_tx": self._sent_s[station] + (heard_s if relays else 0.0),
+            "wlan_rx": heard_s,
         }
-        return sum(energy.paper_j(record.scenario.power, on_s).values())
 
     def _read_bytes(self, station: str) -> int:
         return sum(span.size_bytes for span in self._record.setup_spans(station, "wwan_rx"))

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from analysis.results import energy, rates, schema
 from analysis.results.evidence import Evidence
-from analysis.results.groups import GroupDownload, relayed_bytes
-from analysis.results.record import Record
+from analysis.results.groups import GroupDownload, is_complete, relayed_bytes, survived
 from topologies.links.curve import RADIOS, Links
 
 
@@ -14,7 +13,6 @@ def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDow
     group = next((download for download in downloads if name in download.stations), None)
     file = record.first("file", station=name)
     done = record.first("complete", station=name)
-    same_hash = group is not None and file.get("sha256") == group.content.sha256
     fetched = record.spans(name, "wwan_rx")
     sent = record.spans(name, "wlan_tx")
     links = Links(wwan=evidence.available[name].wwan, wlan=evidence.curves[name].wlan)
@@ -22,8 +20,8 @@ def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDow
     return schema.Station(
         name=name,
         ssid=group.ssid if group else None,
-        complete=bool(done) and (same_hash or record.scenario.store == "own"),  # `own` keeps no whole copy
-        survived=bool(done) or not _was_lost(record, name),
+        complete=group is not None and is_complete(record, name, group.content.sha256),
+        survived=survived(record, name),
         sha256=file.get("sha256"),
         file=file.get("file", ""),
         wwan_bytes=sum(span.size_bytes for span in fetched),
@@ -34,17 +32,12 @@ def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDow
         wlan_interface_bytes=record.growth("stations", name, "wlan_tx_bytes"),
         complete_s=done["t_s"] - evidence.clock_s if done else None,
         first_byte_s=record.first("first_byte", station=name).get("waited_s"),
-        radio_on_s=energy.radio_on_s(record, name),
-        energy_j=group.energies[name] if group else energy.of_station(record, name),
+        radio_on_s=energy.radio_on_s(evidence, name),
+        energy_j=group.energies[name]
+        if group
+        else schema.Energy(**dict.fromkeys(schema.Energy.model_fields, 0.0)),
         model_energy_j=group.model_energy_j(name) if group else None,
+        from_request=group.from_request(name) if group else None,
         following={radio: figures for radio, figures in following.items() if figures},
         peak_memory_bytes=file.get("peak_memory_bytes"),
     )
-
-
-def _was_lost(record: Record, name: str) -> bool:
-    """Whether it was killed, or was not among those that the run still waited for when it gave up."""
-    if record.find("applied", station=name, action="kill"):
-        return True
-    gave_up = record.first("gave_up")
-    return bool(gave_up) and name not in gave_up["stations"]

@@ -1,5 +1,6 @@
 """A result as text for the terminal."""
 
+from collections.abc import Sequence
 from statistics import fmean
 
 from rich import box
@@ -8,6 +9,8 @@ from rich.table import Table
 
 from analysis.results.schema import Figure, FromRequest, Group, Result, Station
 from topologies.readers.units import format_size, rounded
+
+_BASELINE_ERROR = 0.03  # a smaller loss is within the accuracy of the modelled baseline
 
 
 def console() -> Console:
@@ -38,7 +41,7 @@ def show(result: Result) -> None:
             f"scheduler {result.scheduler}, alpha {result.alpha:g}, backend {result.backend}, "
             f"{result.time} time\n"
         )
-        out.print(_stations(result, group), "", _figures(group), "")
+        out.print(_stations(result, group), "", _figures(result, group), "")
         if group.from_request:
             out.print(_from_request(group.from_request), "")
         for line in _notes(result, group):
@@ -63,17 +66,16 @@ def _cache(result: Result) -> str:
 
 
 def _stations(result: Result, group: Group) -> Table:
-    rows = table("station", "WWAN (MB)", "multicast (MB)", "energy (J)", "done (s)", "file")
+    """Each station's bytes, and its time and energy from its own request beside its own baseline."""
+    rows = table(
+        "station", "WWAN (MB)", "multicast (MB)", "time (s)", "alone (s)", "energy (J)", "alone (J)", "file"
+    )
     order = [chunk.station for chunk in group.plans[0].chunks] + group.stations
     for station in sorted(result.stations_of(group), key=lambda station: order.index(station.name)):
-        rows.add_row(
-            station.name,
-            number(station.wwan_bytes / 1e6),
-            number(station.wlan_tx_bytes / 1e6),
-            number(station.energy_j.total),
-            number(station.complete_s),
-            _file_state(station),
-        )
+        own = station.from_request
+        figures = (own.time_s, own.alone_time_s, own.energy_j, own.alone_energy_j) if own else (None,) * 4
+        megabytes = (station.wwan_bytes / 1e6, station.wlan_tx_bytes / 1e6)
+        rows.add_row(station.name, *map(number, (*megabytes, *figures)), _file_state(station))
     return rows
 
 
@@ -83,15 +85,16 @@ def _file_state(station: Station) -> str:
     return "INCOMPLETE" if station.survived else "lost"
 
 
-def _figures(group: Group) -> Table:
+def _figures(result: Result, group: Group) -> Table:
+    model = "model (bound)" if result.scenario.streams else "model"
+
     def cells(figure: Figure) -> dict[str, str]:
         by_column = {
-            "model": number(figure.model),
+            model: number(figure.model),
             "emulated": number(figure.emulated),
             "error": number(figure.error, "+.1%"),
             "corrected": number(figure.corrected),
             "its error": number(figure.corrected_error, "+.1%"),
-            "alone (model)": number(figure.alone),
         }
         if not group.corrections_s:
             del by_column["corrected"], by_column["its error"]
@@ -100,38 +103,47 @@ def _figures(group: Group) -> Table:
     times = cells(group.download_time_s)
     rows = table("from the schedule", *times)
     rows.add_row("download time (s)", *times.values())
-    rows.add_row("mean energy (J)", *cells(group.energy_j).values())
+    rows.add_row("paper's energy (J)", *cells(group.energy_j).values())
     return rows
 
 
 def _from_request(figures: FromRequest) -> Table:
     rows = table("from the request", "emulated", "alone (model)", "saved")
-    for title, emulated, alone in (
-        ("time (s)", figures.time_s, figures.alone_time_s),
-        ("energy (J)", figures.energy_j, figures.alone_energy_j),
-        ("cellular (MB)", figures.wwan_bytes / 1e6, figures.alone_wwan_bytes / 1e6),
+    for title, emulated, alone, saved in (
+        ("time (s)", figures.time_s, figures.alone_time_s, figures.saved("time_s")),
+        ("whole energy (J)", figures.energy_j, figures.alone_energy_j, figures.saved("energy_j")),
+        (
+            "cellular (MB)",
+            figures.wwan_bytes / 1e6,
+            figures.alone_wwan_bytes / 1e6,
+            figures.saved("wwan_bytes"),
+        ),
     ):
-        share = saved(emulated, alone)
-        rows.add_row(title, number(emulated), number(alone), number(share and rounded(share, 2), ".0%"))
+        rows.add_row(title, number(emulated), number(alone), number(saved and rounded(saved, 2), ".0%"))
     return rows
 
 
-def saved(emulated: float | None, alone: float | None) -> float | None:
-    """As a share of going alone. It is negative if sharing cost more."""
-    return 1 - emulated / alone if emulated is not None and alone else None
+def worse_than_alone(stations: Sequence[Station]) -> str:
+    """A sentence that counts the stations which lost by sharing."""
+    owns = [station.from_request for station in stations if station.survived and station.from_request]
+    failed = sum(own.time_s is None and own.alone_time_s is not None for own in owns)
+    slower = failed + sum((own.saved("time_s") or 0) < -_BASELINE_ERROR for own in owns)
+    costlier = sum((own.saved("energy_j") or 0) < -_BASELINE_ERROR for own in owns)
+    return f"Worse than alone: {slower} of {len(owns)} phones in time, and {costlier} in energy."
 
 
 def _notes(result: Result, group: Group) -> list[str]:
     stations = result.stations_of(group)
     setup = group.setup
     notes = [
-        "Energy is measured radio-on time at modelled powers. With idle listening and LTE's "
-        f"promotion and tail it is {fmean(station.energy_j.extended for station in stations):.2f} J."
+        worse_than_alone(stations),
+        "Energy is measured radio-on time at modelled powers. The whole energy, as in the stations' rows, "
+        "adds the set-up, idle listening, and LTE's promotion and tail.",
     ]
     if relay_j := sum(station.energy_j.relay for station in stations):
         notes.append(
-            f"Relaying cost the owner {group.owner} {relay_j:.2f} J, or {relay_j / len(stations):.2f} J "
-            "of the mean; the paper's one-hop model has none, and the corrected one has it."
+            f"Relaying cost the owner {group.owner} {relay_j:.2f} J; the paper's one-hop model has none, "
+            "and the corrected one has it."
         )
     followed = [station.following["wwan"] for station in stations if "wwan" in station.following]
     if followed and any(station.steady_wwan_bps is None for station in result.scenario.stations):
@@ -139,6 +151,8 @@ def _notes(result: Result, group: Group) -> list[str]:
             f"The WWANs delivered {fmean(link.ratio for link in followed):.1%} of their changing "
             f"rates, and were {fmean(link.error for link in followed):.1%} off in a mean quarter second."
         )
+    if result.scheduler == "solo":
+        return notes
     steps = [f"group formation {setup.formation_s:.1f} s"]
     if setup.prefetch_s is not None:
         steps.append(f"prefetch {setup.prefetch_s:.1f} s")
@@ -161,7 +175,7 @@ def _failures(result: Result) -> Table:
             number(failure.at_s),
             number(failure.noticed_after_s),
             failure.noticed_by or "-",
-            number(failure.cost_s, "+.2f"),
-            number(failure.cost_j, "+.2f"),
+            number(failure.cost_s and rounded(failure.cost_s, 2), "+.2f"),
+            number(failure.cost_j and rounded(failure.cost_j, 2), "+.2f"),
         )
     return rows

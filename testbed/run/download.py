@@ -91,7 +91,7 @@ class Download:
         return time_limit_s(self._experiment.scenario, map(self._curve, self._change_s))
 
     def _pause_s(self) -> float:
-        if self.start_s is None:
+        if self.start_s is None or self._loading:
             return POLL_S
         events_s = (event.at_s for event in self._pending)
         due_s = min([*self._change_s.values(), *events_s, self._experiment.mover.due_s])
@@ -138,6 +138,8 @@ class Download:
         self._pending = self._pending[len(due) :]
         for event in due:
             self._experiment.apply(event.action, event.station or "")
+            if event.action == "join" and event.station:
+                self._loading.add(self._experiment.network.stations[event.station].node.name)
         return bool(due)
 
     def _follow_curves(self, elapsed_s: float) -> None:

@@ -23,7 +23,7 @@ from topologies.scenario.overrides import override
 from topologies.scenario.schema import MAIN_CONTENT, MAX_STATIONS, Scenario
 from topologies.scenario.validation import blame, validate
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2
 
 _Kind = TypeVar("_Kind", bound=Scenario)
 
@@ -109,9 +109,9 @@ def read_keys(path: Path) -> dict[str, Any]:
         return read_toml(path)
     data = parse_json(unfence(read_text(path), path), path)
     if "format" in data:
-        if data["format"] != RESULT_FORMAT:
+        if data["format"] not in range(1, RESULT_FORMAT + 1):
             raise InputError(
-                f"{path} has result format {data['format']!r}, and this version reads {RESULT_FORMAT}; "
+                f"{path} has result format {data['format']!r}, and this version reads up to {RESULT_FORMAT}; "
                 "upgrade cproxy-testbed"
             )
         if not isinstance(data.get("scenario"), dict):

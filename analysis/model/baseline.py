@@ -1,0 +1,57 @@
+"""The baseline: every station of every group downloads for itself, on the same network and with no CProxy."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from analysis.model.corrections import CORRECTIONS
+from analysis.model.transfers import Task, carry_out
+from analysis.model.world import World
+from topologies.links.curve import Links, RateCurve
+from topologies.scenario.schema import Scenario
+
+_STOPS = ("wwan-down", "pause", "kill")
+_RESTARTS = {"wwan-up": "wwan-down", "resume": "pause"}
+
+
+class Alone(NamedTuple):
+    """One station's download. Times count from the first request; it ends at infinity if it fails."""
+
+    start_s: float
+    end_s: float
+    size_bytes: int
+
+    @property
+    def time_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+def baseline(
+    scenario: Scenario, curves: Mapping[str, Links], sizes_bytes: Mapping[str, int]
+) -> dict[str, Alone]:
+    """For the stations in `sizes_bytes`, with every correction and with the scenario's events."""
+    solo = scenario.model_copy(update={"scheduler": "solo", "own_policy": False})
+    world = World(solo, curves, CORRECTIONS, owners={}, has_cproxy=False)
+    starts_s = {
+        event.station: event.at_s for event in scenario.events if event.action == "join" and event.station
+    }
+    world.online = {name: _online(world, name, size_bytes) for name, size_bytes in sizes_bytes.items()}
+    (downloads,) = carry_out([Task(alone=sizes_bytes, late_s=starts_s)], world, 0.0, math.inf)
+    return {each.station: Alone(each.start_s, each.end_s, each.size_bytes) for each in downloads}
+
+
+def _online(world: World, name: str, size_bytes: int) -> RateCurve:
+    """1 while the events let the station download, and else 0. After a lost link, TCP starts again."""
+    changes, causes = {0.0: 1.0}, set[str]()
+    for event in sorted(world.scenario.events, key=lambda event: event.at_s):
+        if event.station == name and event.action in _STOPS:
+            causes.add(event.action)
+            changes = {at_s: state for at_s, state in changes.items() if at_s < event.at_s} | {
+                event.at_s: 0.0
+            }
+        elif event.station == name and _RESTARTS.get(event.action) in causes:
+            causes.remove(_RESTARTS[event.action])
+            rate_bps = world.curves[name].wwan.at(event.at_s)
+            restart_s = world.start_up_s(name, rate_bps, size_bytes) if event.action == "wwan-up" else 0.0
+            changes[event.at_s + restart_s] = 0.0 if causes else 1.0
+    return RateCurve.from_changes(sorted(changes.items()), setup_bps=1.0)

@@ -1,0 +1,156 @@
+"""Names the main cause of a group's delay beyond the model, from its events."""
+
+from collections.abc import Callable, Mapping
+
+from analysis.model import wires
+from analysis.results import rates
+from analysis.results.evidence import Evidence
+from analysis.results.failures import describe_failures
+from analysis.results.record import Record
+from analysis.results.schema import Group
+from protocol.events import Event
+from topologies.readers.units import format_size
+
+_ACTIONS = {
+    "wwan-down": "lost the WWAN",
+    "wlan-down": "lost the WLAN",
+    "out-of-range": "left Wi-Fi range",
+    "in-range": "came into Wi-Fi range",
+    "kill": "stopped",
+    "pause": "paused",
+    "join": "joined",
+    "cproxy-kill": "the CProxy stopped",
+}
+_TOGETHER_S = 2.0  # events of one kind that lie so close are named together
+_MOST_NAMED = 4
+_NOTABLE = 0.05  # of the content, or of a link's rate
+
+
+def server_failures(record: Record) -> list[Event]:
+    """The responses that the CServer cut short, as the cache or a station saw them."""
+    cut = record.find("reconnect", cause="server") if record.scenario.cserver.failures else []
+    return record.during("origin_retry") + cut
+
+
+def main_cause(evidence: Evidence, group: Group, parts_s: Mapping[str, float]) -> tuple[str, float]:
+    """A clause that can follow "because", and its seconds. `parts_s` is the group's `divide_gap`."""
+    causes = _Causes(evidence, group)
+    describers: dict[str, Callable[[float], tuple[str, float]]] = {
+        "ramp_up": causes.slow_start,
+        "hand_over": causes.idle_links,
+        "repair": causes.repairs,
+        "rate_error": causes.slow_link,
+        "failures": causes.failures,
+        "remainder": causes.extra_work,
+    }
+    sizes_s = {**parts_s, "repair": parts_s["repair"] + parts_s["repair_waits"]}
+    largest = max(describers, key=lambda part: sizes_s[part])
+    return describers[largest](sizes_s[largest])
+
+
+class _Causes:
+    """Each method takes the seconds of one part of the gap, and finds what the events show behind it."""
+
+    def __init__(self, evidence: Evidence, group: Group) -> None:
+        self._evidence, self._record, self._group = evidence, evidence.record, group
+        self._scenario = evidence.record.scenario
+        self._members = [station for station in self._scenario.stations if station.name in group.stations]
+        self._end_s = group.start_s + (group.download_time_s.emulated or 0)
+
+    def slow_start(self, part_s: float) -> tuple[str, float]:
+        if known := self._tcp_trouble():
+            return known, part_s
+        trip_s = max(wires.round_trip_s(self._scenario, name) for name in self._group.stations)
+        return f"the downloads needed time to start, over a round trip of {1000 * trip_s:.0f} ms", part_s
+
+    def idle_links(self, part_s: float) -> tuple[str, float]:
+        formation_s = self._group.setup.formation_s
+        if self._scenario.starts_at_once and formation_s > part_s / 2:
+            return "nothing could be shared until the group had formed", min(part_s, formation_s)
+        if event := self._main_event():
+            return event, part_s
+        turns = sum(event["station"] in self._group.stations for event in self._record.find("turn"))
+        return f"the links were idle while stations waited for orders, or for one of {turns} turns", part_s
+
+    def repairs(self, part_s: float) -> tuple[str, float]:
+        sent = [span for name in self._group.stations for span in self._record.spans(name, "wlan_tx")]
+        rounds = sum(plan.reason == "catch-up" for plan in self._group.plans)
+        repairs = f"{format_size(sum(span.repair_bytes for span in sent), 2)} of repair packets"
+        if rounds:
+            repairs += f" and {rounds} catch-up round{'s' * (rounds > 1)}"
+        return f"not every station received the multicast, which took {repairs}", part_s
+
+    def slow_link(self, part_s: float) -> tuple[str, float]:
+        if known := self._tcp_trouble():
+            return known, part_s
+        ratios = {
+            (name, radio): following.ratio
+            for name in self._group.stations
+            for radio in ("wwan", "wlan")
+            if (following := rates.following(self._evidence, name, radio, self._evidence.available[name]))
+        }
+        name, radio = min(ratios, key=lambda link: ratios[link])
+        if ratios[name, radio] > 1 - _NOTABLE and "backhaul" in self._group.corrections_s:
+            return "TCP did not divide the wired bottleneck as the model does", part_s
+        return f"the {radio.upper()} of {name} delivered {ratios[name, radio]:.0%} of its rate", part_s
+
+    def failures(self, part_s: float) -> tuple[str, float]:
+        if event := self._main_event():
+            return event, part_s
+        if notice := self._record.first("noticed", ssid=self._group.ssid):
+            at_s = notice["t_s"] - self._evidence.clock_s
+            return (
+                f"the CProxy saw {notice['what']} at {notice['station']} at {at_s:.1f} s, and planned again",
+                part_s,
+            )
+        return self.extra_work(part_s)
+
+    def extra_work(self, part_s: float) -> tuple[str, float]:
+        group, size_bytes = self._group, self._group.content.bytes
+        sent_bytes = sum(
+            span.size_bytes for name in group.stations for span in self._record.spans(name, "wlan_tx")
+        )
+        if event := self._main_event():
+            return event, part_s
+        if sent_bytes > (1 + _NOTABLE) * size_bytes:
+            return (
+                f"{format_size(sent_bytes, 3)} were multicast for a content of {format_size(size_bytes, 3)}",
+                part_s,
+            )
+        if self._scenario.starts_at_once and group.setup.formation_s > part_s / 2:
+            return self.idle_links(part_s)
+        fetched = {
+            name: sum(s.size_bytes for s in self._record.spans(name, "wwan_rx")) for name in group.stations
+        }
+        last = max(
+            fetched,
+            key=lambda name: self._evidence.available[name].wwan.finish_s(group.start_s, 8 * fetched[name]),
+        )
+        return (
+            f"the work was not divided as in the model: {format_size(sent_bytes, 3)} were multicast, "
+            f"and {last} downloaded {format_size(fetched[last], 3)}"
+        ), part_s
+
+    def _tcp_trouble(self) -> str | None:
+        if cuts := len(server_failures(self._record)):
+            return f"the CServer cut {cuts} response{'s' * (cuts > 1)} short"
+        lossy = max(self._members, key=lambda station: station.wwan_loss)
+        return (
+            f"the WWAN of {lossy.name} lost {lossy.wwan_loss:.1%} of its packets" if lossy.wwan_loss else None
+        )
+
+    def _main_event(self) -> str | None:
+        """The event of the scenario that cost most. If no cost is known, a late join, or else the first."""
+        events = [
+            failure
+            for failure in describe_failures(self._evidence, [self._group])
+            if failure.action in _ACTIONS and failure.at_s < self._end_s
+        ]
+        if not events:
+            return None
+        main = max(events, key=lambda failure: (failure.cost_s or 0, failure.action == "join", -failure.at_s))
+        names = [
+            e.station for e in events if e.action == main.action and abs(e.at_s - main.at_s) < _TOGETHER_S
+        ]
+        who = " and ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} stations"
+        return f"{who} {_ACTIONS[main.action]} at {main.at_s:.1f} s".strip()

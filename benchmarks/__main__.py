@@ -10,6 +10,7 @@ import sys
 import time
 from pathlib import Path
 
+from benchmarks._runs import require_same_code
 from testbed.run import folder
 
 _SECTIONS = (
@@ -69,7 +70,9 @@ def main() -> None:
         if not options.resume:
             shutil.rmtree(work, ignore_errors=True)
         folder.make(work)
+        require_same_code(work)
         text = importlib.import_module(f"benchmarks.{name}").measure(work).strip()
+        require_same_code(work)  # the files may have been edited meanwhile
         machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
         _replace(name, f"{text}\n\n*Section `{name}`: {time.strftime('%Y-%m-%d')}, {machine}.*\n")
         print(f"{text}\n\n{name} took {time.monotonic() - began_s:.0f} s", file=sys.stderr)

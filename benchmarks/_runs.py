@@ -14,6 +14,7 @@ from pathlib import Path
 
 from analysis.results.record import Record
 from analysis.results.schema import Result, load_result
+from testbed import version
 from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
 
@@ -81,6 +82,15 @@ def stations(count: int, **keys: object) -> list[dict[str, object]]:
         }
         for n in range(count)
     ]
+
+
+def require_same_code(work: Path) -> None:
+    """Record the code's version in a section's folder, and stop if other code made the runs in it."""
+    record, code_version = work / "code_version.txt", version.code_version()
+    if not any(work.iterdir()):
+        record.write_text(code_version, encoding="utf-8")
+    if not record.exists() or record.read_text(encoding="utf-8") != code_version:
+        sys.exit(f"{work} holds runs of other code than {code_version}; measure it again, without --resume")
 
 
 def emulate_all(work: Path, name: str, scenarios: Sequence[Scenario]) -> list[Run]:

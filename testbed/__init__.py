@@ -13,7 +13,7 @@ guests/                 the kernels in which a run keeps virtual time, or does w
 host/                   the user's machine: what it can do, and installing on it
 report.py, results.py   the public names of three modules in analysis/
 streams.py              printing in any locale, and into any pipe
-version.py              which release this is
+version.py              which release and which code this is
 """
 
 import importlib.machinery

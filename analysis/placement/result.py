@@ -9,9 +9,10 @@ from analysis.placement.measured import Measured
 from analysis.placement.model import Division, Model, Tally, best
 from analysis.placement.stock import Stock
 from topologies.placement.schema import CORE
-from topologies.scenario.loading import RESULT_FORMAT
 
 Result = dict[str, Any]
+
+FORMAT = 1
 
 _HEAVY_LOAD = 0.5
 _FEW_CONTENTS = 5  # in an LRU cache
@@ -42,7 +43,7 @@ def decide(model: Model, placed: tuple[str, Stock] | None = None) -> Decision:
     return Decision(model, curve, best(curve), "model")
 
 
-def assemble(decision: Decision, measured: Measured | None = None) -> Result:
+def assemble(decision: Decision, measured: Measured | None = None, *, code_version: str) -> Result:
     """Its key `emulation` is for emulation.py to fill."""
     model, chosen = decision.model, decision.chosen
     case, demand = model.case, model.demand
@@ -53,7 +54,8 @@ def assemble(decision: Decision, measured: Measured | None = None) -> Result:
         tallies["emulated"] = measured.tally()
         tallies["replayed"] = model.forecast(chosen.stock, caches.play(script.requests))
     return {
-        "format": RESULT_FORMAT,
+        "format": FORMAT,
+        "code_version": code_version,
         "storage_bytes": {"edge": chosen.edge_bytes, "core": chosen.core_bytes},
         "budget_bytes": model.budget_bytes,
         "chosen_by": decision.chosen_by,

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from testbed import version
 from testbed.commands import _options as options
 from topologies.errors import RunError
 
@@ -58,7 +59,7 @@ def command(
                 with contextlib.suppress(OSError):
                     saved_in.rmdir()
     else:
-        result = assemble(decision)
+        result = assemble(decision, code_version=version.code_version())
     print(json.dumps(result, indent=2) if as_json else tables.summary(result))
     if emulate or out:
         print(f"\nSaved in {saved_in}", file=sys.stderr if as_json else sys.stdout)

@@ -63,11 +63,11 @@ def command(
 
 
 def _list_runs(sweep: "Sweep", out: Path, *, retry: bool) -> None:
-    from testbed.sweep import conduct, store
+    from testbed.sweep import conduct
     from testbed.sweep.progress import clock
 
     design = sweep.design
-    left = conduct.left_to_do(sweep, store.earlier_attempts(out, design), retry=retry)
+    left = conduct.left_to_do(sweep, out, retry=retry)
     rows = [[*run.point.values.values(), run.point.seed, run.point.repeat] for run in left]
     _show([*design.axes, "seed", "repeat"], rows)
     lasts = "" if design.by == "model" else f", about {clock(conduct.estimate_s(left))} on one host"
@@ -80,6 +80,11 @@ def _summarise(saved: "Saved", out: Path) -> None:
     _show(*table.summary(saved))
     print(f"\n{table.tally(saved)}\nSaved in {out}: {store.TABLE}, {store.PICTURES[0]}, {store.PAGE}")
     outcomes = [outcome for _, outcome in saved.rows()]
+    if saved.code_version != store.CODE_VERSION:
+        print(
+            f"Nothing was run: these results are by {store.code_name(saved.code_version)}, and this code is "
+            f"{store.CODE_VERSION}. To repeat them with it, choose another --out."
+        )
     if any(outcome.status == "invalid" for outcome in outcomes):
         print("Invalid runs are in no mean; --retry does them again.")
     if failed := [outcome for outcome in outcomes if outcome.status == "failed"]:

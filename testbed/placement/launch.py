@@ -12,6 +12,7 @@ from analysis.placement.measured import Measured
 from analysis.placement.result import Decision, Result, assemble
 from analysis.placement.scripting import write_script
 from protocol.events import EventReader
+from testbed import version
 from testbed.run import folder as folders
 from testbed.run import following, place
 from testbed.run.launch import check_settings
@@ -30,14 +31,14 @@ _SMALLER = "choose a smaller catalogue.size, or fewer contents or requests"
 
 def save(decision: Decision, folder: Path) -> Result:
     """The model alone."""
-    result = assemble(decision)
+    result = assemble(decision, code_version=version.code_version())
     with folders.claim(folder, also=_FILES), following.naming_a_full_disk(folder):
         _write(result, folder)
     return result
 
 
 def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
-    folder, model = out.absolute(), decision.model
+    folder, model, code_version = out.absolute(), decision.model, version.code_version()
     check_settings(model.case, keep_files=False)
     script = write_script(model, decision.chosen.stock)
     phones = script.all_phones(model.case)
@@ -57,7 +58,7 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
         command = where.command("testbed.placement.inside", folder, [], memory_bytes=memory_bytes)
         following.follow(command, folder, _Progress(folder, len(script.requests)).show)
         measured = Measured(folder, case, script)
-        result = assemble(decision, measured)
+        result = assemble(decision, measured, code_version=code_version)
         result["emulation"] = emulation.describe(measured, model_s=result["download_time_s"]["replayed"])
         page.write_requests(folder, model.demand, measured)
         _write(result, folder, replay.film(measured))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from testbed import version
 from testbed.guests import GUEST
 from testbed.placement.crew import Crew, Phone
 from testbed.run import readiness
@@ -64,7 +65,8 @@ class Region:
             self.processes.favour(host)
         self._introduce_everybody()
         self.crews = [[self._start_crew(wlan) for wlan in cell.wlans] for cell in self._cells]
-        self.journal.log("ready", guest=GUEST, kernel=os.uname().release, **network.facts)
+        facts = {"guest": GUEST, "kernel": os.uname().release, "code_version": version.code_version()}
+        self.journal.log("ready", **facts, **network.facts)
 
     def fill_caches(self) -> None:
         """The core comes last, since what the edges fetch passes through it."""

@@ -13,6 +13,7 @@ from typing import Any
 from protocol import codec
 from protocol.events import Event
 from protocol.messages import CPROXY_PORT, Message, MoveCache, Radios
+from testbed import version
 from testbed.guests import GUEST
 from testbed.run import contents, readiness
 from testbed.run.journal import Journal
@@ -61,7 +62,8 @@ class Experiment:
         """All but the stations' agents."""
         self.bring_up(when_built)
         self._log_round_trips()
-        self.journal.log("ready", guest=GUEST, kernel=os.uname().release, **self.network.facts)
+        facts = {"guest": GUEST, "kernel": os.uname().release, "code_version": version.code_version()}
+        self.journal.log("ready", **facts, **self.network.facts)
 
     def bring_up(self, when_built: Callable[[], None] | None = None) -> None:
         """Build the network and start its servers. The base station need not forward anything."""

@@ -68,7 +68,6 @@ def carry_out(
     """The outcomes as they come. Dask gives a lost worker's task to another, and at last gives it up."""
     emulate = all(run.emulate for run, _ in jobs)
     virtual = all(run.scenario.time == "virtual" for run, _ in jobs)
-    version = parcel.installed_version()
     queue = deque(jobs)
     sent: dict[Any, tuple[Run, Path]] = {}  # by Dask's future
     workers = None
@@ -80,7 +79,7 @@ def carry_out(
         room = _room(threads, emulate=emulate, virtual=virtual)
         while queue and len(sent) < max(room, 1):
             run, folder = queue.popleft()
-            future = client.submit(parcel.carry_out, parcel.Parcel(run, version), pure=False)
+            future = client.submit(parcel.carry_out, parcel.Parcel(run), pure=False)
             sent[future] = (run, folder)
         time.sleep(_LOOK_S if emulate else _MODEL_LOOK_S)
         for future in [future for future in sent if future.done()]:

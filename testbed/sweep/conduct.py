@@ -1,6 +1,7 @@
 """A sweep from start to end: what is left to do, and doing it here or on a cluster."""
 
 import contextlib
+import itertools
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -19,14 +20,20 @@ from topologies.errors import InputError, RunError
 _SET_UP_S = 10  # of one emulation, roughly
 
 
-def left_to_do(sweep: Sweep, attempts: dict[str, list[Outcome]], *, retry: bool) -> list[Run]:
-    def is_finished(run: Run) -> bool:
-        tries = attempts.get(run.point.key)
-        if not tries:
-            return False
-        return tries[-1].status == "ok" or not retry
-
-    return [run for run in sweep.runs if not is_finished(run)]
+def left_to_do(sweep: Sweep, folder: Path, *, retry: bool) -> list[Run]:
+    """Return the runs that `folder` lacks. Refuse to add any to the results of other code."""
+    attempts = store.earlier_attempts(folder, sweep.design)
+    latest = [attempts[run.point.key][-1] for run in sweep.runs if run.point.key in attempts]
+    kept = {outcome.run: outcome for outcome in latest if outcome.status == "ok" or not retry}
+    left = [run for run in sweep.runs if run.point.key not in kept]
+    others = [outcome for outcome in kept.values() if outcome.code_version != store.CODE_VERSION]
+    if left and others:
+        raise InputError(
+            f"{folder} holds {len(others)} runs made by {store.code_name(others[0].code_version)}, and this "
+            f"code is {store.CODE_VERSION}, whose results may differ; choose another --out, or resume with "
+            f"that code (`cproxy report {folder}` still shows those runs)"
+        )
+    return left
 
 
 def estimate_s(runs: Iterable[Run]) -> float:
@@ -44,7 +51,7 @@ def estimate_s(runs: Iterable[Run]) -> float:
 
 def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bool = False) -> Saved:
     """Do the runs that `folder` lacks. Its table, plot and page are written even after an interruption."""
-    left = left_to_do(sweep, store.earlier_attempts(folder, sweep.design), retry=retry)
+    left = left_to_do(sweep, folder, retry=retry)
     with contextlib.ExitStack() as stack:
         client = None
         if left and address is not None:
@@ -55,9 +62,12 @@ def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bo
                 trial.require_emulation(left[0])
             except InputError as error:
                 raise InputError(f"{error} (--by model needs neither root nor tools)") from None
-        saved = stack.enter_context(store.claim(folder, sweep.design))
+        design = sweep.design
+        if not left:  # it is only drawn again, so the release that made it can still extend it
+            design = design.model_copy(update={"format": store.Saved(folder).design.format})
+        saved = stack.enter_context(store.claim(folder, design))
         # Another sweep may have done some of them before the folder was ours.
-        left = left_to_do(sweep, saved.attempts, retry=retry)
+        left = left_to_do(sweep, folder, retry=retry)
         try:
             with SweepProgress(total=len(sweep.runs), left=len(left)) as progress:
                 _do(left, saved, client=client, progress=progress)
@@ -87,8 +97,12 @@ def _do(runs: Sequence[Run], saved: Saved, *, client: Any, progress: SweepProgre
 
 def _attempt_folder(run: Run, saved: Saved) -> Path:
     """Each attempt has a folder of its own, so that a retry loses nothing."""
-    number = len(saved.attempts.get(run.point.key, ())) + 1
-    return saved.folder / "runs" / f"{run.point.key}-{number}"
+    tries = saved.attempts.get(run.point.key, [])
+    for number in itertools.count(len(tries) + 1):
+        name = f"runs/{run.point.key}-{number}"
+        if all(name != each.folder for each in tries) and not trial.is_by_other_code(saved.folder / name):
+            break
+    return saved.folder / name
 
 
 def _here(jobs: Sequence[tuple[Run, Path]], say: Callable[[str], None]) -> Generator[Outcome, None, None]:

@@ -27,6 +27,7 @@ def write(folder: str | Path, out_html: str | Path) -> None:
         "testbed.sweep",
         design=saved.design,
         tally=table.tally(saved),
+        code=store.code_name(saved.code_version) if saved.attempts else None,
         unfinished=any(outcome.status == "pending" for _, outcome in saved.rows()),
         corrected=table.is_corrected(saved),
         picture=picture,

@@ -1,12 +1,12 @@
 """One run on its way to a Dask worker and back. It takes its input files out, and brings its folder home."""
 
-import importlib.metadata
 import io
 import tempfile
 import zipfile
 from dataclasses import replace
 from pathlib import Path
 
+from testbed import version
 from testbed.sweep import store, trial
 from testbed.sweep.definition import Run, as_in_json, inputs_of
 from testbed.sweep.store import Outcome
@@ -16,16 +16,12 @@ from topologies.scenario.schema import Scenario
 _TEXTS = (".json", ".jsonl", ".log", ".csv", ".html")
 
 
-def installed_version() -> str:
-    return importlib.metadata.version("cproxy-testbed")
-
-
 class Parcel:
     """Opaque to Dask, which would look for tasks inside a dataclass, a tuple or a dict."""
 
-    def __init__(self, run: Run, version: str) -> None:
+    def __init__(self, run: Run) -> None:
         self.run = run
-        self.version = version
+        self.version = store.CODE_VERSION  # workers of every release check it under this name
         self.files = {str(file): file.read_bytes() for file in inputs_of(run.scenario)}
 
 
@@ -35,8 +31,7 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
 
     worker = get_worker()
     try:
-        if parcel.version != installed_version():
-            raise InputError(f"it has cproxy-testbed {installed_version()}; install {parcel.version} there")
+        _require_same_code(parcel)
         if parcel.run.emulate:
             trial.require_emulation(parcel.run)
     except InputError as error:
@@ -54,6 +49,17 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
         outcome.note = outcome.note.replace(str(root), "")
         archive = _pack(folder, root) if folder.exists() else b""
         return outcome, archive
+
+
+def _require_same_code(parcel: Parcel) -> None:
+    """Check the code that the worker has loaded, and for an emulation also the files on its disk."""
+    on_disk = version.code_version() if parcel.run.emulate else store.CODE_VERSION
+    for found in (store.CODE_VERSION, on_disk):
+        if found != parcel.version:
+            raise InputError(
+                f"it has {store.code_name(found)}, and the sweep has {parcel.version}; install the same code "
+                "and restart the worker"
+            )
 
 
 def unpack(archive: bytes, folder: Path) -> None:

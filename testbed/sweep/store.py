@@ -8,11 +8,13 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from testbed import version
 from testbed.run import confine
 from testbed.run import folder as folders
 from topologies.errors import InputError
 
-FORMAT = 1
+FORMAT = 2  # its outcomes name their code. The release that wrote 1 would add to them without checking that
+CODE_VERSION = version.code_version()  # what this process has loaded; the files may change later
 DESIGN = "sweep.json"
 OUTCOMES = "outcomes.jsonl"
 TABLE = "runs.csv"
@@ -87,6 +89,7 @@ class Outcome(BaseModel):
     from_request_time_s: float | None = None
     from_request_energy_j: float | None = None
     from_request_wwan_bytes: int | None = None
+    code_version: str | None = None  # None: by release 0.1.0
 
 
 COLUMNS = ("seed", "repeat", *Outcome.model_fields)
@@ -98,13 +101,13 @@ class Saved:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.attempts: dict[str, list[Outcome]] = {}
+        self.code_version: str | None = None  # of the newest outcome
         file = folder / DESIGN
         try:
             self.design = Design.model_validate_json(file.read_bytes())
             file = folder / OUTCOMES
             for line in _whole_lines(file):
-                outcome = Outcome.model_validate_json(line)
-                self.attempts.setdefault(outcome.run, []).append(outcome)
+                self._add(Outcome.model_validate_json(line))
         except OSError as error:
             raise InputError(f"cannot read {file}: {error.strerror}; name the folder of a sweep") from None
         except ValidationError as error:
@@ -118,9 +121,19 @@ class Saved:
         return [(point, self._latest(point)) for point in self.design.points]
 
     def _latest(self, point: Point) -> Outcome:
-        if tries := self.attempts.get(point.key):
-            return tries[-1]
-        return Outcome(run=point.key, status="pending")
+        if point.key not in self.attempts:
+            return Outcome(run=point.key, status="pending")
+        outcome = self.attempts[point.key][-1]
+        if (
+            outcome.status == "ok" and outcome.code_version != self.code_version
+        ):  # as in files that were joined
+            note = f"made by {code_name(outcome.code_version)}, and later runs by other code"
+            return outcome.model_copy(update={"status": "invalid", "note": note})
+        return outcome
+
+    def _add(self, outcome: Outcome) -> None:
+        self.attempts.setdefault(outcome.run, []).append(outcome)
+        self.code_version = outcome.code_version
 
     def record(self, outcome: Outcome) -> None:
         confine.refuse_links(self.folder, [OUTCOMES])
@@ -129,7 +142,11 @@ class Saved:
             if outcome.folder:  # an emulation is worth the wait for the disk
                 file.flush()
                 os.fsync(file.fileno())
-        self.attempts.setdefault(outcome.run, []).append(outcome)
+        self._add(outcome)
+
+
+def code_name(code_version: str | None) -> str:
+    return f"{version.NAME} {code_version or '0.1.0'}"
 
 
 def _whole_lines(file: Path) -> list[bytes]:

@@ -15,6 +15,7 @@ from typing import Any
 
 from analysis import model
 from analysis.results.schema import Result, load_result
+from testbed import version
 from testbed.host.locks import try_lock
 from testbed.host.namespaces import TIED
 from testbed.run import folder as folders
@@ -71,12 +72,32 @@ def carry_out(
                 raise RunError("by the model the download never ends")
         except (InputError, RunError) as error:
             fields |= {"status": "failed", "note": str(error)}
+        if run.emulate:  # its processes read the source files anew
+            _require_unchanged_code(folder)
         return Outcome(
             run=run.point.key,
+            code_version=store.CODE_VERSION,
             host=socket.gethostname(),
             started_s=started_s,
             took_s=time.time() - started_s,
             **fields,
+        )
+
+
+def is_by_other_code(folder: Path) -> bool:
+    """Whether the folder holds a run's result that this process's code did not make."""
+    if not (folder / "result.json").exists():
+        return False
+    with contextlib.suppress(InputError):  # such as one of a later format
+        return load_result(folder).environment.get("code_version") != store.CODE_VERSION
+    return True
+
+
+def _require_unchanged_code(folder: Path) -> None:
+    if version.code_version() != store.CODE_VERSION or is_by_other_code(folder):
+        raise InputError(
+            f"the source files of {store.code_name(store.CODE_VERSION)} changed during the sweep; undo the "
+            "change and resume, or start again with another --out"
         )
 
 
@@ -146,18 +167,16 @@ def _await(command: list[str], stop: threading.Event, *, timeout_s: float) -> tu
         return child.returncode, said.read().strip().rpartition("\n")[2]
 
 
-def _status(result: Result) -> str:
-    if result.unfinished or result.download_time_s.emulated is None:
-        return "failed"
-    return "ok" if result.valid else "invalid"
-
-
 def _measured(result: Result) -> dict[str, Any]:
+    where = {"backend_used": result.backend, "time_used": result.time}
+    if result.unfinished or result.download_time_s.emulated is None:
+        # Its figures cover only a part of the download, and would look like a saving.
+        note = f"the content did not reach {', '.join(result.unfinished) or 'any station'}"
+        return {**where, "status": "failed", "note": "; ".join([note, *result.warnings])}
     assert result.from_request
     return {
-        "status": _status(result),
-        "backend_used": result.backend,
-        "time_used": result.time,
+        **where,
+        "status": "ok" if result.valid else "invalid",
         "emulated_time_s": result.download_time_s.emulated,
         "emulated_energy_j": result.energy_j.emulated,
         "emulated_first_byte_s": result.network.first_byte_s,

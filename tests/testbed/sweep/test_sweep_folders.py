@@ -117,7 +117,7 @@ def test_only_retry_repeats_a_failed_or_invalid_run(sweep, tmp_path, begun):
     three = sweep(SIZES)
     with store.claim(tmp_path / "out", three.design) as saved:
         for run, status in zip(three.runs, ("failed", "ok", "invalid"), strict=True):
-            saved.record(Outcome(run=run.point.key, status=status))
+            saved.record(Outcome(run=run.point.key, status=status, code_version=store.CODE_VERSION))
     conduct.conduct(three, saved.folder)
     assert not begun
     assert table.tally(conduct.conduct(three, saved.folder, retry=True)) == "3 runs by model: 3 ok"

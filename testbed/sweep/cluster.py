@@ -24,6 +24,14 @@ _MODEL_LOOK_S = 0.02  # the same, for runs by model
 _MODELS_PER_THREAD = 8  # a model takes about as long as its journey, so some wait at the worker
 
 
+def check_address(address: str, runs: Sequence[Run]) -> None:
+    try:
+        for run in runs:
+            parcel.require_tls(run, address)
+    except InputError as error:
+        raise InputError(f"--cluster: {error}") from None
+
+
 def check_inputs(runs: Sequence[Run]) -> None:
     for files in {tuple(inputs_of(run.scenario)) for run in runs}:
         sizes = {file: file.stat().st_size for file in files}

@@ -55,6 +55,7 @@ def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bo
     with contextlib.ExitStack() as stack:
         client = None
         if left and address is not None:
+            cluster.check_address(address, left)
             cluster.check_inputs(left)
             client = stack.enter_context(cluster.connect(address))
         elif left and sweep.design.by == "emulation":

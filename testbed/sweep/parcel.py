@@ -32,6 +32,8 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
     worker = get_worker()
     try:
         _require_same_code(parcel)
+        for address in filter(None, (worker.scheduler.address, worker.address, worker.nanny)):
+            require_tls(parcel.run, str(address))
         if parcel.run.emulate:
             trial.require_emulation(parcel.run)
     except InputError as error:
@@ -49,6 +51,16 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
         outcome.note = outcome.note.replace(str(root), "")
         archive = _pack(folder, root) if folder.exists() else b""
         return outcome, archive
+
+
+def require_tls(run: Run, address: str) -> None:
+    """Refuse a run that may be in real time, unless this address of the cluster asks for a certificate."""
+    if run.emulate and run.scenario.time != "virtual" and not address.startswith("tls://"):
+        raise InputError(
+            f"real time needs workers that run as root, and {address} has no TLS, so whoever can reach it "
+            "gets root on them; add --time virtual and start the workers without root, or use tls:// "
+            "(see docs/sweeps.md)"
+        )
 
 
 def _require_same_code(parcel: Parcel) -> None:

@@ -4,10 +4,13 @@ import contextlib
 import csv
 import hashlib
 import json
+import re
+import shutil
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from watching import until
@@ -72,7 +75,19 @@ def test_a_killed_sweep_resumes_and_a_slow_run_is_stopped(sweep_file, sweep, sta
     assert not [*out.rglob(".draft-*"), *(tmp_path / "tmp").iterdir()]
 
 
+@pytest.fixture
+def tls(tmp_path, monkeypatch):
+    """Set up TLS with the manual's own commands."""
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl")
+    manual = (Path(__file__).parents[3] / "docs/sweeps.md").read_text(encoding="utf-8")
+    (commands,) = re.findall(r"```sh\n(mkdir -m 700 tls\n.*?)```", manual, re.DOTALL)
+    subprocess.run(["sh", "-ec", commands], cwd=tmp_path, check=True, capture_output=True)
+    monkeypatch.setenv("DASK_CONFIG", "tls/dask.yaml")
+
+
 @pytest.mark.emulation
+@pytest.mark.usefixtures("tls")
 def test_a_cluster_without_our_files_survives_the_loss_of_a_worker(sweep_file, start, tmp_path):
     pytest.importorskip("distributed")
     path = sweep_file("""
@@ -88,8 +103,17 @@ def test_a_cluster_without_our_files_survives_the_loss_of_a_worker(sweep_file, s
     path.with_name("mine.py").write_text(
         "def uneven(stations, size_bytes):\n    return [('b', 56_000), ('a', size_bytes - 56_000)]\n"
     )
-    start(*DASK, "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "dask.json")
-    options = [*LOOPBACK, "--scheduler-file", "dask.json", "--nthreads", "1", "--no-nanny"]
+    start(*DASK, "scheduler", *LOOPBACK, "--protocol", "tls", "--port", "0", "--scheduler-file", "dask.json")
+    options = [
+        *LOOPBACK,
+        "--protocol",
+        "tls",
+        "--scheduler-file",
+        "dask.json",
+        "--nthreads",
+        "1",
+        "--no-nanny",
+    ]
     workers = {
         name: start(*WITHOUT, path.parent, *DASK, "worker", *options, "--local-directory", name)
         for name in ("one", "two")
@@ -112,6 +136,15 @@ def test_a_cluster_without_our_files_survives_the_loss_of_a_worker(sweep_file, s
         assert result.schedule[0].bytes == pytest.approx(56_000, abs=1500)  # chunks are whole packets
         assert {station.sha256 for station in result.stations} == {hashlib.sha256(movie).hexdigest()}
         assert load_scenario(out / row["folder"]).stations[0].wwan_trace == path.with_name("walk.csv")
+
+
+@pytest.mark.parametrize("text", ["", 'time = "real"', '[grid]\ntime = ["virtual", "real"]'])
+@pytest.mark.parametrize("scheme", ["tcp://", "ws://", ""])
+def test_real_time_is_refused_on_a_cluster_without_tls(sweep, tmp_path, monkeypatch, text, scheme):
+    monkeypatch.delattr(cluster, "connect")
+    with pytest.raises(InputError, match=r"has no TLS.*--time virtual"):
+        conduct.conduct(sweep(text), tmp_path / "out", address=f"{scheme}127.0.0.1:1")
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_cluster_is_refused_before_anything_is_written(sweep_file, sweep, tmp_path, monkeypatch):

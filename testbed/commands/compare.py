@@ -136,18 +136,29 @@ def _by_folder_name(schedulers: str) -> dict[str, str]:
 def _show(runs: "list[Run]", failed: dict[str, str]) -> None:
     from analysis.report import tables
     from analysis.results import summary
+    from testbed.sweep.table import BOUND_NOTE
 
     out = summary.console()
     if runs:
         first = runs[0].result
         out.print(f"\nDownload time and mean energy on the backend {first.backend}, in {first.time} time")
     comparison = tables.comparison(runs, failed)
+    bounds = {run.name for run in runs if run.result.scenario.streams}
+    unfinished = {run.name for run in runs if run.result.unfinished}
     for title, headings in _TABLES.items():
         rows = summary.table("scheduler", *headings.values())
         rows.collapse_padding = True  # so that it fits 80 columns
-        for name, *figures, last in comparison.only("run", *headings).cells():
-            rows.add_row(name, *figures, "FAILED" if name in failed else last)
+        for name, *figures in comparison.only("run", *headings).cells():
+            cells = dict(zip(headings, figures, strict=True))
+            if name in failed or name in unfinished:  # a part of a download would look like a saving
+                rows.add_row(name, *["-"] * (len(cells) - 1), "FAILED")
+                continue
+            if name in bounds:
+                cells |= {key: f"{text} bound" for key, text in cells.items() if key.startswith("model_")}
+            rows.add_row(name, *cells.values())
         out.print(f"\n{title}:", rows)
+    if bounds:
+        out.print(f"\n{BOUND_NOTE}")
     for name, reason in failed.items():
         out.print(f"{name} failed: {reason}", soft_wrap=True)
     for run in runs:

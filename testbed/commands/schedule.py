@@ -43,8 +43,13 @@ class _Job:
 class _Answer:
     chunks: Sequence[Chunk]  # in sharing order
     cost: Cost
+    model_kind: str = "prediction"  # as a scenario's
     common_bytes: int | None = None  # in the direct bound, what each station also downloads for itself
     corners: Sequence[Corner] = ()  # of the time-energy front, if that was asked for
+
+    @property
+    def is_bound(self) -> bool:
+        return self.model_kind != "prediction"
 
 
 def command(
@@ -153,14 +158,10 @@ def _solve(job: _Job) -> _Answer:
         cost = scheduling.solo_cost(job.stations, job.size_bytes, **weights)
     elif job.scheduler == "adaptive":
         chunks, common_bytes, cost = scheduling.direct_bound(job.stations, job.size_bytes, **weights)
-        return _Answer(chunks, cost, common_bytes)
+        return _Answer(chunks, cost, "direct bound", common_bytes)
     elif job.is_policy:
-        if job.scheduler != "stream":
-            print(
-                "note: this is the streaming bound; only `cproxy run` shows what the policy does",
-                file=sys.stderr,
-            )
         chunks, cost = scheduling.streaming_bound(job.stations, job.size_bytes, **weights)
+        return _Answer(chunks, cost, "streaming bound")
     else:
         chunks = scheduling.schedule(job.stations, job.size_bytes, job.scheduler, seed=job.seed, **weights)
         cost = scheduling.evaluate(job.stations, chunks, **weights)
@@ -176,6 +177,7 @@ def _json(job: _Job, answer: _Answer) -> str:
         "alpha": job.alpha,
         "seed": job.seed,
         "content": {"bytes": job.size_bytes},
+        "model_kind": answer.model_kind,
         **vars(answer.cost),
         "schedule": listed(answer.chunks),
         "stations": [
@@ -204,6 +206,8 @@ def _text(job: _Job, answer: _Answer) -> str:
 
     title = f"{job.scheduler}, alpha {job.alpha:g}, seed {job.seed}, {format_size(job.size_bytes)} (model)"
     paragraphs = [[title], _chunk_lines(job, answer), _cost_lines(job, answer.cost)]
+    if answer.is_bound:
+        paragraphs.append([f"This is the {answer.model_kind}; only `cproxy run` shows what the policy does."])
     if answer.corners:
         paragraphs.append(_front_lines(answer.corners))
     return "\n\n".join("\n".join(lines) for lines in paragraphs)
@@ -259,6 +263,8 @@ def _draw(job: _Job, answer: _Answer, path: Path) -> None:
             ax.annotate(text, point, xytext=(7, 3), textcoords="offset points", fontsize=8)
     cost = answer.cost
     label = f"{Path(job.scheduler).name} at α = {job.alpha:g}"
+    if answer.is_bound:
+        label += f" ({answer.model_kind})"
     ax.plot(cost.download_time_s, cost.energy_j, "x", markersize=7, markeredgewidth=1.5, label=label)
     ax.margins(0.12)
     ax.set(xlabel="Download time (s)", ylabel="Energy per station (J)", title="Time-energy front (model)")

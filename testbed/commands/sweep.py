@@ -43,7 +43,7 @@ def command(
 ) -> None:
     """Run a scenario over a grid of values, and plot the results. The same command resumes it.
 
-    Real time needs root, here or on the cluster's workers. Virtual time needs none, and uses every core.
+    Real time needs root, and on a cluster also TLS. Virtual time needs neither, and uses every core.
     """
     from testbed.sweep import conduct
     from testbed.sweep.definition import load_sweep
@@ -70,7 +70,8 @@ def _list_runs(sweep: "Sweep", out: Path, *, retry: bool) -> None:
     left = conduct.left_to_do(sweep, out, retry=retry)
     rows = [[*run.point.values.values(), run.point.seed, run.point.repeat] for run in left]
     _show([*design.axes, "seed", "repeat"], rows)
-    lasts = "" if design.by == "model" else f", about {clock(conduct.estimate_s(left))} on one host"
+    about = "at least" if any(run.point.has_bound for run in left) else "about"
+    lasts = "" if design.by == "model" else f", {about} {clock(conduct.estimate_s(left))} on one host"
     print(f"\n{len(left)} of {len(sweep.runs)} runs to do by {design.by}{lasts}, into {out}")
 
 
@@ -78,6 +79,8 @@ def _summarise(saved: "Saved", out: Path) -> None:
     from testbed.sweep import store, table
 
     _show(*table.summary(saved))
+    if note := table.bound_note(saved):
+        print(f"\n{note}")
     print(f"\n{table.tally(saved)}\nSaved in {out}: {store.TABLE}, {store.PICTURES[0]}, {store.PAGE}")
     outcomes = [outcome for _, outcome in saved.rows()]
     if saved.code_version != store.CODE_VERSION:

@@ -208,7 +208,13 @@ def _runs(file: _File, settings: _Settings) -> Iterator[Run]:
                 identity = json.dumps([file.by, file.vm, values, repeat, fingerprint], sort_keys=True)
                 key = hashlib.sha256(identity.encode()).hexdigest()[:12]
                 yield Run(
-                    point=Point(key=key, values=values, seed=scenario.seed, repeat=repeat),
+                    point=Point(
+                        key=key,
+                        values=values,
+                        seed=scenario.seed,
+                        repeat=repeat,
+                        model_kind=scenario.model_kind,
+                    ),
                     scenario=scenario,
                     emulate=file.by == "emulation",
                     vm=file.vm,

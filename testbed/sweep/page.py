@@ -30,6 +30,7 @@ def write(folder: str | Path, out_html: str | Path) -> None:
         code=store.code_name(saved.code_version) if saved.attempts else None,
         unfinished=any(outcome.status == "pending" for _, outcome in saved.rows()),
         corrected=table.is_corrected(saved),
+        bound_note=table.bound_note(saved),
         picture=picture,
         header=header,
         rows=rows,

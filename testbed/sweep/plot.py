@@ -6,6 +6,7 @@ import textwrap
 from statistics import fmean
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -40,6 +41,8 @@ _QUANTITIES = {
 _MARKERS = tuple(">" if marker == "x" else marker for marker in figures.MARKERS)  # x marks invalid runs
 _DASHES = ("-", "--", ":", "-.")
 _HATCHES = ("", "////", "....", "xxxx")
+_BOUND_MARK: dict[str, Any] = {"marker": "^", "ms": 8, "mec": "black", "mfc": "white", "ls": ""}
+_BOUND_ALPHA = 0.3  # of a bar
 _MOST_IN_LEGEND = 32
 _MOST_TICKS = 12
 _LOG_SPAN = 30  # an x axis whose ends are further apart than this factor is logarithmic
@@ -97,12 +100,26 @@ class _Heights:
         values = [getattr(outcome, measure) for outcome in outcomes]
         return [value / scale for value in values if value is not None and scale]
 
+    def are_bounds(self, values: _Values) -> bool:
+        """Whether the model is a bound at every point that has these values."""
+        if len(values) == len(self._design.axes):
+            return self._cell(values).point.has_bound
+        return all(
+            cell.point.has_bound for cell in self._cells.values() if values.items() <= cell.values.items()
+        )
+
+    def base_is_bound(self, point: _Values) -> bool:
+        return self._relative_to is not None and self._base_cell(point).point.has_bound
+
     def _cell(self, point: _Values) -> table.Cell:
         return self._cells[tuple(point[axis] for axis in self._design.axes)]
 
     def _base(self, point: _Values, measure: str) -> dict[int, float]:
+        return self._base_cell(point).samples(measure)
+
+    def _base_cell(self, point: _Values) -> table.Cell:
         first_axis = _line_axes(self._design)[0]
-        return self._cell(point | {first_axis: str(self._relative_to)}).samples(measure)
+        return self._cell(point | {first_axis: str(self._relative_to)})
 
 
 class _XAxis:
@@ -149,6 +166,7 @@ class _Drawing:
         self._x = _XAxis(saved.design)
         self._lines = _combinations(saved.design, _line_axes(saved.design))
         self._has_crosses = False
+        self._has_bounds = False
 
     def figure(self) -> Figure:
         plot = self._design.plot
@@ -192,16 +210,21 @@ class _Drawing:
         means = [mean for mean, _ in estimates]
         halves = [half for _, half in estimates]
         modelled = [self._heights.mean(point, quantity.modelled)[0] for point in points]
+        bounds = list(map(self._heights.are_bounds, points))
         places = self._x.places
         if self._x.has_bars:
             width = 0.84 / len(self._lines)
             places = [place - 0.42 + (index + 0.5) * width for place in places]
-            ax.bar(
+            bars = ax.bar(
                 places, means, width, color=style.colour, hatch=style.hatch, edgecolor="white", linewidth=0.5
             )
             ax.errorbar(places, means, halves, fmt="none", color="#555555", linewidth=0.8)
             if self._emulated:
-                ax.plot(places, modelled, "D", color="black", markerfacecolor="white", zorder=3)
+                predicted = np.where(bounds, math.nan, modelled)
+                ax.plot(places, predicted, "D", color="black", markerfacecolor="white", zorder=3)
+            else:
+                for bar in itertools.compress(bars, bounds):
+                    bar.set_alpha(_BOUND_ALPHA)
         else:
             ax.plot(places, modelled, color=style.colour, linestyle=style.dashes)
             marks = ax.errorbar(
@@ -211,6 +234,15 @@ class _Drawing:
             aside_pt = (index - (len(self._lines) - 1) / 2) * min(2.0, 14 / len(self._lines))
             for part in marks.get_children():
                 part.set_transform(offset_copy(ax.transData, ax.figure, aside_pt, units="points"))
+        if any(bounds) and quantity.modelled:
+            # Beneath an emulated mean, but over a mean that is itself the bound.
+            ax.plot(
+                places,
+                np.where(bounds, modelled, math.nan),
+                zorder=1.9 if self._emulated and not self._x.has_bars else 3,
+                **_BOUND_MARK,
+            )
+            self._has_bounds = True
         if self._emulated:
             colour = "black" if self._x.has_bars else style.colour
             for place, point in zip(places, points, strict=True):
@@ -223,7 +255,10 @@ class _Drawing:
         if relative_to is None:
             ax.set_ylabel(f"{quantity.name} ({quantity.unit})")
         else:
-            ax.set_ylabel(f"{quantity.name},\nrelative to {relative_to}")
+            points = (panel | line | x for line in self._lines for x in self._x.values)
+            to_bound = quantity.modelled and any(map(self._heights.base_is_bound, points))
+            caveat = "\n(whose model is a bound)" if to_bound else ""
+            ax.set_ylabel(f"{quantity.name},\nrelative to {relative_to}{caveat}")
         ax.set_title(", ".join(f"{axis} = {label}" for axis, label in panel.items()))
         self._x.label(ax)
 
@@ -236,9 +271,18 @@ class _Drawing:
             colour, marker, dashes, hatch = self._style(index)
             # A number means nothing without its axis.
             words = [f"{axis} {v}" if table.numbers([v]).by_label else v for axis, v in line.items()]
-            label = textwrap.fill(", ".join(words), 28)
+            is_bound = not self._emulated and self._heights.are_bounds(line)
+            label = textwrap.fill(", ".join(words) + (" (bound)" if is_bound else ""), 28)
             if self._x.has_bars:
-                keys.append(Patch(facecolor=colour, hatch=hatch, edgecolor="white", label=label))
+                keys.append(
+                    Patch(
+                        facecolor=colour,
+                        hatch=hatch,
+                        edgecolor="white",
+                        label=label,
+                        alpha=_BOUND_ALPHA if is_bound else None,
+                    )
+                )
             else:
                 keys.append(Line2D([], [], color=colour, marker=marker, linestyle=dashes, label=label))
         return keys
@@ -251,12 +295,16 @@ class _Drawing:
 
         keys = []
         model = "corrected model" if table.is_corrected(self._saved) else "model"
+        if any(point.model_kind is None for point in self._design.points):
+            model += " (for a policy, a bound)"
         if self._emulated:
             keys.append(key(model, marker="D", mfc="white", ls="") if self._x.has_bars else key(model))
         shown = "emulated" if self._emulated else model
         if self._heights.have_intervals:
             shown += ", 95% interval"
         keys.append(key(shown, marker="s" if self._x.has_bars else "o", ls=""))
+        if self._has_bounds:
+            keys.append(key("bound, not a prediction", **_BOUND_MARK))
         if self._has_crosses:
             keys.append(key("invalid run, in no mean", marker="x", ls=""))
         return keys

@@ -46,6 +46,12 @@ class Point(BaseModel):
     values: dict[str, str]  # the label of its value on each axis
     seed: int
     repeat: int
+    model_kind: str | None = None  # the scenario's; release 0.1.0 did not record it
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether the model's figures are a bound, which says nothing of the policy's own result."""
+        return self.model_kind not in (None, "prediction")
 
 
 class Design(BaseModel):
@@ -92,7 +98,7 @@ class Outcome(BaseModel):
     code_version: str | None = None  # None: by release 0.1.0
 
 
-COLUMNS = ("seed", "repeat", *Outcome.model_fields)
+COLUMNS = ("seed", "repeat", *Outcome.model_fields, "model_kind")
 
 
 class Saved:

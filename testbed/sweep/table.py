@@ -26,6 +26,10 @@ MEASURES = (
     "from_request_energy_j",
     "from_request_wwan_bytes",
 )
+BOUND_NOTE = (
+    "A bound is not the policy's result. It is that of the ideal streaming or direct schedule, and the "
+    "policy may take far longer. Only an emulation shows what the policy does."
+)
 STATUSES = ("ok", "invalid", "failed", "pending")
 _UNITS: dict[str, Callable[[str], float]] = {
     "": float,
@@ -43,6 +47,11 @@ class Cell:
     values: dict[str, str]
     runs: list[tuple[Point, Outcome]]
 
+    @property
+    def point(self) -> Point:
+        """The first run's. The others differ only in their seed and repeat."""
+        return self.runs[0][0]
+
     def count(self, status: str) -> int:
         return sum(outcome.status == status for _, outcome in self.runs)
 
@@ -51,7 +60,7 @@ class Cell:
 
         Repeats of one seed meet the same stations; counting them apart would make intervals too narrow.
         """
-        emulated = measure.startswith(("emulated", "from_request"))
+        emulated = not _is_modelled(measure)
         by_seed = not emulated or len({point.seed for point, _ in self.runs}) > 1
         # The model is taken over the same runs as the emulation, so that the two can be compared.
         only_valid = emulated or self.count("ok") > 0
@@ -65,6 +74,10 @@ class Cell:
     def mean(self, measure: str) -> tuple[float, float]:
         """With the half-width of its 95% interval; NaN where there is none."""
         return figures.mean_ci(self.samples(measure).values())
+
+
+def _is_modelled(measure: str) -> bool:
+    return measure.startswith(("model", "corrected"))
 
 
 def cells(saved: Saved) -> dict[tuple[str, ...], Cell]:
@@ -123,7 +136,7 @@ def summary(saved: Saved) -> tuple[list[str], list[list[str]]]:
         shown["from_request_time_s"] = "from request (s)"
     rows = []
     for cell in cells(saved).values():
-        means = [_written(*cell.mean(measure)) for measure in shown]
+        means = [_written(cell, measure) for measure in shown]
         counts = _by_status([outcome for _, outcome in cell.runs])
         rows.append([*cell.values.values(), *means, counts])
     return [*saved.design.axes, *shown.values(), "runs"], rows
@@ -134,13 +147,26 @@ def is_corrected(saved: Saved) -> bool:
     return any(outcome.corrected_time_s != outcome.model_time_s for _, outcome in saved.rows())
 
 
-def _written(mean: float, half: float) -> str:
+def bound_note(saved: Saved) -> str | None:
+    """Explain the label "bound", if the sweep has any or may have."""
+    if any(point.has_bound for point in saved.design.points):
+        return BOUND_NOTE
+    if any(point.model_kind is None for point in saved.design.points):
+        return (
+            "For stream, adaptive, microcast and your own policies, the model is only a bound. This sweep "
+            "does not record which runs those are; give its command again to label them."
+        )
+    return None
+
+
+def _written(cell: Cell, measure: str) -> str:
+    mean, half = cell.mean(measure)
     if math.isnan(mean):
         return "-"
     decimals = 2 if mean >= 1 else 3
-    if math.isnan(half):
-        return f"{mean:.{decimals}f}"
-    return f"{mean:.{decimals}f} ± {half:.{decimals}f}"
+    interval = "" if math.isnan(half) else f" ± {half:.{decimals}f}"
+    label = " (bound)" if cell.point.has_bound and _is_modelled(measure) else ""
+    return f"{mean:.{decimals}f}{interval}{label}"
 
 
 class _Column(NamedTuple):
@@ -158,7 +184,7 @@ def write(saved: Saved) -> None:
         return [column.by_label[values[column.axis]] for column in columns.values()]
 
     runs = [
-        [*place(point.values), point.seed, point.repeat, *outcome.model_dump().values()]
+        [*place(point.values), point.seed, point.repeat, *outcome.model_dump().values(), point.model_kind]
         for point, outcome in saved.rows()
     ]
     with store.whole(saved.folder / store.TABLE) as draft:
@@ -172,9 +198,9 @@ def write(saved: Saved) -> None:
         row = [*place(cell.values), *map(cell.count, STATUSES)]
         for measure in MEASURES:
             row += cell.mean(measure)
-        means.append(row)
+        means.append([*row, cell.point.model_kind])
     with store.whole(saved.folder / store.MEANS) as draft:
-        figures.write_csv(draft, header, means)
+        figures.write_csv(draft, [*header, "model_kind"], means)
 
 
 def _axis_columns(design: store.Design) -> dict[str, _Column]:

@@ -192,6 +192,13 @@ class Scenario(Table):
         """Whether the stations also download a common part. The model is then the direct bound."""
         return self.scheduler == "adaptive"
 
+    @property
+    def model_kind(self) -> str:
+        """What the model's figures are: "prediction", "streaming bound" or "direct bound"."""
+        if self.fetches_directly:
+            return "direct bound"
+        return "streaming bound" if self.streams else "prediction"
+
     def knowing_its_policy(self) -> Self:
         """With `own_policy` set. That runs the user's file."""
         return self.model_copy(update={"own_policy": names_a_policy(self.scheduler)})

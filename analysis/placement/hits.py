@@ -19,17 +19,37 @@ _PRECISION = 1e-9  # of a cache's room
 
 
 def expected(demand: Demand, stock: Stock) -> Array:
-    """Of settled caches. A user's table meets empty LRU caches instead, and is played through."""
+    """Count the hits of settled caches, if a fetch takes no time."""
+    return counts(demand, served_hz(demand, stock))
+
+
+def served_hz(demand: Demand, stock: Stock) -> Array:
+    """Return the requests a second that each of `HOLDERS` serves, by cell and content."""
     if stock.fixed is not None:
         at_edge = np.array([_mask(stock.fixed[cell], demand) for cell in demand.cells])
         at_core = _mask(stock.fixed[CORE], demand)
-    elif demand.table:
-        return Caches(demand, stock).play(demand.table)
     else:
         at_edge, at_core = _che(demand, stock)
     shares = (at_edge, (1 - at_edge) * at_core, (1 - at_edge) * (1 - at_core))
-    requests = demand.duration_s * demand.rates_hz
-    return np.column_stack([(requests * share).sum(axis=1) for share in shares])
+    return np.array([demand.rates_hz * share for share in shares])
+
+
+def counts(demand: Demand, rates_hz: Array) -> Array:
+    """Turn the rates of `served_hz` into numbers of requests."""
+    requests: Array = demand.duration_s * rates_hz.sum(axis=2).T
+    return requests
+
+
+def overlapping(demand: Demand, stock: Stock, rates_hz: Array, fetch_s: Array) -> float:
+    """Estimate the share of the requests that find their content on its way to a cache.
+
+    `rates_hz` is from `served_hz`, and `fetch_s` is how long a fetch takes, for each cell and holder.
+    """
+    _, from_core, from_origin = rates_hz * fetch_s.T[:, :, np.newaxis]  # how many are under way, in the mean
+    has_edge = np.array([[stock.rooms[cell] > 0] for cell in demand.cells])
+    at_edge_hz = has_edge * (from_core + from_origin) * demand.rates_hz
+    at_core_hz = (stock.rooms[CORE] > 0) * (from_origin.sum(axis=0) - has_edge * from_origin) * rates_hz[1:]
+    return float((at_edge_hz.sum() + at_core_hz.sum()) / demand.rates_hz.sum())
 
 
 def characteristic_s(held: Callable[[float], Array], room: int, rates_hz: Array) -> float:
@@ -94,11 +114,17 @@ class Caches:
     def play(self, requests: Sequence[Request]) -> Array:
         counts = [[0] * len(HOLDERS) for _ in self._cells]
         for _, cell, content in requests:
-            holder = 0 if self._has(self._cells[cell], content) else 1 if self._has(CORE, content) else 2
+            holder = (
+                0 if self.look_up(self._cells[cell], content) else 1 if self.look_up(CORE, content) else 2
+            )
             counts[cell][holder] += 1
         return np.array(counts, dtype=float)
 
-    def _has(self, site: str, content: int) -> bool:
+    def runs(self, site: str) -> bool:
+        return self._stock.rooms[site] > 0
+
+    def look_up(self, site: str, content: int) -> bool:
+        """Return whether the site holds the content. An LRU cache takes it in."""
         held = self.held[site]
         if content in held:
             held.move_to_end(content)

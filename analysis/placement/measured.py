@@ -17,6 +17,7 @@ from topologies.placement.schema import CORE, Case
 from topologies.placement.script import TRIAL, Script, content_id
 
 _TRANSIT = -1  # among the cells' numbers, which stand for their backhauls
+_Answers = dict[tuple[str, str], list[tuple[float, bool]]]
 
 
 class Outcome(NamedTuple):
@@ -37,8 +38,11 @@ class Measured:
         self.start_s: float = self.testbed["start"][0]["start_s"]
         self.end_s: float = self.testbed["counters_after"][0]["t_s"]
         self._carried_bytes: Counter[int] = Counter()  # of content, by link
-        self._carried_s: dict[tuple[int, str], list[float]] = defaultdict(list)  # when, by link and path
+        # When a server ended each answer, and whether it lacked some of the bytes; by client and path.
+        self._edge_answers: _Answers = defaultdict(list)
+        self._upstream_answers: _Answers = defaultdict(list)  # the core's, and the CServer's
         self._note_what_the_links_carried()
+        self._note_the_answers()
         self.outcomes = list(self._outcomes())
 
     def events(self, source: str, name: str = "") -> Iterator[Event]:
@@ -116,24 +120,30 @@ class Measured:
                 links += [cell_at[event["client"]]] if event["client"] in cell_at else []
                 for link in links:
                     self._carried_bytes[link] += size_bytes
-                    bisect.insort(self._carried_s[link, event["path"]], event["t_s"])
+
+    def _note_the_answers(self) -> None:
+        for host in ("cserver", *map(self.script.host_of, self.script.sites)):
+            answers = self._upstream_answers if host in ("cserver", CORE) else self._edge_answers
+            for event in self.events(host, "served"):
+                if event["t_s"] >= self.start_s and not event["path"].endswith(".manifest"):
+                    missed = host == "cserver" or event["miss_bytes"] > 0
+                    bisect.insort(answers[event["client"], event["path"]], (event["t_s"], missed))
 
     def _outcomes(self) -> Iterator[Outcome]:
         asked_s = {event["party"]: event["t_s"] for event in self.testbed["asked"]}
         copies = {event["party"]: event["sha256"] for event in self.testbed["copies"]}
         originals = {event["name"]: event["sha256"] for event in self.testbed["content"]}
         done_s: dict[str, float] = defaultdict(float)
-        for layout in self.script.layouts(self.case):
-            for phone in layout.stations:
-                for event in self.events(phone, "complete"):
-                    done_s[event["party"]] = max(done_s[event["party"]], event["t_s"])
+        phones: dict[str, list[str]] = defaultdict(list)  # their addresses
+        layouts = self.script.layouts(self.case)
+        for index, phone in enumerate(phone for layout in layouts for phone in layout.stations):
+            for event in self.events(phone, "complete"):
+                done_s[event["party"]] = max(done_s[event["party"]], event["t_s"])
+                phones[event["party"]].append(addresses.station_address(index))
         for number, request in enumerate(self.script.requests, start=1):
             party, name = str(number), content_id(request.content)
-            during_s = asked_s[party], done_s[party]
-            if not self._carried(request.cell, name, *during_s):
-                holder = "edge"
-            else:
-                holder = "origin" if self._carried(_TRANSIT, name, *during_s) else "core"
+            edge = layouts[request.cell].edge_address
+            holder = self._holder(phones[party], edge, f"/{name}", asked_s[party], done_s[party])
             due_s = self.start_s + request.at_s
             yield Outcome(
                 holder=holder,
@@ -142,7 +152,19 @@ class Measured:
                 verified=copies[party].count(originals[name]),
             )
 
-    def _carried(self, link: int, name: str, from_s: float, to_s: float) -> bool:
-        """So a request that joins another's fetch is a miss too: it waits like one."""
-        times_s = self._carried_s.get((link, f"/{name}"), [])
-        return bisect.bisect_left(times_s, from_s) < bisect.bisect_right(times_s, to_s)
+    def _holder(self, phones: list[str], edge: str, path: str, from_s: float, to_s: float) -> str:
+        """Return who served a request. One that joins another's fetch counts as that fetch does."""
+
+        def missed(answers: _Answers, clients: list[str]) -> list[bool]:
+            found = []
+            for client in clients:
+                each = answers.get((client, path), [])
+                found += each[bisect.bisect(each, (from_s,)) : bisect.bisect(each, (to_s, True))]
+            return [lacked for _, lacked in found]
+
+        upstream = missed(self._upstream_answers, [edge, *phones])
+        if not upstream and any(missed(self._edge_answers, phones)):
+            # A server ends an answer while its last bytes still wait in the kernel. This joined such a one.
+            earlier = self._upstream_answers.get((edge, path), [])
+            upstream = [lacked for _, lacked in earlier[: bisect.bisect(earlier, (from_s,))][-1:]]
+        return "origin" if any(upstream) else "core" if upstream else "edge"

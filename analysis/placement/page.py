@@ -24,7 +24,8 @@ _PANELS = (  # each one's label and unit, and its lines
 
 def write(result: Result, folder: Path, film: dict[str, Any] | None = None) -> None:
     """`film` is the replay of an emulation."""
-    figures.write_csv(folder / "curve.csv", list(result["best"]), (row.values() for row in result["curve"]))
+    rows = ([*point.values(), result["model_kind"]] for point in result["curve"])
+    figures.write_csv(folder / "curve.csv", [*result["best"], "model_kind"], rows)
     with figures.any_script():
         figure = _curve(result)
         figures.save(figure, folder / "curve", ["png"])
@@ -60,7 +61,8 @@ def _curve(result: Result) -> Figure:
         for (key, name), colour, style in zip(lines.items(), PALETTE, ("-", "--"), strict=False):
             edges_mb = [point["edge_bytes"] / 1e6 for point in result["curve"]]
             values = [point[key] / unit for point in result["curve"]]
-            ax.plot(edges_mb, values, style, color=colour, marker=".", label=name)
+            bound = tables.bound_label(result) if key == "download_time_s" else ""
+            ax.plot(edges_mb, values, style, color=colour, marker=".", label=name + bound)
             if key in result:
                 _mark_chosen(ax, result, key, unit=unit, colour=colour)
         ax.axvline(result["best"]["edge_bytes"] / 1e6, color="#555555", linestyle=":")

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.placement.hits import Caches
 from analysis.placement.measured import Measured
 from analysis.placement.model import Division, Model, Tally, best
 from analysis.placement.stock import Stock
@@ -50,9 +49,9 @@ def assemble(decision: Decision, measured: Measured | None = None, *, code_versi
     tallies: dict[str, Tally | None] = {"model": chosen.forecast, "emulated": None}
     if measured:
         script = measured.script
-        caches = Caches(demand, chosen.stock, {site: cache.holds for site, cache in script.sites.items()})
+        holding = {site: cache.holds for site, cache in script.sites.items()}
         tallies["emulated"] = measured.tally()
-        tallies["replayed"] = model.forecast(chosen.stock, caches.play(script.requests))
+        tallies["replayed"] = model.replay(chosen.stock, script.requests, holding)
     return {
         "format": FORMAT,
         "code_version": code_version,
@@ -60,6 +59,7 @@ def assemble(decision: Decision, measured: Measured | None = None, *, code_versi
         "budget_bytes": model.budget_bytes,
         "chosen_by": decision.chosen_by,
         "placer": decision.placer,
+        "model_kind": case.model_kind,
         "requests": demand.count,
         "contents": len(demand.contents),
         **{key: _beside(tallies, figure) for key, figure in _TOTALS.items()},
@@ -134,7 +134,13 @@ def _cache(site: str, decision: Decision, tallies: Mapping[str, Tally | None]) -
 def _weaknesses(decision: Decision) -> Iterator[str]:
     """Where the model of this placement is not to be trusted."""
     case, demand, stock = decision.model.case, decision.model.demand, decision.chosen.stock
-    if stock.fixed is None and not demand.table:
+    forecast = decision.chosen.forecast
+    if forecast.is_played and not demand.table:
+        yield (
+            "many requests arrive while their content is being fetched, so these figures are from a random "
+            "sample of requests, played through the model"
+        )
+    if stock.fixed is None and not forecast.is_played:
         if stock.rooms[CORE] and stock.rooms[demand.cells[0]]:
             yield (
                 "the core's hit ratio is the least sure: Che's approximation is for independent requests, "
@@ -142,12 +148,15 @@ def _weaknesses(decision: Decision) -> Iterator[str]:
             )
         if any(0 < room < _FEW_CONTENTS for room in stock.rooms.values()):
             yield f"Che's approximation is rough for a cache of fewer than {_FEW_CONTENTS} contents"
-    link, load = max(decision.chosen.forecast.loads.items(), key=lambda pair: pair[1])
+    link, load = max(forecast.loads.items(), key=lambda pair: pair[1])
     if load >= 1:
         yield f"{link} is overloaded ({load:.0%}), so the time is rough, and grows with the requests"
     elif load > _HEAVY_LOAD:
         yield f"{link} is busy {load:.0%} of the time, and the queueing at such a load is a rough guess"
     if case.streams:
-        yield f"the model of {case.scheduler} is a bound, which short downloads do not reach"
+        yield (
+            f"the model's times are from the {case.model_kind}, and {case.scheduler} may take far longer; "
+            "only --emulate shows what it does"
+        )
     if case.failures:
         yield "the model leaves out the failures"

@@ -12,13 +12,18 @@ from topologies.scenario.curves import link_curves
 from topologies.scenario.schema import Scenario, Segment
 
 _FORMATION_BEATS = 1.5  # to find each other, and then to elect an owner and be heard
+_READ_AHEAD_BYTES = 1 << 21  # a cache fetches one piece ahead of each reader; see node_apps/cache/proxy.py
 
 
 class Route(NamedTuple):
     time_s: float  # from the request
     backhaul_bytes: float
     transit_bytes: float
-    wwan_s: float  # how long the busiest WWAN is needed
+    backhaul_s: float  # how long it needs that link
+    transit_s: float
+    fetch_s: float  # the same for its narrowest link, which may be a WWAN
+    start_up_s: float  # what connecting, the manifest and TCP's slow start add before the last byte arrives
+    paced_s: float  # the least time of a cache's fetch, which runs only a little ahead of the phones
 
 
 class Routes:
@@ -51,11 +56,20 @@ class Routes:
         transit_bytes = 0 if holder != "origin" else fetched_bytes if first_cache == "none" else size_bytes
         last = max(downloads, key=lambda download: download.end_s)
         saved_s = _split_saving_s(scenario, last) if first_cache != "none" else 0.0
+        lead_s = _lead_s(scenario) - saved_s
+        backhaul_s, transit_s = 8 * backhaul_bytes / backhaul.rate_bps, 8 * transit_bytes / transit.rate_bps
+        wwan_s = max(8 * each.size_bytes / _wwan_bps(scenario, each.station) for each in downloads)
+        fetch_s = max(wwan_s, backhaul_s, transit_s)
+        ahead_bytes = 0 if scenario.streams else _READ_AHEAD_BYTES  # a policy asks for a few blocks at a time
         return Route(
-            time_s=_lead_s(scenario) + prediction.download_time_s - saved_s,
+            time_s=lead_s + prediction.download_time_s,
             backhaul_bytes=backhaul_bytes,
             transit_bytes=transit_bytes,
-            wwan_s=max(8 * each.size_bytes / _wwan_bps(scenario, each.station) for each in downloads),
+            backhaul_s=backhaul_s,
+            transit_s=transit_s,
+            fetch_s=fetch_s,
+            start_up_s=max(lead_s + last.end_s - fetch_s, 0),
+            paced_s=fetch_s * max(1 - ahead_bytes / max(each.size_bytes for each in downloads), 0),
         )
 
 

@@ -27,6 +27,11 @@ def size(size_bytes: int) -> str:
     return format_size(size_bytes, 4)
 
 
+def bound_label(result: Result) -> str:
+    """Return what follows the name of a modelled time."""
+    return "" if result["model_kind"] == "prediction" else " (bound)"
+
+
 def summary(result: Result) -> str:
     curve_lines = curve(result).text().split("\n")
     longest_s = max(point["download_time_s"] for point in result["curve"])
@@ -53,7 +58,7 @@ def heading(result: Result) -> str:
 def verdict(result: Result) -> str:
     best, storage = result["best"], result["storage_bytes"]
     edge, core = size(best["edge_bytes"]), size(best["core_bytes"])
-    text = f"Best by the model: {edge} at each edge and {core} in the core."
+    text = f"Best by the model{bound_label(result)}: {edge} at each edge and {core} in the core."
     if result["chosen_by"] == "case":
         text += f" Below: {size(storage['edge'])} and {size(storage['core'])}, as asked."
     elif result["chosen_by"] == "placer":
@@ -62,7 +67,15 @@ def verdict(result: Result) -> str:
 
 
 def curve(result: Result) -> Table:
-    headings = ["each edge", "core", "edge hits", "all hits", "backhaul (MB)", "transit (MB)", "time (s)"]
+    headings = [
+        "each edge",
+        "core",
+        "edge hits",
+        "all hits",
+        "backhaul (MB)",
+        "transit (MB)",
+        f"time (s){bound_label(result)}",
+    ]
     rows = [
         [
             size(point["edge_bytes"]),
@@ -82,11 +95,13 @@ def totals(result: Result) -> Table:
         "backhaul_bytes": "backhauls (MB)",
         "transit_bytes": "transit (MB)",
     }
-    table = Table(["", "model"], [[name, _show(key, result[key]["model"])] for key, name in names.items()])
+    table = Table(
+        ["", "model"], [[name, _figure(key, result[key], "model", result)] for key, name in names.items()]
+    )
     if emulation := result["emulation"]:
         table.headings.extend(["for these requests", "emulated", "± (95%)"])
         for row, key in zip(table.rows, names, strict=True):
-            row += [_show(key, result[key][source]) for source in ("replayed", "emulated")]
+            row += [_figure(key, result[key], source, result) for source in ("replayed", "emulated")]
             row.append(_show(key, emulation["ci95"].get(key)))
     return table
 
@@ -118,8 +133,12 @@ def caches(result: Result) -> Table:
 
 def remarks(result: Result) -> Iterator[str]:
     idle_s = result["idle_time_s"]
-    queued_s = result["download_time_s"]["model"] - idle_s
-    yield f"The model's time is {idle_s:.3f} s on idle links, and {rounded(queued_s, 3):.3f} s of queueing."
+    queued_s = rounded(result["download_time_s"]["model"] - idle_s, 3)
+    if queued_s >= 0:
+        rest = f"and {queued_s:.3f} s of queueing"
+    else:
+        rest = f"less {-queued_s:.3f} s because requests share fetches"
+    yield f"The model's time{bound_label(result)} is {idle_s:.3f} s on idle links, {rest}."
     if emulation := result["emulation"]:
         yield (
             "Emulated on {backend} in {time} time, with {phones} phones: "
@@ -141,7 +160,12 @@ def remarks(result: Result) -> Iterator[str]:
 
 def _pair(key: str, figures: Mapping[str, Any], result: Result) -> str:
     sources = _SOURCES if result["emulation"] else _SOURCES[:1]
-    return " / ".join(_show(key, figures[source]) or "-" for source in sources)
+    return " / ".join(_figure(key, figures, source, result) or "-" for source in sources)
+
+
+def _figure(key: str, figures: Mapping[str, Any], source: str, result: Result) -> str:
+    is_modelled_time = key == "download_time_s" and source != "emulated"
+    return _show(key, figures[source]) + (bound_label(result) if is_modelled_time else "")
 
 
 def _show(key: str, value: float | None) -> str:

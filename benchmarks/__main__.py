@@ -19,6 +19,7 @@ _SECTIONS = (
     "wifi",
     "radio",
     "corrected",
+    "combinations",
     "corners",
     "adaptive",
     "pace",
@@ -50,8 +51,8 @@ the other words.
 - Energy is measured radio-on time, multiplied by the paper's powers.
 
 `sudo .venv/bin/python -m benchmarks` writes this page, in about seven hours. To redo only some
-sections, add their names, which stand at their ends. Run it with nothing else going on. The first ten
-sections need the guest kernel, and the first five and `placement` Mininet-WiFi. The sections `loss` and
+sections, add their names, which stand at their ends. Run it with nothing else going on. The first eleven
+sections need the guest kernel, and the first six and `placement` Mininet-WiFi. The sections `loss` and
 `peers` need Debian's `uftp`, `udpcast` and `aria2`, and `watch` needs the guest kernel and Chromium.
 """
 

@@ -24,7 +24,7 @@ _HEADER = ("Scheduler", "Time (s)", "Over the bound", "Energy (J)", "Cellular (M
 
 def _bound_s(run: Run) -> float:
     chosen = run.result.scenario
-    return model.plan_first_group(chosen, link_curves(chosen)).hindsight_bound_s()
+    return model.plan_group(chosen, link_curves(chosen)).hindsight_bound_s()
 
 
 def _over_bound(run: Run) -> float:

@@ -88,10 +88,16 @@ def _converter(hint: Any) -> _Converter:
 
 
 def _for_dataclass(kind: Any) -> _Converter:
-    fields = [(field.name, _converter(field.type)) for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    """A field that has its default is left out, since messages share slow links with the content."""
+    fields = [(field.name, field.default, _converter(field.type)) for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+
+    def write(message: Any) -> dict[str, Any]:
+        values = vars(message)
+        return {name: field.write(values[name]) for name, default, field in fields if values[name] != default}
+
     return _Converter(
-        write=lambda value: {name: field.write(getattr(value, name)) for name, field in fields},
-        read=lambda data: kind(**{name: field.read(data[name]) for name, field in fields}),
+        write=write,
+        read=lambda data: kind(**{name: field.read(data[name]) for name, _, field in fields if name in data}),
     )
 
 

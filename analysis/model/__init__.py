@@ -20,7 +20,7 @@ from analysis.model.prediction import (
     first_group,
     model_only,
     paper_curves,
-    plan_first_group,
+    plan_group,
     stage_sizes_bytes,
 )
 from analysis.model.timing import Interval, Plan, Prediction, follow_plans, setup_stations
@@ -40,7 +40,7 @@ __all__ = [
     "follow_plans",
     "model_only",
     "paper_curves",
-    "plan_first_group",
+    "plan_group",
     "setup_stations",
     "stage_sizes_bytes",
 ]

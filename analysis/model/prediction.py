@@ -63,14 +63,14 @@ def paper_curves(scenario: Scenario, curves: Mapping[str, Links]) -> Mapping[str
 
 def model_only(scenario: Scenario) -> Prediction:
     """What the paper predicts for a scenario that has not been emulated."""
-    return plan_first_group(scenario, link_curves(scenario)).one_hop
+    return plan_group(scenario, link_curves(scenario)).one_hop
 
 
-def plan_first_group(scenario: Scenario, curves: Mapping[str, Links]) -> GroupModel:
-    """The model of `first_group`, with every stage scheduled on the set-up rates."""
+def plan_group(scenario: Scenario, curves: Mapping[str, Links], content: str = MAIN_CONTENT) -> GroupModel:
+    """The model of that content's `first_group`, with every stage scheduled on the set-up rates."""
     curves = paper_curves(scenario, curves)
-    links = {name: curves[name] for name in first_group(scenario)}
-    size_bytes = scenario.content.length_bytes
+    links = {name: curves[name] for name in first_group(scenario, content)}
+    size_bytes = scenario.all_contents[content].length_bytes
     plans = []
     if scenario.scheduler != "solo" and not scenario.streams:
         sizes_bytes = stage_sizes_bytes(size_bytes, scenario.stages)
@@ -79,10 +79,10 @@ def plan_first_group(scenario: Scenario, curves: Mapping[str, Links]) -> GroupMo
     return GroupModel(scenario, links, size_bytes, plans)
 
 
-def first_group(scenario: Scenario) -> list[str]:
-    """The stations that ask for the main content and do not join late."""
+def first_group(scenario: Scenario, content: str = MAIN_CONTENT) -> list[str]:
+    """The stations that ask for that content and do not join late."""
     late = scenario.latecomers
-    return [s.name for s in scenario.stations if s.content == MAIN_CONTENT and s.name not in late]
+    return [s.name for s in scenario.stations if s.content == content and s.name not in late]
 
 
 def stage_sizes_bytes(size_bytes: int, stages: int) -> list[int]:

@@ -47,7 +47,7 @@ class Routes:
                 "network": group.network.model_copy(update={"backhaul": backhaul, "transit": transit}),
             }
         )
-        ((prediction, _),) = model.corrected([model.plan_first_group(scenario, link_curves(scenario))])
+        ((prediction, _),) = model.corrected([model.plan_group(scenario, link_curves(scenario))])
         size_bytes = scenario.content.length_bytes
         downloads = [each for each in prediction.intervals if each.radio == "wwan_rx"]
         fetched_bytes = sum(each.size_bytes for each in downloads)

@@ -88,9 +88,10 @@ def comparison(runs: Sequence[Run]) -> Figure:
         for ax, figure in ((time_ax, result.download_time_s), (energy_ax, result.energy_j)):
             _measured_bar(ax, row, figure.emulated or 0, valid=result.valid)
             if figure.model is not None:
-                ax.plot(figure.model, row, "|", color="black", ms=16, mew=1.5, label="model")
+                mark, size, label = (">", 7, "bound") if result.scenario.streams else ("|", 16, "model")
+                ax.plot(figure.model, row, mark, color="black", mfc="white", ms=size, mew=1.5, label=label)
         _measured_bar(cellular_ax, row, run.cellular_bytes / 1e6, valid=result.valid)
-        if whole := result.from_request:
+        if (whole := result.from_request) and whole.time_s:
             for ax, value in zip(axes, (whole.time_s, whole.energy_j, whole.wwan_bytes / 1e6), strict=True):
                 ax.barh(row, value or 0, height=0.65, fc="none", ec=canvas.GREY, label="from the request")
     for ax, title in zip(axes, ("download time (s)", "mean energy (J)", "cellular (MB)"), strict=True):

@@ -98,7 +98,7 @@ def comparison(runs: Sequence[Run], failed: Iterable[str] = ()) -> Table:
     """A row for each run's main group; cellular bytes are of all stations. A failed run has no figures."""
     columns = ["run", "scheduler", "backend", "model_time_s", "emulated_time_s", "time_error"]
     columns += ["model_energy_j", "emulated_energy_j", "energy_error", "cellular_bytes", "valid", "time"]
-    columns += _from_request(None)
+    columns += [*_from_request(None), "model_kind", "format"]
     rows: list[_Row] = [
         {
             "run": run.name,
@@ -109,7 +109,9 @@ def comparison(runs: Sequence[Run], failed: Iterable[str] = ()) -> Table:
             "cellular_bytes": run.cellular_bytes,
             "valid": run.result.valid,
             "time": run.result.time,
-            **_from_request(run.result.from_request),
+            **_from_request(None if run.result.unfinished else run.result.from_request),
+            "model_kind": run.result.scenario.model_kind,
+            "format": run.result.format,
         }
         for run in runs
     ]
@@ -137,7 +139,9 @@ def means(runs: Sequence[Run]) -> Table:
     """Over the valid runs of each scenario that was repeated, whatever their seeds."""
     alike = defaultdict(list)
     for run in runs:
-        alike[run.result.scenario.model_dump_json(exclude={"seed"})].append(run)
+        alike[
+            run.result.environment.get("code_version"), run.result.scenario.model_dump_json(exclude={"seed"})
+        ].append(run)
     return Table.of([_mean(repeats) for repeats in alike.values() if len(repeats) > 1])
 
 

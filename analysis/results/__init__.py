@@ -20,4 +20,5 @@ overrun.py        does the scenario explain the gap to the model? critical_path.
                   and causes.py names its main cause
 disturbances.py   when the scenario itself had a link out of order
 host.py           when the host fell behind
+invariants.py     what physics demands of any run, for the tests and the benchmarks
 """

@@ -1,5 +1,6 @@
 """Names the main cause of a group's delay beyond the model, from its events."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from analysis.model import wires
@@ -21,6 +22,7 @@ _ACTIONS = {
     "join": "joined",
     "cproxy-kill": "the CProxy stopped",
 }
+_RECOVERIES = ("wwan-up", "wlan-up", "in-range", "resume")
 _TOGETHER_S = 2.0  # events of one kind that lie so close are named together
 _MOST_NAMED = 4
 _NOTABLE = 0.05  # of the content, or of a link's rate
@@ -44,8 +46,12 @@ def main_cause(evidence: Evidence, group: Group, parts_s: Mapping[str, float]) -
         "remainder": causes.extra_work,
     }
     sizes_s = {**parts_s, "repair": parts_s["repair"] + parts_s["repair_waits"]}
-    largest = max(describers, key=lambda part: sizes_s[part])
-    return describers[largest](sizes_s[largest])
+    by_cause: dict[str, float] = defaultdict(float)  # several parts may have one cause
+    for part, describe in describers.items():
+        if sizes_s[part] > 0:
+            cause, size_s = describe(sizes_s[part])
+            by_cause[cause] += size_s
+    return max(by_cause.items(), key=lambda pair: pair[1])
 
 
 class _Causes:
@@ -78,7 +84,9 @@ class _Causes:
         repairs = f"{format_size(sum(span.repair_bytes for span in sent), 2)} of repair packets"
         if rounds:
             repairs += f" and {rounds} catch-up round{'s' * (rounds > 1)}"
-        return f"not every station received the multicast, which took {repairs}", part_s
+        if loss := max(station.wlan_loss for station in self._members):
+            return f"the WLAN lost up to {loss:.0%} of its packets, which took {repairs}", part_s
+        return self._main_event() or f"not every station heard every sender, which took {repairs}", part_s
 
     def slow_link(self, part_s: float) -> tuple[str, float]:
         if known := self._tcp_trouble():
@@ -112,6 +120,8 @@ class _Causes:
         )
         if event := self._main_event():
             return event, part_s
+        if any(station.wlan_loss > _NOTABLE for station in self._members):
+            return self.repairs(part_s)
         if sent_bytes > (1 + _NOTABLE) * size_bytes:
             return (
                 f"{format_size(sent_bytes, 3)} were multicast for a content of {format_size(size_bytes, 3)}",
@@ -140,17 +150,25 @@ class _Causes:
         )
 
     def _main_event(self) -> str | None:
-        """The event of the scenario that cost most. If no cost is known, a late join, or else the first."""
-        events = [
-            failure
-            for failure in describe_failures(self._evidence, [self._group])
-            if failure.action in _ACTIONS and failure.at_s < self._end_s
-        ]
-        if not events:
+        """The event of the scenario that cost most. If no cost is known, the last join, or else the first."""
+        costs_s: dict[tuple[str, str, float], float] = {}  # by station, action and time
+        for failure in describe_failures(self._evidence, [self._group]):
+            earlier = [key for key in costs_s if key[0] == failure.station]
+            if failure.at_s > self._end_s:
+                break
+            if failure.action in _RECOVERIES and earlier:  # catching up is a cost of the failure before
+                costs_s[earlier[-1]] += max(failure.cost_s or 0, 0)
+            elif failure.action in _ACTIONS:
+                costs_s[failure.station, failure.action, failure.at_s] = failure.cost_s or 0
+        if not costs_s:
             return None
-        main = max(events, key=lambda failure: (failure.cost_s or 0, failure.action == "join", -failure.at_s))
-        names = [
-            e.station for e in events if e.action == main.action and abs(e.at_s - main.at_s) < _TOGETHER_S
-        ]
+        _, action, at_s = max(
+            costs_s, key=lambda key: (costs_s[key], key[2] if key[1] == "join" else -key[2])
+        )
+        names = list(
+            dict.fromkeys(
+                name for name, its, t_s in costs_s if its == action and abs(t_s - at_s) < _TOGETHER_S
+            )
+        )
         who = " and ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} stations"
-        return f"{who} {_ACTIONS[main.action]} at {main.at_s:.1f} s".strip()
+        return f"{who} {_ACTIONS[action]} at {at_s:.1f} s".strip()

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from analysis.results.evidence import Evidence
 from analysis.results.record import Span, union
 from analysis.results.schema import Energy
-from topologies.links.curve import MIN_RATE_BPS, RateCurve
+from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS, RateCurve
 from topologies.scenario.schema import Power
 
 RADIO_STATES = ("wwan_rx", "wlan_tx", "wlan_rx")
@@ -16,6 +16,7 @@ RADIO_STATES = ("wwan_rx", "wlan_tx", "wlan_rx")
 _PROMOTION_J = 1.2107 * 0.2601
 _TAIL_W = 1.060
 _TAIL_S = 11.576
+_UNKNOWN_LINK = RateCurve.constant(MAX_RATE_BPS)  # the events of format 1 name no sender
 
 
 def radio_on_s(evidence: Evidence, station: str, until_s: float = math.inf) -> dict[str, float]:
@@ -27,15 +28,11 @@ def radio_on_s(evidence: Evidence, station: str, until_s: float = math.inf) -> d
         ]
 
     links, received = evidence.curves[station], spans("wlan_rx")
+    senders = {name: each.wlan for name, each in evidence.curves.items()} | {"": _UNKNOWN_LINK}
     return {
         "wwan_rx": _on_s(spans("wwan_rx"), links.wwan),
         "wlan_tx": _on_s(spans("wlan_tx"), links.wlan),
-        "wlan_rx": sum(
-            _on_s(
-                [span for span in received if span.sender == sender], evidence.curves[sender or station].wlan
-            )
-            for sender in dict.fromkeys(span.sender for span in received)
-        ),
+        "wlan_rx": sum(_on_s((s for s in received if s.sender == name), senders[name]) for name in senders),
     }
 
 

@@ -75,7 +75,9 @@ def _corrections(groups: Sequence[Group]) -> Iterator[str]:
             shown = [name for name in CORRECTIONS if added_s.get(name)] or [
                 n for n in CORRECTIONS if n in added_s
             ]
-            causes = ", ".join(f"{CORRECTIONS[name]} ({added_s[name]:+.2f} s)" for name in shown)
+            causes = ", ".join(
+                CORRECTIONS[name] + (f" ({added_s[name]:+.2f} s)" if added_s[name] else "") for name in shown
+            )
             yield (
                 f"the paper's model does not hold for {group.ssid}, as it leaves out {causes}; corrected, "
                 f"the model gives {time_s.corrected or math.inf:.2f} s and "

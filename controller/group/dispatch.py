@@ -14,6 +14,9 @@ from protocol.messages import Orders, Phase
 from protocol.sets import NO_BLOCKS
 
 _UNHEARD_BEATS = 2
+_SHORT_QUEUE_BYTES = 15_000  # TCP's initial window
+_RATE_WINDOW_S = 2.0
+_STALLED_BPS = 10e3
 _MOST_TURNS = 8  # in one message; the rest follow as these end
 _DETOUR_BEATS = 100  # after orders were late; long, since the detour hides whether they still would be
 
@@ -33,6 +36,12 @@ class _Line:
         self.announced_version = 0  # the first of the present phase
         self.lagged_s = LONG_AGO_S  # when orders were last seen to be stuck on the way down
         self.owes_answer = False
+
+
+def _queue_s(member: Member) -> float:
+    """How long orders wait behind even a short queue of content. That is long only on a slow link."""
+    rate_bps = member.wwan.bps(_RATE_WINDOW_S)
+    return 8 * _SHORT_QUEUE_BYTES / rate_bps if member.fetch and rate_bps > _STALLED_BPS else 0.0
 
 
 class Dispatcher:
@@ -72,7 +81,7 @@ class Dispatcher:
         line = self._lines[member]
         while line.unconfirmed and line.unconfirmed[0].orders.version <= member.report.version:
             line.confirmed_fetch = line.unconfirmed.popleft().orders.fetch
-        patience_s = self._roster.heartbeat_s + self._round_trip_s
+        patience_s = self._roster.heartbeat_s + self._round_trip_s + _queue_s(member)
         if line.unconfirmed and now_s - line.unconfirmed[0].at_s > patience_s:
             line.lagged_s = now_s  # a deep queue or an outage can block the way down alone
 
@@ -84,7 +93,7 @@ class Dispatcher:
         line = self._lines[member]
         pause_s = self._roster.heartbeat_s / 2
         if line.unconfirmed:  # they may only be waiting in a deep buffer, so back off
-            pause_s = max(pause_s, (now_s - line.unconfirmed[-1].at_s) / 2)
+            pause_s = max(pause_s, _queue_s(member), (now_s - line.unconfirmed[-1].at_s) / 2)
         elif self._phase == "probe" or (self.is_fetching(member) and not self._holds_up_the_air(member)):
             return
         line.owes_answer |= now_s - line.last.at_s > pause_s

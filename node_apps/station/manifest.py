@@ -24,7 +24,8 @@ class ManifestExchange:
         self._timeouts = 0
         self._parts: dict[int, bytes] = {}
         self._asked = NO_BLOCKS
-        self._sent_s: dict[int, float] = {}  # by part
+        self._is_answered = False
+        self._sent: dict[int, tuple[float, int]] = {}  # by part: when, and for whom
 
     def begin(self, now_s: float) -> None:
         """Start asking. The WWAN gets a head start of one heartbeat, in which it usually delivers."""
@@ -37,11 +38,11 @@ class ManifestExchange:
     def request(self, now_s: float) -> ManifestRequest:
         """Ask one neighbour for the next parts. After a timeout, ask another."""
         welcome = self._welcome
-        if self._asked:
+        if self._asked and not self._is_answered:
             self._timeouts += 1
             self._timeout_s = min(1.5 * self._timeout_s, _LONGEST_TIMEOUT_BEATS * welcome.heartbeat_s)
         self.due_s = now_s + self._timeout_s
-        self._asked = self._missing().take(_WINDOW)
+        self._asked, self._is_answered = self._missing().take(_WINDOW), False
         others = Members.span(0, max(welcome.members, welcome.member)) - Members.of(welcome.member)
         candidates = list(self._holders or others) or [welcome.member]
         return ManifestRequest(to=candidates[self._timeouts % len(candidates)], parts=self._asked)
@@ -53,17 +54,21 @@ class ManifestExchange:
             data = b"".join(payload for _, payload in sorted(self._parts.items()))
             self._store.set_manifest(Manifest.parse(data[: Manifest.length_bytes(data)]))
         elif self._asked:
-            self._asked &= missing
-            self.due_s = now_s + (self._timeout_s if self._asked else 0)
+            self._is_answered = True
+            is_last = max(self._asked) in self._parts  # they come in order, so any gap is a loss
+            self.due_s = now_s + (0 if is_last else self._timeout_s)
 
-    def respond(self, request: ManifestRequest, now_s: float) -> list[Symbol]:
+    def respond(self, asker: int, request: ManifestRequest, now_s: float) -> list[Symbol]:
         """The parts that were asked for, except those just sent for another station."""
         assert self._store.manifest
         parts = repair.split(self._store.manifest.dump())
         since_s = now_s - self._welcome.heartbeat_s / 2
         asked = (request.parts & Blocks.span(0, len(parts))).take(_WINDOW)
-        numbers = [number for number in asked if self._sent_s.get(number, since_s) <= since_s]
-        self._sent_s |= dict.fromkeys(numbers, now_s)
+        fresh = {
+            number for number, (at_s, member) in self._sent.items() if at_s > since_s and member != asker
+        }
+        numbers = [number for number in asked if number not in fresh]
+        self._sent |= dict.fromkeys(numbers, (now_s, asker))
         return [(0, number, parts[number]) for number in numbers]
 
     def _missing(self) -> Blocks:

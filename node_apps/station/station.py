@@ -207,7 +207,7 @@ class Station:
             case messages.ManifestRequest(to=to):
                 if to == self._me and self._has_manifest:
                     group_id = self._group_id(packets.DISCOVERY_PORT)
-                    for part in self._exchange.respond(content, now_s):
+                    for part in self._exchange.respond(sender, content, now_s):
                         self.to_wlan.append(
                             (packets.DISCOVERY_PORT, packets.pack_symbols(group_id, self._me, [part]))
                         )

@@ -158,7 +158,9 @@ class Download:
             change_s < math.inf and self._curve(link).at(elapsed_s) < MIN_RATE_BPS
             for link, change_s in self._change_s.items()
         )
-        if self._pending or an_outage_will_end:
+        watchdog.reach = self._experiment.mover.reach
+        may_come_into_range = not watchdog.able and self._experiment.mover.will_change_reach(elapsed_s)
+        if self._pending or an_outage_will_end or may_come_into_range:
             watchdog.active_s = now_s  # that may be what they wait for
         if watchdog.has_stalled(now_s) or (not self._pending and elapsed_s > self._limit_s):
             self._experiment.journal.log("gave_up", stations=watchdog.able)

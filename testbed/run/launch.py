@@ -56,7 +56,7 @@ def run(
     curves = link_curves(scenario)
     check_links(scenario, curves, scheduler)
     _check_tools(vm=vm, pcap=pcap, cli=cli)
-    where = place.choose(scenario, vm=vm, cli=cli)
+    where = place.choose(scenario, vm=vm, cli=cli, overloads=place.overloads_host(scenario, curves))
     scenario = where.settle(scenario)
     memory_bytes = place.guest_memory_bytes(scenario)
     if where.guest:

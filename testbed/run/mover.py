@@ -1,5 +1,6 @@
 """Moves the stations as their tracks say, and with them their PHY rates and whom they hear."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -48,6 +49,9 @@ class Mover:
         for name in self._network.stations:
             if (name in shared) != (name in self._sharing):
                 self._log("applied", action="out-of-range" if name in shared else "in-range", station=name)
+
+    def will_change_reach(self, elapsed_s: float) -> bool:
+        return self._coverage.next_change_s(elapsed_s) < math.inf
 
     def _log_places(self, places_m: Mapping[str, Point]) -> None:
         self._log("places", rows=[(name, round(x, 1), round(y, 1)) for name, (x, y) in places_m.items()])

@@ -1,9 +1,12 @@
 """Where a run takes place: on which backend, by whose clock, and so on the host or in a guest."""
 
 import functools
+import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean
 from typing import Literal
 
 from testbed.guests import kinds
@@ -14,6 +17,7 @@ from testbed.host.namespaces import ISOLATED, TIED
 from topologies import interpreter
 from topologies.backends import wifi_support
 from topologies.errors import InputError
+from topologies.links.curve import Links
 from topologies.readers.units import format_size
 from topologies.scenario.schema import Scenario
 
@@ -21,6 +25,11 @@ Backend = Literal["veth", "wifi"]
 
 _GUEST_BASE_BYTES = 700 * 10**6  # the kernel, the switch, the servers and the files that they read
 _GUEST_STATION_BYTES = 50 * 10**6  # an agent, and the packets that wait for it
+# What a core can handle in real time, and how the work grows. docs/benchmarks.md has the runs behind these.
+_CORE_BPS = 2e9
+_MOST_CORES = 8  # the switch and each link emulator are single threads
+_EMULATED_LINK_COST = 30  # a bit that crosses an LTE link or a shared cell passes through Python
+_SMALL_GROUP = 10  # in a larger one each bit costs up to twice as much
 
 
 @dataclass(frozen=True)
@@ -66,12 +75,30 @@ def default_scenario(*, vm: bool, time: object) -> str:
     return "vm"
 
 
-def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False) -> Place:
-    """The best place that can run the scenario. It tries each in turn, which takes a second or two."""
+def overloads_host(scenario: Scenario, curves: Mapping[str, Links]) -> bool:
+    """Whether this host's CPUs clearly cannot move the scenario's traffic in real time."""
+    wwans_bps = sum(links.wwan.setup_bps for links in curves.values()) / scenario.cell.sharers(len(curves))
+    load_bps = wwans_bps * (_EMULATED_LINK_COST if scenario.has_lte or scenario.cell.is_shared else 1)
+    for group in scenario.groups:  # with `solo` too, so that the runs of a comparison get the same time
+        load_bps += (len(group) - 1) * fmean(curves[name].wlan.setup_bps for name in group)
+    load_bps *= min(max(len(curves) / _SMALL_GROUP, 1), 2)
+    return load_bps > _CORE_BPS * min(len(os.sched_getaffinity(0)), _MOST_CORES)
+
+
+def choose(scenario: Scenario, *, vm: bool = False, cli: bool = False, overloads: bool = False) -> Place:
+    """The best place that can run the scenario. It tries each in turn, which takes a second or two.
+
+    If the scenario `overloads` the host and leaves the time open, virtual time comes first.
+    """
     doctor.require_basics(stations=len(scenario.stations))
     obstacles = _Obstacles(scenario)
     passed_over: dict[str, Backend] = {}  # each obstacle, and the last backend that it stopped
     places = _candidates(scenario, vm=vm, cli=cli)
+    avoids_real = overloads and scenario.time == "auto" and not (vm or cli)
+    if avoids_real and guest_memory_bytes(scenario) < doctor.available_memory_bytes():
+        for place in places:
+            if place.time == "virtual" and not obstacles.first(place):
+                return replace(place, reason="because this host is too slow for these rates in real time")
     for place in places:
         obstacle = obstacles.first(place)
         if not obstacle:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from protocol.events import Event
 from testbed.run.readiness import fill_limit_s
 from topologies import addresses
+from topologies.links.coverage import Reach
 from topologies.links.curve import Radio, RateCurve
 from topologies.scenario.schema import Scenario
 
@@ -21,10 +22,13 @@ _MENDS = {"wwan-up": "wwan-down", "wlan-up": "wlan-down", "resume": "pause"}
 class Watchdog:
     def __init__(self, scenario: Scenario, now_s: float) -> None:
         self.active_s = now_s  # the last sign of progress
+        self.reach = Reach(rates_bps={}, neighbours={})  # empty if all hear each other
         self._names = addresses.station_names(scenario)
         self._contents = {station.name: station.content for station in scenario.stations}
         self._stall_limit_s = _STALL_LIMIT_S + _slack_s(scenario)
-        self._collaborate = scenario.scheduler != "solo"
+        self._is_p2p = scenario.group == "p2p"
+        self._welcomed: set[str] = set()  # they know their group, and have turned their WLAN on
+        self._relays: set[str] = set()  # the Wi-Fi Direct owners
         self._faults: dict[str, set[str]] = {name: set() for name in self._contents}  # as actions
         self._complete: set[str] = set()
 
@@ -41,8 +45,12 @@ class Watchdog:
 
     def note(self, event: Event) -> None:
         match event["event"]:
-            case "radio":
+            case "radio" | "setup_radio":
                 self.active_s = event["t_s"]
+            case "joining":
+                self._welcomed.add(self._names[event["source"]])
+            case "joined" if self._is_p2p and event["owner"]:
+                self._relays.add(self._names[event["source"]])
             case "complete":
                 self._complete.add(self._names[event["source"]])
             case "applied" if event["station"]:
@@ -55,10 +63,22 @@ class Watchdog:
         return now_s - self.active_s > (self._stall_limit_s if self.able else _HOPELESS_LIMIT_S)
 
     def _has_a_way(self, name: str) -> bool:
-        """Over its own WWAN, or over the WLAN from a neighbour that the CProxy can reach."""
-        peers = [peer for peer, content in self._contents.items() if content == self._contents[name]]
-        has_helper = any(self._works(peer, "wwan") and self._works(peer, "wlan") for peer in peers)
-        return self._works(name, "wwan") or (self._collaborate and has_helper and self._works(name, "wlan"))
+        """Over its own WWAN, or over the WLAN from a team in which somebody reaches the CProxy."""
+        team = self._team(self._contents[name])
+        return self._works(name, "wwan") or (name in team and any(self._works(peer, "wwan") for peer in team))
+
+    def _team(self, content: str) -> set[str]:
+        """Those of that content's group who can share with each other now."""
+        members = [name for name, its in self._contents.items() if its == content and name in self._welcomed]
+        working = [name for name in members if self._works(name, "wlan")]
+        for owner in self._relays.intersection(members):  # its radio relays even if its agent is dead
+            heard = {owner, *self.reach.neighbours[owner]} if self.reach.neighbours else members
+            working = (
+                [] if "wlan-down" in self._faults[owner] else [name for name in working if name in heard]
+            )
+        if self.reach.neighbours and not self._relays:
+            return self.reach.team(working)
+        return set(working)
 
     def _works(self, name: str, radio: Radio) -> bool:
         return not self._faults[name] & {"kill", "pause", f"{radio}-down"}

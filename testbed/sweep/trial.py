@@ -37,10 +37,19 @@ _places: dict[object, place.Place] = {}
 def place_of(run: Run) -> place.Place:
     """Where this host emulates the run. Finding out is slow, so like runs share the answer."""
     scenario = run.scenario
-    wishes = (scenario.backend, scenario.time, scenario.group, scenario.wmediumd, bool(scenario.air), run.vm)
-    if wishes not in _places:
-        _places[wishes] = place.choose(scenario, vm=run.vm)
-    return _places[wishes]
+    overloads = scenario.time == "auto" and place.overloads_host(scenario, link_curves(scenario))
+    key = (
+        scenario.backend,
+        scenario.time,
+        scenario.group,
+        scenario.wmediumd,
+        bool(scenario.air),
+        run.vm,
+        overloads,
+    )
+    if key not in _places:
+        _places[key] = place.choose(scenario, vm=run.vm, overloads=overloads)
+    return _places[key]
 
 
 def require_emulation(run: Run) -> None:
@@ -103,9 +112,10 @@ def _require_unchanged_code(folder: Path) -> None:
 
 def predicted(scenario: Scenario) -> dict[str, float | None]:
     """The model with a plan made on the true rates, and the same with every correction."""
-    group = model.plan_first_group(scenario, link_curves(scenario))
-    free = group.one_hop
-    held, _ = model.corrected([group])[0]
+    curves = link_curves(scenario)
+    groups = [model.plan_group(scenario, curves, content) for content in scenario.all_contents]
+    free = groups[0].one_hop
+    held, _ = model.corrected(groups)[0]  # the other groups share the cell, the wires and the air
     figures = {
         "model_time_s": free.download_time_s,
         "model_energy_j": free.energy_j,

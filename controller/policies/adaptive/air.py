@@ -73,10 +73,11 @@ class Air:
     ) -> bool:
         """Whether it has enough for a turn, or no more to come, or has waited too long for more."""
         waited_s = board.now_s - self._given_s.setdefault(member, board.now_s)
+        piece_s = self._downloads.cheap_piece_s(self._downloads.rate_bps(board, member))
         return bool(ready) and (
             len(ready) * self._block_s(board, member) > least_s
             or member.fetch <= at_hand
-            or waited_s > _LONGEST_WAIT_S + 2 * lead_s(board, member)
+            or waited_s > max(_LONGEST_WAIT_S, piece_s) + 2 * lead_s(board, member)
         )
 
     def _give_turn(self, board: Board, sender: Member, ready: Blocks) -> Blocks:

@@ -16,6 +16,7 @@ _MEMORY_S = 10.0  # for the rate of an idle link
 _MEMORY_OF_A_FALL_S = 0.5
 _FALLEN = 0.3  # of its best rate
 _OUTAGE_BPS = 50e3
+_OUTAGE_BITS = 72_000  # six packets
 _FULL = 0.9  # of the backhaul's rate
 SHORT_TRIP_S = 0.015  # then TCP is up to speed within one sample
 FAIR_SHARE = 0.84  # of the fastest download; a full backhaul holds back those that get more
@@ -160,11 +161,15 @@ class Gauge:
                 self._best_bps[member] = max(self._best_bps[member], self._rates_bps[member])
 
     def _mean_bps(self, parts: deque[_Part]) -> float:
+        """A slow link's counter rises in rare steps, so only a pause of several steps shows an outage."""
+        all_s, all_bits = sum(part.duration_s for part in parts), sum(part.bits for part in parts)
+        outage_s = max(RECENT_S, _OUTAGE_BITS * all_s / all_bits) if all_bits else RECENT_S
         total_s = bits = alone_bits = 0.0
         for part in parts:
             total_s += part.duration_s
             bits += part.bits
             alone_bits += part.bits * (1 + self.sharing.crowding * part.rivals)
-            if total_s >= (RECENT_S if bits >= _LEAST_BITS or not bits else _LONGEST_MEAN_S):
+            is_enough = total_s >= RECENT_S and bits >= _LEAST_BITS
+            if is_enough or total_s >= (max(_LONGEST_MEAN_S, 3 * outage_s) if bits else outage_s):
                 break
         return max(alone_bits / total_s, LEAST_BPS)

@@ -30,7 +30,7 @@ def following(scenario, plan):
 
 
 def planned(scenario):
-    group = model.plan_first_group(scenario, link_curves(scenario))
+    group = model.plan_group(scenario, link_curves(scenario))
     return group.one_hop, *model.corrected([group])[0]
 
 
@@ -47,7 +47,7 @@ def moving(tmp_path, *lines, **keys):
 def test_with_no_correction_the_mechanism_gives_the_papers_model(source, keys):
     scenario = load_scenario(source, keys)
     curves = link_curves(scenario)
-    group = model.plan_first_group(scenario, curves)
+    group = model.plan_group(scenario, curves)
     (ours,) = course.follow([group], World(scenario, curves, (), owners={}))
     assert (ours.download_time_s, ours.energy_j) == approx(
         (group.one_hop.download_time_s, group.one_hop.energy_j)
@@ -140,9 +140,3 @@ def test_a_station_that_leaves_finishes_alone_and_one_that_returns_shares_again(
     assert gone.download_time_s == approx(5 + 15, rel=0.02)  # it has half, and fetches the rest itself
     _, back, _ = planned(moving(tmp_path, *stays, "0 2 0 5 2 0 5 900 0 7 900 0 7 2 0", scheduler="stream"))
     assert 10 < back.download_time_s < 12
-
-
-def test_alone_from_the_request_knows_the_cell_too():
-    group = following(scenario_of(**CELL), ONE_EACH)
-    assert group.alone().download_time_s == approx(2)
-    assert model.alone_from_request(group).download_time_s == approx(4, rel=0.01)

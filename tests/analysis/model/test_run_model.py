@@ -113,9 +113,8 @@ def test_a_later_stage_meets_the_later_rates():
 
 
 def test_alone_nobody_multicasts():
-    alone = group(pair(), 6 * MB).alone()
+    alone = model.model_only(pair(scheduler="solo"))
     assert (alone.download_time_s, alone.energy_j) == approx((6, 1.8 * 4.5))
-    assert model.model_only(pair(scheduler="solo")) == alone
     late = pair(events=[{"station": "a", "action": "join", "at": "1s"}])
     assert model.first_group(late) == ["b"]
     assert model.model_only(late).download_time_s == approx(3)

@@ -3,14 +3,17 @@
 import json
 import shutil
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 
-from analysis.results import air
+from analysis.results import air, summary
 from analysis.results.assemble import analyse
+from analysis.results.invariants import violations
 from analysis.results.record import Record
 from testbed import api
 from topologies.scenario.curves import link_curves
+from topologies.scenario.radios import Cell
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -85,7 +88,8 @@ def test_the_figures_follow_from_the_saved_events(spoil):
     result, stored = spoil(), api.load_result(STORED)
     assert result.valid and result.schedule == stored.schedule
     assert result.download_time_s.emulated == pytest.approx(stored.download_time_s.emulated)
-    assert result.energy_j.emulated == pytest.approx(stored.energy_j.emulated)
+    # Format 1 has radio-on times that are up to a shaper's burst shorter than their bytes need.
+    assert stored.energy_j.emulated <= result.energy_j.emulated < 1.002 * stored.energy_j.emulated
 
 
 def test_nothing_measured_enters_the_model(spoil):
@@ -101,6 +105,84 @@ def test_lte_pays_one_promotion_and_one_tail_for_one_chunk(spoil):
     energy = spoil().stations[0].energy_j
     assert (energy.wwan_promotion, energy.wwan_tail) == pytest.approx((0.315, 12.27), abs=0.01)
     assert energy.total == pytest.approx(energy.wwan_rx + energy.wlan_tx + energy.wlan_rx)
+
+
+def test_both_sides_of_the_saving_are_the_radios_whole_energy(spoil):
+    result = spoil()
+    size_bits = 8 * result.content.bytes
+    for station, given in zip(result.stations, result.scenario.stations, strict=True):
+        own, parts = station.from_request, station.energy_j
+        assert own.energy_j == pytest.approx(
+            parts.total + parts.setup + parts.wlan_idle + 0.315 + 12.27, abs=0.01
+        )
+        assert own.alone_time_s == pytest.approx(size_bits / given.wwan_bps, rel=0.001)
+        assert own.alone_energy_j == pytest.approx(1.8 * own.alone_time_s + 0.315 + 12.27, abs=0.01)
+    assert result.from_request.energy_j == pytest.approx(
+        fmean(s.from_request.energy_j for s in result.stations)
+    )
+    assert summary.worse_than_alone(result.stations).startswith("Worse than alone: 0 of 5 phones in time")
+
+
+def test_a_radio_that_only_the_probe_woke_pays_its_tail(spoil):
+    def only_probed(event):
+        if event.get("radio") == "wwan_rx":
+            event["event"] = "setup_radio"
+
+    energy = spoil(change=only_probed).stations[0].energy_j
+    assert energy.wwan_rx == 0 and (energy.wwan_promotion, energy.wwan_tail) == pytest.approx(
+        (0.315, 12.27), abs=0.01
+    )
+
+
+def test_a_killed_station_does_not_pull_the_means_down(spoil):
+    def killed(event):
+        if event["event"] in ("radio", "complete"):
+            event["event"] = "never"
+
+    result = spoil(change=killed, more=[applied(0, "kill")])
+    _, *survivors = result.stations
+    assert result.energy_j.emulated == pytest.approx(fmean(s.energy_j.total for s in survivors))
+    assert result.from_request.energy_j == pytest.approx(fmean(s.from_request.energy_j for s in survivors))
+    assert result.from_request.alone_energy_j == pytest.approx(
+        fmean(s.from_request.alone_energy_j for s in survivors)
+    )
+
+
+def test_a_radio_is_on_for_at_least_the_time_that_its_bytes_need(spoil):
+    def at_once(event):
+        if event.get("radio") == "wlan_tx":
+            event["start_s"] = event["t_s"] - 0.001
+
+    station = spoil(change=at_once).stations[0]
+    needed_s = 8 * station.wlan_tx_bytes / RESULT.scenario.stations[0].wlan_bps
+    assert station.radio_on_s["wlan_tx"] == pytest.approx(needed_s)
+
+
+def test_the_main_cause_of_a_delay_is_the_event_that_the_run_shows(spoil):
+    result = spoil(
+        change=late_by(0.5), more=[applied(0.5, "out-of-range"), applied(0.6, "out-of-range", "sta2")]
+    )
+    assert "mainly because sta1 and sta2 left Wi-Fi range at 0.5 s (1.09 s)" in result.warnings[0]
+
+
+def test_each_invariant_can_fail(spoil, tmp_path):
+    def broken(result, **changes):
+        first = result.stations[0].model_copy(update=changes)
+        result = result.model_copy(update={"stations": [first, *result.stations[1:]]})
+        return " ".join(violations(result, Record(tmp_path, result.scenario), link_curves(result.scenario)))
+
+    sound = spoil()
+    first = sound.stations[0]
+    assert broken(sound) == ""
+    assert "wlan_rx of sta1 was on for 0.0100 s" in broken(
+        sound, radio_on_s=first.radio_on_s | {"wlan_rx": 0.01}
+    )
+    assert "total energy of sta1" in broken(sound, energy_j=first.energy_j.model_copy(update={"total": 1.0}))
+    assert "relayed 9 bytes for no energy" in broken(sound, relayed_bytes=9)
+    assert "sta1 had a path" in broken(sound, complete=False, survived=False)
+    assert "the WWAN of sta1 carried" in broken(spoil(change=carrying(1.2)))
+    assert "the WLAN of sta1 carried" in broken(spoil(change=carrying(1.2, "wlan_tx")))
+    assert "the cell carried" in broken(spoil(cell=Cell(sharing="proportional-fair")))
 
 
 @pytest.mark.parametrize(("radio", "link"), [("wwan_rx", "WWAN"), ("wlan_tx", "WLAN")])
@@ -173,7 +255,7 @@ def test_a_gap_that_nothing_explains(spoil):
 def test_a_gap_with_a_cause_is_believed_unless_the_host_fell_behind(spoil):
     lossy = [station.model_copy(update={"wlan_loss": 0.1}) for station in RESULT.scenario.stations]
     result = spoil(change=late_by(0.3), more=load(), stations=lossy)
-    assert result.valid and "which leaves out the WLAN's loss" in result.warnings[0]
+    assert result.valid and "took 0.67 s longer than the model, mainly because" in result.warnings[0]
     assert says(spoil(change=late_by(0.3), more=load(ran_s=0.1), stations=lossy), "could not keep up")
 
 
@@ -181,7 +263,7 @@ def test_the_formation_delays_only_a_policy_that_begins_at_once(spoil):
     long_before = {"t_s": RESULT.clock_s - 5, "event": "joining", "ssid": RESULT.groups[0].ssid}
     for name, is_blamed in (("microcast", True), ("stream", False)):
         result = spoil(change=late_by(0.8), more=[*load(), long_before], scheduler=name)
-        assert any("in which the group formed" in warning for warning in result.warnings) == is_blamed
+        assert any("until the group had formed" in warning for warning in result.warnings) == is_blamed
 
 
 def test_a_result_from_before_virtual_time_is_in_real_time():
@@ -215,6 +297,28 @@ def test_bytes_that_the_kernel_did_not_count(spoil):
     assert says(spoil("testbed", fewer), "sta2 recorded")
 
 
+def test_bytes_still_queued_at_the_end_need_not_be_counted(spoil):
+    end_s = Record(STORED, RESULT.scenario).first("counters_after")["at_s"]
+    queued = {
+        "event": "radio",
+        "radio": "wlan_tx",
+        "start_s": end_s - 0.001,
+        "t_s": end_s + 0.03,
+        "bytes": 900_000,
+    }
+    assert not says(spoil(add=[queued]), "sta1 recorded")
+
+
+@pytest.mark.parametrize(("cause", "is_excused"), [("cancelled", True), ("server", True), ("timeout", False)])
+def test_a_link_is_not_judged_while_it_carries_cancelled_bytes(spoil, cause, is_excused):
+    start_s = RESULT.clock_s
+    gap = [
+        {"event": "reconnect", "cause": cause, "start_s": start_s, "t_s": start_s + 0.1},
+        {"event": "first_byte", "waited_s": 0.9, "t_s": start_s + 1},
+    ]
+    assert says(spoil(change=carrying(0, until_s=1), add=gap), "the WWAN of sta1") != is_excused
+
+
 def test_a_socket_that_overflowed(spoil):
     def overflow(event):
         if event["event"] == "counters_after":
@@ -242,6 +346,8 @@ def test_a_file_with_the_wrong_hash(spoil):
 
     result = spoil("testbed", wrong)
     assert result.unfinished == ["sta4"] and says(result, "not whole at sta4")
+    assert result.download_time_s.emulated is None
+    assert [result.from_request.saved(field) for field in ("time_s", "energy_j", "wwan_bytes")] == [None] * 3
 
 
 @pytest.mark.parametrize(("text", "words"), [("{", "the file"), ('{"format": 1}', "backend")])

@@ -1,9 +1,11 @@
 """Caches that are finite, and that chain."""
 
+import http.client
 import random
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from watching import until
 
 from node_apps.cache.shelf import Shelf
 
@@ -38,6 +40,24 @@ def test_the_least_recently_used_goes_with_its_manifest_and_gives_its_space_back
     assert [event["path"] for event in cache.events("evicted")] == ["/b", "/c", "/a", "/b"]
     assert [fetched_bytes(cserver, f"/{name}") for name in IDS] == [2000] * 4
     assert cache.stored_files() == 3
+
+
+@pytest.mark.parametrize("kept", ["a", "b"])
+def test_small_requests_that_prefer_it_are_read_ahead_and_count_as_misses(start, data, kept):
+    cserver = start(ids=IDS)
+    cache = start("--only", kept, origin=cserver.port)
+    connection = http.client.HTTPConnection("127.0.0.1", cache.port, timeout=30)
+    firsts = [*range(0, 3_000_000, 50_000), *range(len(data) - 50_000, len(data) - 1_000_000, -50_000)]
+    for first in firsts:
+        headers = {"Range": f"bytes={first}-{first + 49_999}", "Prefer": "read-ahead"}
+        connection.request("GET", "/a", headers=headers)
+        assert connection.getresponse().read() == data[first : first + 50_000]
+    served = cache.events("served", at_least=len(firsts), path="/a")
+    assert not any(event["hit_bytes"] for event in served)
+    assert 4_000_000 < fetched_bytes(cserver, "/a") < 7_000_000
+    assert len(cserver.events("served", path="/a")) < 10
+    connection.close()
+    until(lambda: cache.stored_files() == (kept == "a"), limit_s=20)
 
 
 def test_a_fixed_set_keeps_nothing_else(start, data):

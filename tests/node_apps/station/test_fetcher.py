@@ -137,7 +137,9 @@ def test_a_body_that_runs_past_its_range_is_not_taken_for_the_next(fetcher, stor
 
 def test_the_radio_is_on_through_a_silence_and_its_new_connections(store):
     spans = []
-    fetcher = with_manifest(store, lambda t_s, _, **said: spans.append((said.get("start_s"), t_s)))
+    fetcher = with_manifest(
+        store, lambda t_s, event, **said: event == "radio" and spans.append((said["start_s"], t_s))
+    )
     fetcher.want(Blocks.of(0), 10)
     dialled_s = []
     for now_s in range(10, 30):
@@ -146,7 +148,7 @@ def test_the_radio_is_on_through_a_silence_and_its_new_connections(store):
         fetcher.tick(now_s + 0.5)
     fetcher.feed(answer(0, BLOCK_BYTES), 30)
     assert dialled_s == [10, 13, 18, 27]  # its patience doubles
-    assert sum(end_s - start_s for start_s, end_s in spans if start_s is not None) == 20
+    assert sum(end_s - start_s for start_s, end_s in spans) == 20
 
 
 def test_packets_that_cannot_be_read_yet_are_a_sign_of_life(fetcher):

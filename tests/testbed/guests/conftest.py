@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from physics import check_runs
 
 from testbed.guests import uml_kernel
 from testbed.guests.uml import Uml
@@ -52,3 +53,4 @@ def student(uml):
         if subprocess.run(student.python("-c", "import testbed"), cwd=home, check=False).returncode:
             pytest.skip("other users cannot read this checkout")
         yield student
+        check_runs(student.home)

@@ -1,5 +1,7 @@
 """Which backend and which time a run gets, on hosts that lack one thing or another."""
 
+import os
+
 import pytest
 
 from testbed import api
@@ -9,6 +11,7 @@ from testbed.host import doctor
 from testbed.run import place
 from topologies.backends import wifi_support
 from topologies.errors import InputError
+from topologies.scenario.curves import link_curves
 
 
 @pytest.fixture
@@ -50,6 +53,37 @@ def choose(monkeypatch):
 def test_the_best_place_is_taken(choose, lacks, wishes, flags, expected):
     chosen = choose(lacks, wishes, **flags)
     assert f"{chosen.backend} {chosen.time} {chosen.guest.name if chosen.guest else 'host'}" == expected
+
+
+@pytest.mark.parametrize(
+    ("lacks", "wishes", "time"),
+    [
+        ("Mininet-WiFi", {}, "virtual"),
+        ("", {}, "virtual"),
+        ("kernel", {}, "real"),
+        ("", {"time": "real"}, "real"),
+    ],
+)
+def test_a_run_that_overloads_the_host_takes_virtual_time_where_it_can(choose, lacks, wishes, time):
+    chosen = choose(lacks, wishes, overloads=True)
+    assert chosen.time == time and ("this host is too slow" in str(chosen)) == (time == "virtual")
+
+
+@pytest.mark.parametrize(
+    ("count", "keys", "cores", "overloads"),
+    [
+        (5, {"wwan": "60Mbit/s", "wlan": "300Mbit/s"}, 2, False),
+        (20, {"wwan": "60Mbit/s", "wlan": "60Mbit/s"}, 2, True),
+        (20, {"wwan": "60Mbit/s", "wlan": "60Mbit/s"}, 8, False),
+        (20, {"wwan": "5Mbit/s", "wlan": "50Mbit/s"}, 2, False),
+        (4, {"wwan_profile": "lte", "wlan": "50Mbit/s"}, 2, False),
+        (5, {"wwan": "60Mbit/s", "wwan_profile": "lte", "wlan": "50Mbit/s"}, 2, True),
+    ],
+)
+def test_what_overloads_a_host(monkeypatch, count, keys, cores, overloads):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(cores))
+    scenario = api.load_scenario(None, {"stations": [{"name": f"s{n}", **keys} for n in range(count)]})
+    assert place.overloads_host(scenario, link_curves(scenario)) == overloads
 
 
 def test_one_line_says_what_and_why(choose):

@@ -114,6 +114,23 @@ def test_failures_are_noticed_and_survived(run, group, lines):
     assert all(failure.noticed_after_s < 1 for failure in result.failures)
 
 
+def test_a_wifi_direct_group_admits_latecomers_and_pays_for_its_relay_after_its_owner_is_killed(tmp_path):
+    stations = [
+        {"name": f"s{n}", "wwan": "0.5Mbit/s", "wlan": "20Mbit/s", "intent": 1 if n else 15} for n in range(4)
+    ]
+    settings = {"scheduler": "adaptive", "group": "p2p", "content.size": "2MB", "stations": stations}
+    scenario = api.load_scenario(
+        None, {**settings, "events": events("7.5s kill s0", "8s join s2", "14s join s3")}
+    )
+    result = api.run(scenario, tmp_path, time="virtual")
+    assert result.valid and result.download_time_s.emulated < 22  # alone, s3 would end at 46 s
+    owner = result.stations[0]
+    assert (
+        owner.energy_j.relay == pytest.approx(0.925 * 8 * owner.relayed_bytes / 20e6)
+        and owner.energy_j.relay > 1
+    )
+
+
 def test_two_groups_share_apart(run):
     scenario = api.load_scenario("two-groups")
     sizes = {f"contents.{name}.size": "3MB" for name in scenario.contents}

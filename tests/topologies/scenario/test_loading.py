@@ -130,7 +130,7 @@ def test_refusals(overrides, says):
         ("s.toml", 'content.size = "1MB"\n[stations]\nname = "a"', "double brackets"),
         ("s.toml", "draw.stations = 2\nstations = []", "keep one"),
         ("s.toml", 'draw.stations = 2\ncontent.file = "empty"', "empty holds 0B"),
-        ("result.json", '{"format": 2}', "format 2.*upgrade"),
+        ("result.json", '{"format": 3}', "format 3.*upgrade"),
         ("result.json", '{"format": 1}', "records no scenario"),
     ],
 )

@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 
 from analysis.model import wires
 from analysis.results import rates
+from analysis.results.disturbances import Disturbances
 from analysis.results.evidence import Evidence
 from analysis.results.failures import describe_failures
-from analysis.results.record import Record
+from analysis.results.record import Record, Span, busy_s
 from analysis.results.schema import Group
 from protocol.events import Event
+from topologies.links.curve import RADIOS, Radio
 from topologies.readers.units import format_size
 
 _ACTIONS = {
@@ -25,6 +27,7 @@ _ACTIONS = {
 _RECOVERIES = ("wwan-up", "wlan-up", "in-range", "resume")
 _TOGETHER_S = 2.0  # events of one kind that lie so close are named together
 _MOST_NAMED = 4
+_START_ROUND_TRIPS = 20  # more than connecting and slow start take
 _NOTABLE = 0.05  # of the content, or of a link's rate
 
 
@@ -67,6 +70,8 @@ class _Causes:
         if known := self._tcp_trouble():
             return known, part_s
         trip_s = max(wires.round_trip_s(self._scenario, name) for name in self._group.stations)
+        if part_s > _START_ROUND_TRIPS * trip_s:  # then the download was ordered late
+            return self.idle_links(part_s)
         return f"the downloads needed time to start, over a round trip of {1000 * trip_s:.0f} ms", part_s
 
     def idle_links(self, part_s: float) -> tuple[str, float]:
@@ -94,10 +99,17 @@ class _Causes:
         ratios = {
             (name, radio): following.ratio
             for name in self._group.stations
-            for radio in ("wwan", "wlan")
+            for radio in RADIOS
             if (following := rates.following(self._evidence, name, radio, self._evidence.available[name]))
         }
-        name, radio = min(ratios, key=lambda link: ratios[link])
+
+        def lost_s(link: tuple[str, Radio]) -> float:
+            return (1 - ratios[link]) * busy_s(self._record.spans(link[0], rates.SHAPED_STATE[link[1]]))
+
+        name, radio = max(ratios, key=lost_s)
+        download = Span(self._evidence.clock_s, self._evidence.clock_s + self._end_s)
+        if Disturbances(self._record).hit(name, radio, download) and (event := self._main_event()):
+            return event, part_s
         if ratios[name, radio] > 1 - _NOTABLE and "backhaul" in self._group.corrections_s:
             return "TCP did not divide the wired bottleneck as the model does", part_s
         return f"the {radio.upper()} of {name} delivered {ratios[name, radio]:.0%} of its rate", part_s

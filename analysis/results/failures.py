@@ -82,8 +82,18 @@ class _Forecasts:
         self._adopted_s: set[float] = set()
 
     def plan_after(self, notice: Event) -> Plan | None:
-        noticed_s = notice["t_s"] - self._evidence.clock_s
-        return next((plan for plan in self._group.plans if plan.at_s >= noticed_s), None)
+        """The next plan, unless only a later notice led to that. There is none if nobody lacked anything."""
+        clock_s, plans = self._evidence.clock_s, self._group.plans
+        noticed_s = notice["t_s"] - clock_s
+        plan = next((plan for plan in plans if plan.at_s >= noticed_s), None)
+        if plan is None:
+            return None
+        since_s = max((earlier.at_s for earlier in plans if earlier.at_s < plan.at_s), default=-math.inf)
+        reasons = self._evidence.record.find("noticed", ssid=self._group.ssid, what=plan.reason)
+        reason_s = next(
+            (each["t_s"] - clock_s for each in reasons if each["t_s"] - clock_s > since_s), noticed_s
+        )
+        return plan if reason_s <= noticed_s else None
 
     def adopt(self, plan: Plan) -> Outcome | None:
         """What the plan costs, if that can be said. Of failures that share a plan, the first bears it all."""

@@ -26,7 +26,7 @@ _CUT_SLACK_S = 0.06  # a station reads what has come only this often
 _PROBE_TOLERANCE = 0.25
 _PROBE_SLACK_BPS = 50e3  # a slow link shows the probe few packets
 _STEP_S = 0.25
-_SHAPED_STATE = {"wwan": "wwan_rx", "wlan": "wlan_tx"}
+SHAPED_STATE = {"wwan": "wwan_rx", "wlan": "wlan_tx"}
 
 
 class Miss(NamedTuple):
@@ -45,7 +45,7 @@ def following(evidence: Evidence, station: str, radio: Radio, links: Links) -> F
     def step(span: Span) -> int:
         return int((span.start_s - evidence.clock_s) / _STEP_S)
 
-    spans = evidence.record.spans(station, _SHAPED_STATE[radio])
+    spans = evidence.record.spans(station, SHAPED_STATE[radio])
     steps = [list(in_step) for _, in_step in itertools.groupby(spans, step)]
     allowed_bits = [evidence.allowed_bits(links.of(radio), in_step) for in_step in steps]
     carried_bits = [8 * sum(span.size_bytes + span.repair_bytes for span in in_step) for in_step in steps]
@@ -115,7 +115,7 @@ class RateCheck:
         peers = [peer for peer in group.stations if peer != name]
         return [
             span
-            for span in self._record.spans(name, _SHAPED_STATE[radio])
+            for span in self._record.spans(name, SHAPED_STATE[radio])
             if not hit(name, radio, span)
             and (radio == "wwan" or not all(hit(peer, radio, span) for peer in peers))
         ]
@@ -169,7 +169,7 @@ class RateCheck:
     def _slack_s(self, name: str, radio: Radio, spans: list[Span], *, rate_bps: float) -> float:
         """The time that is forgiven: a little always, and more for each turn and each start of TCP."""
         record, during = self._record, Span(spans[0].start_s, spans[-1].end_s)
-        is_cut = len(spans) < len(record.spans(name, _SHAPED_STATE[radio]))
+        is_cut = len(spans) < len(record.spans(name, SHAPED_STATE[radio]))
         packet_s = 8 * PACKET_BYTES / rate_bps
         if radio == "wlan":
             turns = [Span(turn["start_s"], turn["t_s"]) for turn in record.find("turn", station=name)]
@@ -180,7 +180,21 @@ class RateCheck:
             requests = [Span(each["t_s"], each["t_s"]) for each in record.find("first_byte", station=name)]
             starts = sum(map(during.meets, requests))
             start_s = START_ROUND_TRIPS * wires.round_trip_s(record.scenario, name)
-        return SLACK_S + is_cut * _CUT_SLACK_S + max(starts, 1) * (start_s + packet_s)
+        cut_s = _CUT_SLACK_S + (self._reordering_s(name, rate_bps) if radio == "wwan" else 0.0)
+        return SLACK_S + is_cut * cut_s + max(starts, 1) * (start_s + packet_s)
+
+    def _reordering_s(self, name: str, rate_bps: float) -> float:
+        """How late a station may read what its link has delivered.
+
+        When the base station's buffer overflows, TCP holds back all that follows the lost packet, until the
+        retransmission has passed through that buffer.
+        """
+        scenario = self._record.scenario
+        if not (scenario.has_lte or scenario.cell.is_shared):
+            return 0.0
+        lte = next(station.lte for station in scenario.stations if station.name == name)
+        own_bps = self._evidence.curves[name].wwan.setup_bps
+        return 8 * lte.buffer_at(own_bps, scenario.network.round_trip_s) / rate_bps
 
     def _is_not_all_that_limits(self, group: Group, name: str) -> bool:
         """Whether something in the scenario, apart from the station's WWAN, may hold its download back."""

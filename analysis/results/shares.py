@@ -26,11 +26,12 @@ def available(record: Record, curves: Mapping[str, Links], clock_s: float) -> di
 
 def _shares(record: Record, world: World, radio: Radio, clock_s: float) -> dict[str, RateCurve]:
     """Between its transfers, a link keeps the share that it had last."""
-    everybody = list(world.curves)
+    everybody, state = list(world.curves), "wwan_rx" if radio == "wwan" else "wlan_tx"
     edges = sorted(
         (max(at_s - clock_s, 0.0), ends, name)
         for name in everybody
-        for span in union(record.spans(name, "wwan_rx" if radio == "wwan" else "wlan_tx"))
+        for span in union(record.spans(name, state) + record.setup_spans(name, state))
+        if span.end_s > clock_s
         for at_s, ends in ((span.start_s, False), (span.end_s, True))
     )
     # In the probe all download at once, and one multicasts.

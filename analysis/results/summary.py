@@ -41,9 +41,10 @@ def show(result: Result) -> None:
             f"scheduler {result.scheduler}, alpha {result.alpha:g}, backend {result.backend}, "
             f"{result.time} time\n"
         )
-        out.print(_stations(result, group), "", _figures(result, group), "")
+        stations = _in_turn_order(result, group)
+        out.print(_stations(stations), "", _figures(result, group), "")
         if group.from_request:
-            out.print(_from_request(group.from_request), "")
+            out.print(_stations_from_request(stations), "", _from_request(group.from_request), "")
         for line in _notes(result, group):
             out.print(line, soft_wrap=True)
     if result.failures:
@@ -65,17 +66,31 @@ def _cache(result: Result) -> str:
     )
 
 
-def _stations(result: Result, group: Group) -> Table:
-    """Each station's bytes, and its time and energy from its own request beside its own baseline."""
-    rows = table(
-        "station", "WWAN (MB)", "multicast (MB)", "time (s)", "alone (s)", "energy (J)", "alone (J)", "file"
-    )
+def _in_turn_order(result: Result, group: Group) -> list[Station]:
     order = [chunk.station for chunk in group.plans[0].chunks] + group.stations
-    for station in sorted(result.stations_of(group), key=lambda station: order.index(station.name)):
-        own = station.from_request
-        figures = (own.time_s, own.alone_time_s, own.energy_j, own.alone_energy_j) if own else (None,) * 4
-        megabytes = (station.wwan_bytes / 1e6, station.wlan_tx_bytes / 1e6)
-        rows.add_row(station.name, *map(number, (*megabytes, *figures)), _file_state(station))
+    return sorted(result.stations_of(group), key=lambda station: order.index(station.name))
+
+
+def _stations(stations: Sequence[Station]) -> Table:
+    rows = table("station", "WWAN (MB)", "multicast (MB)", "energy (J)", "done (s)", "file")
+    for station in stations:
+        rows.add_row(
+            station.name,
+            number(station.wwan_bytes / 1e6),
+            number(station.wlan_tx_bytes / 1e6),
+            number(station.energy_j.total),
+            number(station.complete_s),
+            _file_state(station),
+        )
+    return rows
+
+
+def _stations_from_request(stations: Sequence[Station]) -> Table:
+    rows = table("from its request", "time (s)", "alone (model)", "whole energy (J)", "alone (model)")
+    for station in stations:
+        if own := station.from_request:
+            figures = (own.time_s, own.alone_time_s, own.energy_j, own.alone_energy_j)
+            rows.add_row(station.name, *map(number, figures))
     return rows
 
 
@@ -103,7 +118,7 @@ def _figures(result: Result, group: Group) -> Table:
     times = cells(group.download_time_s)
     rows = table("from the schedule", *times)
     rows.add_row("download time (s)", *times.values())
-    rows.add_row("paper's energy (J)", *cells(group.energy_j).values())
+    rows.add_row("mean energy (J)", *cells(group.energy_j).values())
     return rows
 
 
@@ -137,8 +152,8 @@ def _notes(result: Result, group: Group) -> list[str]:
     setup = group.setup
     notes = [
         worse_than_alone(stations),
-        "Energy is measured radio-on time at modelled powers. The whole energy, as in the stations' rows, "
-        "adds the set-up, idle listening, and LTE's promotion and tail.",
+        "Energy is measured radio-on time at modelled powers. The paper's counts only the transfers; the "
+        "whole energy adds the set-up, idle listening, and LTE's promotion and tail.",
     ]
     if relay_j := sum(station.energy_j.relay for station in stations):
         notes.append(

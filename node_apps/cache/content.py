@@ -18,6 +18,7 @@ from protocol.events import Log
 Span = tuple[int, int]  # (start, stop) in bytes
 
 RETRIES = 4
+_OVERLAP_ROUND_TRIPS = 8  # for the next transfer to connect and speed up
 _FIRST_PAUSE_S = 0.05  # doubles with each retry
 _CONTENT_RANGE = re.compile(r"bytes ([0-9]{1,18})-([0-9]{1,18})/([0-9]{1,18})")
 
@@ -71,6 +72,15 @@ class _Transfer:
     stop: int
     failure: FillError | None = None
     moved: asyncio.Event = field(default_factory=asyncio.Event)
+    began_s: float = field(default_factory=time.monotonic)
+    round_trip_s: float = 0.0  # until its response began
+    received_bytes: int = 0
+
+    @property
+    def ends_soon(self) -> bool:
+        """Whether the next piece is due. Any earlier, that would slow this one on a narrow link."""
+        bytes_per_s = self.received_bytes / max(time.monotonic() - self.began_s - self.round_trip_s, 1e-6)
+        return self.stop - self.position < bytes_per_s * _OVERLAP_ROUND_TRIPS * self.round_trip_s
 
     def wake(self) -> None:
         self.moved.set()
@@ -128,7 +138,7 @@ class Cached:
         """
         while True:
             first, end = first_gap(self._claimed, start, stop)
-            if first < min(start + ahead_bytes, stop):
+            if first < min(start + ahead_bytes, stop) and (first == start or self._may_follow(first)):
                 self._begin(first, min(end, first + piece_bytes))
             elif (held_to := first_gap(self.held, start, stop)[0]) > start:
                 return held_to
@@ -139,7 +149,7 @@ class Cached:
         """Fetch what lies next to this position, on either side, for a client that will ask for more."""
         assert self.size_bytes is not None
         first, end = first_gap(self._claimed, start, self.size_bytes)
-        if first < min(start + piece_bytes // 2, end):
+        if first < min(start + piece_bytes // 2, end) and (first == start or self._may_follow(first)):
             self._begin(first, min(end, first + piece_bytes))
         # Bytes before it arrive in the wrong order for such a client, so they come in smaller pieces.
         piece_bytes //= 4
@@ -147,6 +157,9 @@ class Cached:
         end, first = (-edge for edge in first_gap(mirrored, -start, 0))
         if max(start - piece_bytes // 2, first) < end:
             self._begin(max(first, end - piece_bytes), end)
+
+    def _may_follow(self, position: int) -> bool:
+        return all(each.ends_soon for each in self._transfers if each.stop == position)
 
     def _begin(self, start: int, stop: int) -> _Transfer:
         transfer = _Transfer(start, stop)
@@ -191,6 +204,7 @@ class Cached:
         async with self._origin.get(self._path, headers=headers, allow_redirects=False) as response:
             if response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and self.size_bytes is None:
                 return  # the client asked for bytes beyond the end
+            transfer.round_trip_s = time.monotonic() - transfer.began_s
             offset = self._body_offset(response, transfer)
             transfer.stop = min(transfer.stop, await self.size())
             if response.status == HTTPStatus.OK:  # the origin ignores ranges: one answer must do for all
@@ -200,6 +214,7 @@ class Cached:
             async for data in response.content.iter_any():
                 offset += self._store(data[: transfer.stop - offset], offset)
                 transfer.position = max(transfer.position, offset)
+                transfer.received_bytes += len(data)
                 transfer.wake()
                 if len(data) < TRICKLE_BYTES and transfer.position < transfer.stop:
                     self._on_trickle()

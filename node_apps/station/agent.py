@@ -116,6 +116,7 @@ def _join(options: argparse.Namespace, welcome: Welcome, log: Log) -> Link:
         intent=options.intent,
         workdir=options.workdir,
         phy_mbps=options.phy_mbps,
+        is_downloading=welcome.at_once or welcome.member >= welcome.members,
     )
     return radio.join(
         options.radio, applicant, on_step=lambda step: log(time.monotonic(), "formation_step", step=step)

@@ -167,7 +167,8 @@ class Experiment:
         cache, limit_s = self.network.net[self.scenario.placement], readiness.fill_limit_s(self.scenario)
         with self._rates.lifted():
             for content_id in addresses.content_ids(self.scenario).values():
-                readiness.warm_cache(cache, content_id, limit_s=limit_s)
+                for path in (content_id, f"{content_id}.manifest"):
+                    readiness.warm_cache(cache, path, limit_s=limit_s)
 
     def _log_round_trips(self) -> None:
         """From the first station."""

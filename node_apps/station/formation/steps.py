@@ -22,6 +22,7 @@ class Applicant(NamedTuple):
     intent: int  # 0 to 15; the highest owns the group, and on a tie the lowest `member`
     workdir: Path  # for the files and logs of daemons
     phy_mbps: int  # the rate at which it multicasts
+    is_downloading: bool = False  # then it can go on alone, and tries to join for as long as that takes
 
     @property
     def late(self) -> bool:

@@ -13,7 +13,9 @@ import hashlib
 import re
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from node_apps.station.formation import registrar, supplicant
 from node_apps.station.formation.steps import (
@@ -37,6 +39,8 @@ _STARTED = "P2P-GROUP-STARTED"
 _REMOVED = "P2P-GROUP-REMOVED"
 _FAILED = ("P2P-GO-NEG-FAILURE", "P2P-GROUP-FORMATION-FAILURE")
 
+_Outcome = TypeVar("_Outcome")
+
 
 @dataclass(frozen=True, order=True)
 class _Peer:
@@ -57,17 +61,9 @@ def form(applicant: Applicant, on_step: OnStep) -> Link:
     try:
         begin("start")
         device = _Device(applicant)
-        if applicant.late:  # it downloads alone meanwhile, so an owner that is out of range is no error
-            device.join_when_found(begin)
-            owner = False
-        else:
-            owner = device.connect(begin)
-        begin("dhcp")
-        if owner:
-            return Link(address=device.serve(), owner=True)
-        address = device.lease()
-        threading.Thread(target=device.stay_in_group, daemon=True).start()
-        return Link(address=address, owner=False)
+        return (
+            device.persist(lambda: device.enter(begin)) if applicant.is_downloading else device.enter(begin)
+        )
     except OSError as error:
         raise FormationError(step, f"wpa_supplicant cannot be reached ({error})") from None
 
@@ -97,6 +93,17 @@ class _Device:
         supplicant.start(self._interface, settings, self._workdir)
         self._supplicant = supplicant.Supplicant(self._interface)
 
+    def enter(self, begin: OnStep) -> Link:
+        """Get into the group, and get an address there."""
+        is_owner = self.connect(begin)
+        begin("dhcp")
+        if is_owner:
+            return Link(address=self._serve(), owner=True)
+        self._has_group = True
+        address = self._lease()
+        threading.Thread(target=self._stay_in_group, daemon=True).start()
+        return Link(address=address, owner=False)
+
     def connect(self, begin: OnStep) -> bool:
         """Get into the group, and tell whether as its owner."""
         for _ in range(_ATTEMPTS):
@@ -119,7 +126,7 @@ class _Device:
         rates = ["legacy-2.4", str(self._applicant.phy_mbps), "ht-mcs-2.4"]
         run(["iw", "dev", self._interface, "set", "bitrates", *rates], step="dhcp")
 
-    def serve(self) -> str:
+    def _serve(self) -> str:
         """Take up the owner's duties: addresses, and letting the others in."""
         address = f"{_SUBNET}.1"
         self._assign(address)
@@ -132,29 +139,32 @@ class _Device:
         registrar.start(self._interface, self._tag, self._pin)
         return address
 
-    def lease(self) -> str:
+    def _lease(self) -> str:
         once = ["-f", "-q", "-n", "-s", "/bin/true"]  # print the lease and end, with no script
-        patience = ["-t", "25", "-T", "1"]  # tries, and seconds between them
+        tries = (
+            "4" if self._applicant.is_downloading else "25"
+        )  # the former then searches for the owner again
+        patience = ["-t", tries, "-T", "1"]  # a second between them
         said = run(["busybox", "udhcpc", *once, *patience, "-i", self._interface], step="dhcp")
         if not (lease := re.search(r"lease of ([\d.]+) obtained", said)):
             raise FormationError("dhcp", "the owner gave no address")
         self._assign(lease[1])
         return lease[1]
 
-    def stay_in_group(self) -> None:
+    def _stay_in_group(self) -> None:
         """A client that goes out of its owner's range loses the group. It then searches until it is back."""
-        self._has_group = True
         while True:
             if self._supplicant.event(None)[:1] == [_REMOVED]:
                 self._supplicant.ask("P2P_FLUSH")
-                self.join_when_found(lambda _: None)
+                self.persist(lambda: self.connect(lambda _: None))
 
-    def join_when_found(self, begin: OnStep) -> None:
-        """Search for the group's owner until it lets this station in."""
+    def persist(self, attempt: Callable[[], _Outcome]) -> _Outcome:
+        """Repeat an attempt until it succeeds. The owner may be out of range, or its WLAN down."""
         while True:
             with contextlib.suppress(FormationError):
-                self.connect(begin)
-                return
+                return attempt()
+            self._supplicant.ask(f"P2P_GROUP_REMOVE {self._interface}")
+            self._supplicant.ask("P2P_FLUSH")
             time.sleep(_PEER_REFRESH_S)
 
     def _assign(self, address: str) -> None:

@@ -124,23 +124,37 @@ def _can_give_sudo_a_python() -> bool:
 
 
 def _require_consent(plan: Plan, request: _Request) -> None:
-    if not (request.install or _agrees_when_asked(plan)):
+    may_install = not plan.packages or os.geteuid() == 0
+    if not (request.install or (may_install and _agrees(f"The testbed needs {plan}. Install now?"))):
         remedy = shlex.join(["sudo", "python3", sys.argv[0], "--install", *request.argv])
         raise InputError(f"the testbed needs {plan}; run: {remedy}")
 
 
-def _agrees_when_asked(plan: Plan) -> bool:
-    on_a_terminal = sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()
-    lacks_root = plan.packages and os.geteuid() != 0
-    if not on_a_terminal or lacks_root:
+def _require_consent_to_remove(added: Sequence[str]) -> None:
+    """`--install` agrees to installing only, so this needs an answer of its own."""
+    loss = (
+        f"{checkout.VENV} must be made again, because the checkout has moved or its Python does not work. "
+        f"That removes packages that you added: {' '.join(added)}"
+    )
+    if added and not _agrees(f"{loss}\nRemove them?"):
+        raise InputError(
+            f"{loss}; nothing was changed. Move .venv away or answer yes on a terminal, run the same "
+            "command again, and then add them with .venv/bin/pip"
+        )
+
+
+def _agrees(question: str) -> bool:
+    """Ask on the terminal. Without one, the answer is no."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
         return False
-    print(f"The testbed needs {plan}. Install now? [y/N] ", end="", file=sys.stderr, flush=True)
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
 def _install(plan: Plan, extras: Sequence[str]) -> None:
     if plan.new_venv_from:
         venv.require_replaceable()
+        _require_consent_to_remove(venv.added_packages(extras))
     print(f"Installing {plan}.", file=sys.stderr)
     if plan.packages:
         apt.install(plan.packages)

@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +18,8 @@ from topologies.errors import InputError
 RYU = "ryu==4.34"
 
 _OLDEST_MINOR_VERSION = 10
+_ALSO_OURS = ("pip", "setuptools", "wheel", "ryu")  # beside what the project requires
+_MADE_BY_TOOLS = ("__pycache__", "_virtualenv.py", "_virtualenv.pth")
 
 # It runs in the Python that is asked, and prints the fields of `Contents`. It reads pyproject.toml there
 # too, since Python 3.10 cannot do that by itself.
@@ -62,6 +66,13 @@ class Contents(NamedTuple):
     unmet: list[str]  # of the project, its requirements, and Ryu
 
 
+class _Need(NamedTuple):
+    """A package that is required, as in `name[extras]`."""
+
+    name: str
+    extras: tuple[str, ...] = ()
+
+
 def inspect(python: Path | str, extras: Sequence[str] = ()) -> Contents | None:
     """None unless `python` runs and is of a supported version."""
     arguments = [version.NAME, RYU, str(checkout.ROOT / "pyproject.toml"), *extras]
@@ -92,6 +103,67 @@ def require_replaceable() -> None:
     holds_other_files = any(folder.glob("*")) and not (folder / "pyvenv.cfg").exists()
     if folder.is_symlink() or holds_other_files:
         raise InputError(f"{folder} is a link or not a virtual environment; move it away")
+
+
+def added_packages(extras: Sequence[str]) -> list[str]:
+    """List what the user added to .venv, and a new one with these extras would lack.
+
+    It reads the files, since the Python of a .venv that is to be replaced may not run.
+    """
+    added = set()
+    for folder in checkout.VENV.glob("lib/*/site-packages"):
+        packages = {_normal(each.metadata["Name"] or ""): each for each in _distributions(folder)}
+        project = packages.get(version.NAME)
+        all_extras = tuple((project and project.metadata.get_all("Provides-Extra")) or ())
+        ours = _with_dependencies([_Need(version.NAME, all_extras), *map(_Need, _ALSO_OURS)], packages)
+        required = _requirements(_Need(version.NAME, tuple(extras)), packages)
+        coming_back = {version.NAME, *_ALSO_OURS, *(need.name for need in required)}
+        for name, package in packages.items():
+            was_asked_for = package.read_text("REQUESTED") is not None  # pip's mark: not as a dependency
+            if name not in ours or (was_asked_for and name not in coming_back):
+                added.add(f"{name}=={package.version}")
+        added.update(_unrecorded(folder, packages.values()))
+    return sorted(added)
+
+
+def _distributions(folder: Path) -> Iterator[metadata.Distribution]:
+    """Leave out records that an interrupted pip left empty."""
+    for each in metadata.distributions(path=[str(folder)]):
+        if each.read_text("METADATA") or each.read_text("PKG-INFO") or each.read_text(""):
+            yield each
+
+
+def _with_dependencies(roots: Iterable[_Need], packages: Mapping[str, metadata.Distribution]) -> set[str]:
+    """Return the names of these packages, and of all that they require."""
+    found, waiting = set(), list(roots)
+    while waiting:
+        if (need := waiting.pop()) not in found:
+            found.add(need)
+            waiting += _requirements(need, packages)
+    return {need.name for need in found}
+
+
+def _requirements(need: _Need, packages: Mapping[str, metadata.Distribution]) -> Iterator[_Need]:
+    """Yield what an installed package requires directly. `packaging` may not be there to parse it."""
+    for text in (need.name in packages and packages[need.name].requires) or ():
+        condition = re.search(r"""extra *== *["'](.+?)["']""", text)
+        wanted = re.match(r"([\w.-]+) *(?:\[(.*?)\])?", text)
+        if wanted and (not condition or condition[1] in need.extras):
+            yield _Need(_normal(wanted[1]), tuple(re.findall(r"[\w.-]+", wanted[2] or "")))
+
+
+def _unrecorded(folder: Path, packages: Iterable[metadata.Distribution]) -> set[str]:
+    """Return the entries that belong to no package, such as a module that was copied in, or an egg."""
+    names = {path.name for path in folder.iterdir()} - set(_MADE_BY_TOOLS)
+    for package in packages:
+        if (record := package.read_text("RECORD")) is None:
+            return {name for name in names if name.endswith((".egg", ".egg-link"))}  # the rest may be its
+        names -= {re.split("[/,]", line.lstrip('"'))[0] for line in record.splitlines()}
+    return names
+
+
+def _normal(name: str) -> str:
+    return re.sub(r"[-_.]+", "-", name).lower()
 
 
 def create(python: str) -> None:

@@ -1,5 +1,6 @@
 """The installer on a scratch checkout. Its commands are recorded, not run, so nothing is installed."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -16,6 +17,7 @@ import tomli
 
 from testbed.host.install import apt, checkout, checks, main
 from testbed.host.install.plan import Plan, make_plan
+from testbed.host.install.venv import added_packages
 from testbed.host.programs import FOR_EVERY_RUN
 from topologies import system
 from topologies.errors import InputError
@@ -184,6 +186,64 @@ def test_a_folder_that_is_no_venv_is_not_cleared(root):
     with pytest.raises(InputError, match="move it away"):
         main._install(Plan(new_venv_from=sys.executable), [])
     assert (root / ".venv/thesis.tex").exists()
+
+
+def add_package(site, name, *, requested=False, more=""):
+    record = site / f"{name}-1.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text(f"Name: {name}\nVersion: 1\n{more}")
+    (record / "RECORD").write_text(f"{record.name}/METADATA,,\n{name}.py,,\n")
+    (site / f"{name}.py").touch()
+    if requested:
+        (record / "REQUESTED").touch()
+
+
+def test_the_users_packages_are_told_from_ours_without_a_python(root):
+    site = root / ".venv/lib/python3.8/site-packages"
+    needs = 'Requires-Dist: Os.Ken[fast]>=5\nProvides-Extra: study\nRequires-Dist: pandas; extra == "study"'
+    add_package(site, "cproxy_testbed", requested=True, more=needs)
+    needs = "Requires-Dist: eventlet; extra == 'fast'\nRequires-Dist: sphinx; extra == 'docs'"
+    add_package(site, "os_ken", more=needs)
+    for name in ("eventlet", "pandas", "pip"):
+        add_package(site, name, requested=name == "pip")
+    assert added_packages([]) == []
+
+    add_package(site, "sphinx")
+    (site / "pandas-1.dist-info/REQUESTED").touch()
+    (site / "copied.py").touch()
+    (site / "half-1.dist-info").mkdir()
+    assert added_packages([]) == ["copied.py", "half-1.dist-info", "pandas==1", "sphinx==1"]
+    assert "pandas==1" not in added_packages(["study"])
+
+
+@pytest.mark.parametrize("fault", ["moved", "no Python"])
+def test_without_a_terminal_the_users_packages_are_not_removed(root, programs, fault):
+    site = make_venv(root, root.parent if fault == "moved" else root)
+    add_package(site, "seaborn", requested=True)
+    if fault == "no Python":
+        (root / ".venv/bin/python").unlink()
+    done = start(root, "--install")
+    assert done.returncode == 2 and "seaborn==1; nothing was changed" in done.stderr
+    assert (site / "seaborn.py").exists()
+
+
+@pytest.mark.parametrize(("answer", "removes"), [("y", True), ("", False)])
+def test_on_a_terminal_it_asks_before_it_removes_the_users_packages(root, monkeypatch, answer, removes):
+    add_package(make_venv(root, root.parent), "seaborn", requested=True)
+    ran = []
+    monkeypatch.setattr(checkout, "run", lambda *command: ran.append(command))
+    keyboard, terminal = os.openpty()
+    with (
+        os.fdopen(keyboard, "r+b", buffering=0) as keys,
+        os.fdopen(terminal) as stdin,
+        monkeypatch.context() as patch,
+    ):
+        patch.setattr(sys, "stdin", stdin)
+        patch.setattr(sys.stderr, "isatty", lambda: True)
+        keys.write(f"{answer}\n".encode())
+        with contextlib.suppress(InputError):
+            main._install(Plan(new_venv_from=sys.executable), [])
+    assert any("--clear" in command for command in ran) == removes
 
 
 def script(path, text):

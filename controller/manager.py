@@ -18,6 +18,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from scheduler.privileges import drop_privileges, permission_hint
+
+_CPROXY = "controller.ryu_app"
 _OTHER_NAME = {"ryu": "os_ken", "os_ken": "ryu"}
 
 
@@ -64,6 +67,13 @@ def main() -> None:
         logging.getLogger().addHandler(_StopAtFault(files))
     try:
         modules = [app for app in options.apps if not app.endswith(".py")]
+        if files:
+            if _CPROXY in modules:
+                importlib.import_module(_CPROXY).open_resources()
+            importlib.import_module(
+                f"{package}.controller.ofp_handler"
+            )  # the user may not be able to read it
+            drop_privileges()
         modules += [_load(file, f"app{number}", framework.App) for number, file in enumerate(files, 1)]
         framework.app_manager.AppManager.run_apps([*modules, f"{package}.controller.ofp_handler"])
     except KeyboardInterrupt:
@@ -98,12 +108,14 @@ def _parse_options(package: str) -> Any:
 
 def _load(file: Path, name: str, app_class: type) -> str:
     """Under a name of our choice: the framework would take a controller.py for our package of that name."""
-    if not file.is_file():
-        _stop(f"there is no app {file}; check the path")
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        _stop(f"cannot read the app {file} ({error.strerror}); {permission_hint(error) or 'check the path'}")
     sys.path.append(str(file.parent))  # for the modules beside it
     sys.modules[name] = module = types.ModuleType(name)
     module.__file__ = str(file)
-    exec(compile(file.read_bytes(), file, "exec"), vars(module))
+    exec(compile(source, file, "exec"), vars(module))
     classes = [each for each in vars(module).values() if inspect.isclass(each) and each.__module__ == name]
     apps: list[Any] = [each for each in classes if issubclass(each, app_class)]
     if not apps:
@@ -117,7 +129,8 @@ def _stop_if_from(files: Sequence[Path], error: BaseException) -> None:
         places.append((error.filename, error.lineno))
     for file, line in reversed(places):
         if Path(file) in files:
-            _stop(f"the app {file} raised {type(error).__name__}: {error}, in line {line}")
+            what = f"the app {file} raised {type(error).__name__}: {error}, in line {line}"
+            _stop("; ".join(filter(None, [what, permission_hint(error)])))
 
 
 def _stop(reason: str) -> NoReturn:

@@ -6,6 +6,7 @@ settings.py has the keys of that file. Without one, each has its default.
 """
 
 import contextlib
+import functools
 import gc
 import http.client
 import logging
@@ -27,7 +28,7 @@ from controller.framework import handler, hub, ofp, ofp_event, parser
 from controller.settings import POLICY_LIMIT_S
 from protocol.events import EventFile, Log
 from protocol.messages import CPROXY_PORT
-from scheduler import SchedulerError
+from scheduler import SchedulerError, own
 
 _POLLS_PER_BEAT = 2.5
 _TICKS_PER_BEAT = 10
@@ -45,11 +46,10 @@ class CProxyApp(framework.App):
 
     def __init__(self, *args: object, **options: object) -> None:
         super().__init__(*args, **options)
+        self._settings, events, self._socket = open_resources()
+        self._log: Log = events or self._say
         try:
-            self._settings = settings.load()
-            self._log: Log = EventFile(Path(self._settings.events)) if self._settings.events else self._say
             self._cproxy = CProxy(self._settings, self._log)
-            self._socket = _listen()
         except (ValueError, OSError) as error:
             _die(f"the CProxy cannot start: {error}")
         gc.freeze()  # or the collector would stop us for some 70 ms at a time, to look through the libraries
@@ -197,6 +197,17 @@ class CProxyApp(framework.App):
         """Where the settings name no file for the events."""
         level = logging.DEBUG if event == "counters" else logging.INFO
         self.logger.log(level, "cproxy: %s %s", event, fields)
+
+
+@functools.cache
+def open_resources() -> tuple[settings.Settings, EventFile | None, socket.socket]:
+    """Open the CProxy's files and its socket. That may need root, which loading a user's code gives up."""
+    try:
+        loaded = settings.load()
+        own.preload(loaded.scheduler)
+        return loaded, EventFile(Path(loaded.events)) if loaded.events else None, _listen()
+    except (ValueError, OSError) as error:
+        _die(f"the CProxy cannot start: {error}")
 
 
 def _listen() -> socket.socket:

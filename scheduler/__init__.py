@@ -12,6 +12,8 @@ _front.py        the trade-off between time and energy
 These serve the CProxy and the model, and are not public:
 
 own.py           a user's own FILE.py:FUNCTION or FILE.py:CLASS
+privileges.py    dropping root's privileges to those of the user who typed sudo
+worker.py        calling a user's code with those rights, from a process that stays root
 teams.py         who can share with whom
 lots.py          the direct bound in mid-download and on shared links; it alone needs SciPy
 """

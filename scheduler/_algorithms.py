@@ -81,7 +81,7 @@ def check_scheduler(name: str) -> None:
     if name in SCHEDULERS:
         return
     if ":" in name or name.endswith(".py"):
-        own.load(name)
+        own.kind_of(name)
         return
     nearest = difflib.get_close_matches(name.lower(), SCHEDULERS, n=1, cutoff=0.5)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
@@ -116,7 +116,7 @@ def schedule(
     check_scheduler(scheduler)
     if own.names_a_policy(scheduler):
         raise SchedulerError(f"{scheduler} is a policy, which has no sharing order; try it with `cproxy run`")
-    return own.run(own.load(scheduler), scheduler, problem, options)
+    return own.run_file(scheduler, problem, options)
 
 
 def streaming_bound(

@@ -1,9 +1,15 @@
-"""A user's own scheduler or policy: loading it, calling it, and explaining what is wrong with its answer."""
+"""A user's own scheduler or policy: loading it, calling it, and explaining what is wrong with its answer.
 
+Under sudo, the file is read and run with the rights of the user who typed it. `load` drops this process's
+privileges for that. The other functions that take a FILE.py:NAME use a worker process, and keep them.
+"""
+
+import contextlib
 import difflib
 import functools
 import inspect
 import math
+import os
 import sys
 import traceback
 import types
@@ -14,21 +20,41 @@ from reprlib import repr as brief
 from typing import Any
 
 from scheduler._model import Chunk, Problem, SchedulerError, Station
+from scheduler.privileges import drop_privileges, permission_hint, sudo_user
+from scheduler.worker import call_as_user
+
+HANDED_IN = "handed-in.py"  # in a run's folder, it holds the object that was given to `api.run`
 
 _SHAPE = "return a list of (station name, bytes) pairs in sharing order"
+_preloaded: dict[Path, bytes] = {}
+
+
+def preload(spec: str) -> None:
+    """Read a `HANDED_IN` file while this process is root. Root wrote it, maybe where only root can read."""
+    path = Path(spec.rpartition(":")[0]).absolute()
+    if path.name == HANDED_IN and sudo_user():
+        _preloaded.pop(path, None)
+        with (
+            contextlib.suppress(OSError),
+            os.fdopen(os.open(path, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file,
+        ):
+            _preloaded[path] = file.read()
 
 
 def load(spec: str, *, kind: str = "scheduler") -> Any:
+    """Drop this process's privileges, run the file of a FILE.py:NAME, and return what it calls NAME."""
+    drop_privileges()
     file, _, name = spec.rpartition(":")
     if not file or not name:
         forms = "FILE.py:FUNCTION or FILE.py:CLASS" if kind == "scheduler" else "FILE.py:FUNCTION"
         raise SchedulerError(f"{kind} {spec!r} names no function; write {forms}")
     try:
         path = Path(file).expanduser().absolute()
-        source = path.read_bytes()
+        source = _preloaded.get(path) or path.read_bytes()
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
-        raise SchedulerError(f"cannot read the {kind} {file} ({reason}); check the path") from error
+        remedy = permission_hint(error) or "check the path"
+        raise SchedulerError(f"cannot read the {kind} {file} ({reason}); {remedy}") from error
     members = vars(_execute(path, source))
     function: object = members.get(name)
     if not (callable(function) or is_policy(function)):
@@ -51,14 +77,45 @@ def is_policy(users: object) -> bool:
 
 def names_a_policy(scheduler: str) -> bool:
     """Whether it is a FILE.py:NAME that is one."""
-    return ":" in scheduler and is_policy(load(scheduler))
+    return ":" in scheduler and kind_of(scheduler) == "policy"
 
 
 def names_a_placer(spec: str) -> bool:
     """Whether it is a FILE.py:NAME of the parameters (network, demand, budget), or of two of them."""
-    users = load(spec) if ":" in spec else None
+    return ":" in spec and kind_of(spec) == "placer"
+
+
+def kind_of(spec: str) -> str:
+    """Check that a FILE.py:NAME loads, and return "policy", "placer" or "scheduler"."""
+    return str(_as_user(_kind_of, spec))
+
+
+def run_file(spec: str, problem: Problem, options: Mapping[str, object]) -> tuple[Chunk, ...]:
+    """Call the scheduler FILE.py:FUNCTION, as `run` does."""
+    return _checked(_as_user(_run_file, spec, problem, options), problem)
+
+
+def _as_user(function: Callable[..., object], spec: str, *arguments: object) -> Any:
+    preload(spec)
+    return call_as_user(f"scheduler {spec}", _with_preloaded, _preloaded, function, spec, *arguments)
+
+
+def _with_preloaded(sources: dict[Path, bytes], function: Callable[..., object], *arguments: object) -> Any:
+    _preloaded.update(sources)
+    return function(*arguments)
+
+
+def _kind_of(spec: str) -> str:
+    users = load(spec)
+    if is_policy(users):
+        return "policy"
     names = inspect.signature(users).parameters if inspect.isfunction(users) else ()
-    return sum(name.startswith(("network", "demand", "budget")) for name in names) >= 2
+    is_placer = sum(name.startswith(("network", "demand", "budget")) for name in names) >= 2
+    return "placer" if is_placer else "scheduler"
+
+
+def _run_file(spec: str, problem: Problem, options: Mapping[str, object]) -> list[tuple[str, int]]:
+    return [(chunk.station, chunk.size_bytes) for chunk in run(load(spec), spec, problem, options)]
 
 
 @functools.lru_cache(maxsize=32)
@@ -75,7 +132,8 @@ def _execute(path: Path, source: bytes) -> types.ModuleType:
 
 
 def describe(error: BaseException, users: object) -> str:
-    return f"{type(error).__name__}: {error}{line_of(error, users)}"
+    what = f"{type(error).__name__}: {error}{line_of(error, users)}"
+    return "; ".join(filter(None, [what, permission_hint(error)]))
 
 
 def line_of(error: BaseException, users: object) -> str:

@@ -10,7 +10,9 @@ from analysis.placement.hits import HOLDERS
 from analysis.placement.model import Model
 from analysis.placement.stock import Stock
 from scheduler import SchedulerError, own
-from topologies.placement.schema import CORE
+from scheduler.worker import call_as_user
+from topologies.placement.demand import Demand
+from topologies.placement.schema import CORE, Case
 
 _SHAPE = 'return a dict from each site to the contents that it holds, like {"core": ["content1"]}'
 
@@ -44,7 +46,13 @@ def room(model: Model) -> int:
 
 
 def run(spec: str, model: Model) -> Stock:
-    function, demand = own.load(spec, kind="placer"), model.demand
+    """Call the placer FILE.py:FUNCTION. Under sudo, it has the rights of the user who typed that."""
+    return _stock(call_as_user(f"placer {spec}", _holdings, spec, model.case, model.demand), model)
+
+
+def _holdings(spec: str, case: Case, demand: Demand) -> dict[str, list[str]]:
+    """Return the placer's checked answer. It takes a model's parts, since a model cannot be pickled."""
+    function, model = own.load(spec, kind="placer"), Model(case, demand)
     rates_hz = {
         cell: dict(zip(demand.contents, row.tolist(), strict=True))
         for cell, row in zip(demand.cells, demand.rates_hz, strict=True)
@@ -66,7 +74,8 @@ def run(spec: str, model: Model) -> Stock:
         raise SchedulerError(
             f"placer {spec} placed {held} copies, and the budget is {room(model)}; a copy counts at each site"
         )
-    return stock
+    assert stock.fixed is not None
+    return {site: [demand.contents[number] for number in numbers] for site, numbers in stock.fixed.items()}
 
 
 class _AnswerError(ValueError):

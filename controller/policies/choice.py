@@ -15,7 +15,7 @@ def find_policy(name: str) -> Callable[[], Policy]:
     if name in scheduler.POLICIES:  # imported only now, since `adaptive` brings SciPy
         built_in: type[Policy] = getattr(importlib.import_module(f"{__package__}.{name}"), name.title())
         return built_in
-    if own.names_a_policy(name):
-        users = own.load(name)
+    users = own.load(name) if ":" in name else None  # under sudo, the CProxy is not root after this
+    if own.is_policy(users):
         return lambda: Guarded(name, users)
     return Rounds

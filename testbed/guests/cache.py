@@ -2,12 +2,12 @@
 
 import contextlib
 import os
-import pwd
 import stat
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from scheduler.privileges import sudo_user
 from testbed.guests.scratch import removed_afterwards
 from testbed.host.locks import try_lock, wait_for_lock
 from topologies.errors import InputError
@@ -19,10 +19,8 @@ def folder() -> Path:
     """The user's own cache. Under sudo it is that of the user who typed it, who may next run without."""
     if chosen := os.environ.get("XDG_CACHE_HOME"):
         return _within(Path(chosen).absolute())
-    home = Path.home()
-    if os.geteuid() == 0:
-        with contextlib.suppress(KeyError, ValueError):
-            home = Path(pwd.getpwuid(int(os.environ["SUDO_UID"])).pw_dir)
+    user = sudo_user()
+    home = Path(user.home) if user and user.home else Path.home()
     return _within(home / ".cache")
 
 

@@ -21,7 +21,7 @@ _ASIDE_PREFIX = "CPROXY_ASIDE_"  # under it the other variables travel on, for `
 _DROPPED_PREFIXES = ("PYTHON", "OSKEN_", "RYU_", "EVENTLET_", "MPLBACKEND")
 _INHERITED = {
     # Who the user is.
-    *("HOME", "USER", "LOGNAME", "TZ"),
+    *("HOME", "USER", "LOGNAME", "TZ", "SUDO_UID", "SUDO_GID"),
     # The terminal of --cli, and the windows that it may open.
     *("TERM", "TERMINFO", "TERMINFO_DIRS", "COLORTERM", "NO_COLOR", "INPUTRC", "DISPLAY", "XAUTHORITY"),
     # Where Python finds its libraries, and where those keep their caches.

@@ -11,7 +11,7 @@ from scheduler import check_scheduler, own
 from topologies.errors import InputError
 from topologies.scenario.schema import Scenario
 
-FILE = "handed-in.py"
+FILE = own.HANDED_IN
 _SOURCE = '''"""The scheduler that was handed to testbed.api.run, as the CProxy loads it."""
 
 import pickle

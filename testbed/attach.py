@@ -52,6 +52,7 @@ class _Sandbox:
     time: str = ""
     datapath: str = ""
     results: Path = Path()
+    working_folder: Path = Path()  # at the start
     stamp: str = ""  # of when the script began
     host_facts: dict[str, Any] = field(default_factory=dict)
     nets: tuple[Any, ...] = ()  # those that have had their download
@@ -71,7 +72,7 @@ def isolate(
     """Start this script again from its first line, in namespaces or a guest of its own, and go on there.
 
     There it has an Open vSwitch of its own and, with the backend `wifi`, can import Mininet-WiFi. Nothing of
-    its network outlives it. Of what it writes in a guest, only that in the folder `results` is kept. With
+    its network outlives it. In a guest, it can write to the working folder and to the folder `results`. With
     `cli`, it runs in real time and has the terminal, for Mininet's prompt.
     """
     if _sandbox.backend:
@@ -100,8 +101,9 @@ def download(net: Any, scenario: Scenario, out: str | Path | None = None) -> Res
     from testbed.run.experiment import Experiment
     from topologies.backends import attached
 
-    if out and GUEST and not Path(out).resolve().is_relative_to(_sandbox.results):
-        raise InputError(f"{out} would vanish with the guest; choose a folder in {_sandbox.results}")
+    kept = _sandbox.results, _sandbox.working_folder
+    if out and GUEST and not any(map(Path(out).resolve().is_relative_to, kept)):
+        raise InputError(f"a guest cannot write to {out}; choose a folder in {kept[0]} or {kept[1]}")
     if any(net is each for each in _sandbox.nets):
         raise InputError("this network has had its download; stop it, and build another")
     attached.check_scenario(scenario)
@@ -155,8 +157,7 @@ def _start_again(wishes: Scenario, results: Path, *, vm: bool, cli: bool) -> Non
 
 def _settle_in(backend: str, results: Path) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # some versions of unshare leave it ignored
-    users = environment.take_users()
-    os.environ |= {name: users[name] for name in ("SUDO_UID", "SUDO_GID") if name in users}  # whose results
+    environment.take_users()
     if backend == "wifi":
         wifi_support.adopt()
     from topologies.backends import network
@@ -166,5 +167,7 @@ def _settle_in(backend: str, results: Path) -> None:
         from topologies.backends import wifi
 
         wifi.contain()
+        if GUEST and not os.access(".", os.W_OK):
+            wifi.configure_hostapd_in_run()
     _sandbox.time, _sandbox.stamp, _sandbox.host_facts = json.loads(os.environ[_VARIABLE])
-    _sandbox.backend, _sandbox.results = backend, results
+    _sandbox.backend, _sandbox.results, _sandbox.working_folder = backend, results, Path.cwd()

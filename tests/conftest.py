@@ -1,11 +1,25 @@
+import os
 import sys
+import tempfile
 import time
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from physics import check_runs
+from sudo_user import SudoUser
 
+from scheduler import privileges
 from testbed import cli
+from testbed.guests import cache
+
+
+def pytest_configure():
+    """Tests run as plain root under sudo: their folders are closed to the user who typed it."""
+    if privileges.sudo_user():
+        os.environ["XDG_CACHE_HOME"] = str(cache.folder().parents[1])  # that user's guest kernels
+        for name in privileges.VARIABLES:
+            os.environ.pop(name, None)
 
 
 def pytest_collection_modifyitems(items):
@@ -25,6 +39,15 @@ def _invariants(request, tmp_path_factory):
     yield
     if any(map(request.node.get_closest_marker, ("guest", "emulation"))):
         check_runs(tmp_path_factory.getbasetemp(), request.node.began_ns)
+
+
+@pytest.fixture
+def sudo():
+    if os.geteuid() != 0:
+        pytest.skip("needs root")
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders are closed to other users
+        yield SudoUser(Path(folder))
+        check_runs(Path(folder))
 
 
 @pytest.fixture

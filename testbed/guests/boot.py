@@ -4,6 +4,7 @@ All that the guest is given is in memory and has no name, so nothing is left on 
 """
 
 import contextlib
+import functools
 import os
 import re
 import select
@@ -13,8 +14,10 @@ import termios
 import time
 import tty
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TextIO
 
+from scheduler.privileges import drop_privileges, sudo_user
 from testbed.guests import initramfs
 from testbed.guests.guest import Guest, Job, Ports
 from testbed.host.namespaces import TIED
@@ -68,6 +71,7 @@ def boot(guest: Guest, job: Job) -> int:
             errors=errors.descriptor,
             report=report.descriptor,
         )
+        as_user = functools.partial(drop_privileges, keep_file_access=_needs_root_files(guest, job))
         kernel = subprocess.Popen(
             [*TIED, *guest.kernel_command(job, ports)],
             stdin=subprocess.DEVNULL,
@@ -75,6 +79,7 @@ def boot(guest: Guest, job: Job) -> int:
             stderr=console.descriptor,
             pass_fds=ports,
             start_new_session=True,  # Ctrl-C is for this process, which then ends the guest
+            preexec_fn=as_user,  # noqa: PLW1509 (no other thread runs)
         )
         closer.callback(kernel.wait)
         closer.callback(kernel.kill)
@@ -87,9 +92,35 @@ def boot(guest: Guest, job: Job) -> int:
             ended = kernel.poll() is not None or watch.gives_up(booted=bool(report.all()))
             output.pass_on(sys.stdout)
             errors.pass_on(sys.stderr)
-        if finished := re.search(rb"exit (\d+)\n", report.all()):
+        _warn_of_temporary_files(report.all())
+        if finished := re.search(rb"^exit (\d+)\n", report.all(), re.MULTILINE):
             return int(finished[1])
         raise _failure("stopped before its command ended" if report.all() else "did not boot", console.all())
+
+
+def _needs_root_files(guest: Guest, job: Job) -> bool:
+    """Whether the guest cannot work with the sudo user's rights alone, as with a checkout in /root.
+
+    Its kernel then keeps root's access to files. A scenario's code does not, since it is not root in there.
+    """
+    if not sudo_user():
+        return False
+    programs = [word for word in job.argv if os.path.isfile(word)]  # noqa: PTH113 (it never raises)
+    readable = [Path.cwd(), guest.kernel_folder(), __file__, os.__file__, sys.executable, *programs]
+    tests = [("-r", str(path)) for path in readable]
+    tests += [("-w", str(path)) for path in (*job.writable, *guest.devices())]
+    return any(subprocess.call(["test", *test], preexec_fn=drop_privileges) for test in tests)
+
+
+def _warn_of_temporary_files(report: bytes) -> None:
+    """Name the files that the job left in the guest's own /tmp."""
+    if names := [os.fsdecode(name) for name in re.findall(rb"^temporary (.*)", report, re.MULTILINE)]:
+        others = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        print(
+            f"warning: the guest's temporary files are not kept: {', '.join(names[:3])}{others}; "
+            "to keep a file, write it in the working folder",
+            file=sys.stderr,
+        )
 
 
 def _failure(what: str, console: bytes) -> RunError:

@@ -24,7 +24,7 @@ class Job:
     """A command for a guest to carry out."""
 
     argv: Sequence[str]
-    writable: Sequence[Path] = ()  # only writes under these folders reach the host
+    writable: Sequence[Path] = ()  # writes under these, and in the working folder, reach the host
     memory_bytes: int = 10**9
     interactive: bool = False  # it gets the user's terminal; otherwise its input is empty
 
@@ -36,7 +36,7 @@ class Ports(NamedTuple):
     keyboard: int
     output: int
     errors: int
-    report: int  # says "booted", and later "exit STATUS"
+    report: int  # says "booted", later "temporary FILE" for each that is left, and "exit STATUS"
 
 
 class Guest(ABC):
@@ -99,16 +99,16 @@ class Guest(ABC):
         """The modules that it takes to reach the host's files, in loading order."""
 
     @abstractmethod
-    def mount_host(self, place: str) -> list[str]:
-        """The command that mounts the host's root at `place`, read-only."""
-
-    @abstractmethod
-    def mount_writable(self, index: int, folder: Path) -> list[list[str]]:
-        """The commands that cover one of a job's writable folders with the host's own."""
+    def mount_host(self, place: str, *, writable: bool) -> list[str]:
+        """The command that mounts the host's root at `place`."""
 
     @abstractmethod
     def kernel_command(self, job: Job, ports: Ports) -> list[str]:
         """The host's command that is the guest. Its own output is the guest's console."""
+
+    def devices(self) -> list[Path]:
+        """Return the host's devices that its kernel opens."""
+        return []
 
     def clock_ns(self, pid: int) -> int | None:
         """What the running guest's clock shows, if it is a clock that can stand still."""

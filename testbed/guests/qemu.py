@@ -23,6 +23,7 @@ from topologies.findings import Finding
 _KVM_TRIAL_S = 10.0  # under a working KVM the whole trial takes a second or two
 _MAX_CPUS = 4
 _9P = "trans=virtio,version=9p2000.L,msize=512000"
+_SHARED_ROOT = "local,path=/,security_model=none,multidevs=remap"
 
 _Options = list[tuple[str, str]]  # of QEMU's command line, each with its value
 
@@ -85,12 +86,13 @@ class Qemu(Guest):
     def boot_modules(self) -> list[bytes]:
         return qemu_kernel.boot_modules()
 
-    def mount_host(self, place: str) -> list[str]:
+    def mount_host(self, place: str, *, writable: bool) -> list[str]:
+        if writable:  # with this cache, write() goes straight through
+            return ["mount", "-t", "9p", "-o", f"{_9P},cache=mmap,noxattr", "kept", place]
         return ["mount", "-t", "9p", "-o", f"ro,{_9P},cache=loose,noxattr", "host", place]
 
-    def mount_writable(self, index: int, folder: Path) -> list[list[str]]:
-        """With this cache, write() goes straight through."""
-        return [["mount", "-t", "9p", "-o", f"{_9P},cache=mmap", f"out{index}", str(folder)]]
+    def devices(self) -> list[Path]:
+        return [Path("/dev/kvm")] if self.time == "real" else []
 
     def kernel_command(self, job: Job, ports: Ports) -> list[str]:
         architecture = _ARCHITECTURES[os.uname().machine]
@@ -111,8 +113,8 @@ class Qemu(Guest):
             ("-serial", "chardev:console"),
             ("-device", "virtio-rng-pci"),
             *_serial_ports(ports),
-            _share(Path("/"), "host,readonly=on"),
-            *(_share(folder, f"out{index}") for index, folder in enumerate(job.writable)),
+            ("-virtfs", f"{_SHARED_ROOT},mount_tag=host,readonly=on"),
+            ("-virtfs", f"{_SHARED_ROOT},mount_tag=kept"),
         ]
         return [QEMU, "-nodefaults", "-no-user-config", "-no-reboot", *itertools.chain.from_iterable(options)]
 
@@ -134,11 +136,6 @@ def _serial_ports(ports: Ports) -> _Options:
         options.append(("-chardev", f"file,id=port{number},path=/dev/fd/{port}"))
         options.append(("-device", f"virtserialport,chardev=port{number},nr={number}"))
     return options
-
-
-def _share(folder: Path, tag: str) -> tuple[str, str]:
-    path = str(folder).replace(",", ",,")  # a single comma would end the value
-    return "-virtfs", f"local,path={path},security_model=none,multidevs=remap,mount_tag={tag}"
 
 
 def _diagnose_kvm() -> Finding:

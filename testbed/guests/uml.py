@@ -59,18 +59,8 @@ class Uml(Guest):
     def boot_modules(self) -> list[bytes]:
         return []
 
-    def mount_host(self, place: str) -> list[str]:
-        return ["mount", "-t", "hostfs", "-o", "ro", "host", place]
-
-    def mount_writable(self, index: int, folder: Path) -> list[list[str]]:
-        """By way of the host's root, since a mount's options cannot hold every folder's name."""
-        root = f"/dev/writable{index}"
-        return [
-            ["mkdir", root],
-            ["mount", "-t", "hostfs", "host", root],
-            ["mount", "--bind", f"{root}{folder}", str(folder)],
-            ["umount", root],
-        ]
+    def mount_host(self, place: str, *, writable: bool) -> list[str]:
+        return ["mount", "-t", "hostfs", "-o", "rw" if writable else "ro", "host", place]
 
     def kernel_command(self, job: Job, ports: Ports) -> list[str]:
         self._claim = _claim_a_core()  # it lasts as long as this object

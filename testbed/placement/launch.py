@@ -52,8 +52,8 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
     with folders.claim(folder, also=_FILES), following.naming_a_full_disk(folder):
         _check_space(folder, events_bytes + (0 if where.guest else stored_bytes + phones.copies_bytes))
         folders.make_room_for_records(folder)
-        (folder / "scenario.json").write_text(case.model_dump_json(indent=1), encoding="utf-8")
-        (folder / scripts.FILE).write_text(script.model_dump_json(), encoding="utf-8")
+        folders.write_input(folder / "scenario.json", case.model_dump_json(indent=1))
+        folders.write_input(folder / scripts.FILE, script.model_dump_json())
         print(where, file=sys.stderr)
         command = where.command("testbed.placement.inside", folder, [], memory_bytes=memory_bytes)
         following.follow(command, folder, _Progress(folder, len(script.requests)).show)

@@ -19,7 +19,7 @@ def check(scenario: Scenario, out: Path, *, vm: bool) -> dict[str, Any]:
     scenario = where.settle(scenario)
     with folders.claim(folder), following.naming_a_full_disk(folder):
         folders.make_room_for_records(folder)
-        (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
+        folders.write_input(folder / "scenario.json", scenario.model_dump_json(indent=1))
         memory_bytes = place.guest_memory_bytes(scenario)
         command = where.command("testbed.rules.inside", folder, [], memory_bytes=memory_bytes)
         following.follow(command, folder, lambda: None)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from scheduler.privileges import sudo_user
 from testbed.host.locks import try_lock
 from testbed.run import capture, confine, handed_in
 from topologies.errors import InputError
@@ -69,15 +70,12 @@ def make(folder: Path, *, flag: str = "--out") -> bool:
 
 def hand_over(path: Path) -> None:
     """Give a file, or a folder with all in it, to the user who typed sudo. Links stay as they are."""
-    user = os.environ.get("SUDO_UID", "")
-    group = os.environ.get("SUDO_GID", "")
-    under_sudo = user.isdigit() and group.isdigit() and os.geteuid() == 0
-    if not under_sudo:
+    if not (user := sudo_user()):
         return
     for each in confine.tree(path):
         if not confine.link_kind(each):  # a hard link shares its owner with the file's other names
             with contextlib.suppress(OSError):  # some file systems have no owners
-                os.lchown(each, int(user), int(group))
+                os.lchown(each, user.uid, user.gid)
 
 
 @contextlib.contextmanager
@@ -139,6 +137,12 @@ def claim(folder: Path, *, also: Sequence[str] = ()) -> Iterator[None]:
 def make_room_for_records(folder: Path) -> None:
     make(folder / "events")
     make(folder / "logs")
+
+
+def write_input(path: Path, text: str) -> None:
+    """Write a file for the run to read. A guest reads it as the user who typed sudo, whatever the umask."""
+    path.write_text(text, encoding="utf-8")
+    hand_over(path)
 
 
 def _remove(path: Path) -> None:

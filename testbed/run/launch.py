@@ -67,9 +67,9 @@ def run(
         folders.make_room_for_records(folder)
         folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap, in_guest=bool(where.guest))
         with following.naming_a_full_disk(folder):
-            (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
+            folders.write_input(folder / "scenario.json", scenario.model_dump_json(indent=1))
             if source:
-                (folder / handed_in.FILE).write_text(source, encoding="utf-8")
+                folders.write_input(folder / handed_in.FILE, source)
             command = where.command("testbed.run.inside", folder, wishes, memory_bytes=memory_bytes)
             if cli or not quiet:
                 print(where, file=sys.stderr)

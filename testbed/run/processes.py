@@ -45,9 +45,10 @@ class Processes:
         title: str,
         piped: bool = False,
         variables: Mapping[str, str] = {},
+        prefix: Sequence[str] = (),
     ) -> None:
         """`title` is what an error calls it. A session of its own keeps the terminal's Ctrl-C from it."""
-        command = [*interpreter.module(module), *map(str, arguments)]
+        command = [*prefix, *interpreter.module(module), *map(str, arguments)]
         with self._log(node.name).open("ab") as log, inside(node):
             process = subprocess.Popen(
                 command,

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from controller.settings import VARIABLE, Settings
-from testbed.guests import GUEST, buffer
+from testbed.guests import GUEST, buffer, mounts
 from testbed.run import contents
 from testbed.run.journal import Journal
 from testbed.run.processes import Pipes, Processes
@@ -44,6 +44,7 @@ class Programs:
             node=self._network.net["cproxy"],
             title="the CProxy",
             variables={VARIABLE: str(path)},
+            prefix=mounts.WITHOUT_TMP if GUEST else (),  # a user's code must not lose a file there
         )
 
     def start_cserver(self, catalogue: Mapping[str, tuple[str, Content]]) -> None:

@@ -34,7 +34,7 @@ from topologies.links.movement import Point
 from topologies.scenario.places import coverage_of
 
 import mn_wifi  # isort: skip  (after network, which prepares Mininet's import)
-from mn_wifi.link import wmediumd  # isort: skip
+from mn_wifi.link import HostapdConfig, wmediumd  # isort: skip
 from mn_wifi.net import VERSION, Mininet_wifi  # isort: skip
 from mn_wifi.wmediumdConnector import interference  # isort: skip
 
@@ -202,6 +202,18 @@ def contain() -> None:
     for kind, folder in (("sysfs", "/sys"), ("debugfs", "/sys/kernel/debug"), ("tmpfs", "/run")):
         run(None, "mount", "--no-mtab", "-t", kind, kind, folder)
     tempfile.tempdir = "/run"
+
+
+def configure_hostapd_in_run() -> None:
+    """Have Mininet-WiFi write hostapd's configuration to our own /run, and not to the working folder."""
+    original = HostapdConfig.ap_config_file
+
+    def in_run(self: Any, text: str, interface: Any) -> None:
+        interface.cmd("pushd /run")
+        original(self, text, interface)
+        interface.cmd("popd")
+
+    HostapdConfig.ap_config_file = in_run
 
 
 @contextlib.contextmanager

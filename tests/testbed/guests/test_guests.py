@@ -21,7 +21,8 @@ pytestmark = pytest.mark.guest
 _SCRIPT = """
 printf %s "$1" > "$2/argument"
 ls /sys/class/net > "$2/interfaces"
-echo changed > "$3"
+{ echo changed > "$3" || rm "$3" || echo new > "$3.new" || echo refused > "$2/elsewhere"; } 2>/dev/null
+mkdir sub && echo first > sub/draft && mv sub/draft log && echo second >> log
 id -u
 echo "to standard error" >&2
 exit 7
@@ -43,7 +44,9 @@ def visit(guest, tmp_path_factory):
     shared, private = tmp_path_factory.mktemp("a, b"), tmp_path_factory.mktemp("private") / "file"
     private.write_text("as it was")
     job = Job(["sh", "-c", _SCRIPT, "sh", _AWKWARD, str(shared), str(private)], [shared])
-    return subprocess.run(guest.command(job), capture_output=True, text=True, check=False), shared, private
+    (working := private.with_name("it's here")).mkdir()
+    done = subprocess.run(guest.command(job), cwd=working, capture_output=True, text=True, check=False)
+    return done, shared, private
 
 
 def test_status_output_and_arguments_come_through(visit):
@@ -55,7 +58,8 @@ def test_status_output_and_arguments_come_through(visit):
 def test_it_has_no_network_and_writes_only_where_it_may(visit):
     _, shared, private = visit
     assert (shared / "interfaces").read_text().split() == ["lo"]
-    assert private.read_text() == "as it was"
+    assert private.read_text() == "as it was" and (shared / "elsewhere").read_text() == "refused\n"
+    assert (private.with_name("it's here") / "log").read_text() == "first\nsecond\n"
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])

@@ -1,10 +1,12 @@
 """What a guest boots from: busybox, init.sh, and the script of its job, in a cpio archive."""
 
+import itertools
 import os
+import re
 import shlex
 import shutil
 import stat
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from scheduler import privileges
@@ -17,7 +19,7 @@ from testbed.host.programs import which
 def pack(guest: Guest, job: Job) -> bytes:
     environment = _environment(guest, job)
     views = mounts.plan([Path.cwd(), *job.writable], environment)
-    root, *folders = (_bind(path, view) for path, view in views.items())
+    root, *folders = _binds(views)
     hosts = guest.mount_host("/host", writable=False), guest.mount_host("/kept", writable=True)
     scripts = {
         "mount-host": map(shlex.join, hosts),
@@ -36,20 +38,37 @@ def pack(guest: Guest, job: Job) -> bytes:
     return b"".join(_cpio_entry(name, data) for name, data in files.items())
 
 
+def _binds(views: Mapping[Path, View]) -> Iterator[str]:
+    """Yield the commands that mount the views. /tmp may hold thousands of files, so those go in batches."""
+
+    def fits_fstab(path: Path) -> bool:  # busybox misreads long lines, and some characters
+        return views[path] == "/read-only" and bool(re.fullmatch(r"/[\w./+-]{1,100}", str(path), re.ASCII))
+
+    for in_fstab, paths in itertools.groupby(views, fits_fstab):
+        if in_fstab:
+            table = "".join(f"/read-only{path} /guest{path} none bind\n" for path in paths)
+            yield f"echo '{table}' >/fstab; mount -a -T /fstab 2>/dev/null || true"  # one may be gone by now
+        else:
+            yield from (_bind(path, views[path]) for path in paths)
+
+
 def _bind(path: Path, view: View) -> str:
     source, target = shlex.quote(f"{view}{path}"), shlex.quote(f"/guest{path}")
+    # By way of a link, since busybox takes a source with a "#" for the name of a helper program.
+    bind = f"ln -sfn {source} /source; mount --bind /source {target}"
     if view == "/kept":
-        return f"mount --bind {source} {target}"
+        return bind
     # A cache may not exist yet, and a file in /tmp may be gone by now.
     make = f"mkdir -p {source} 2>/dev/null || true; " if view == "/temporary" else ""
-    return f"{make}mount --bind {source} {target} 2>/dev/null || [ ! -e {source} ] || [ ! -e {target} ]"
+    return f"{make}{bind} 2>/dev/null || [ ! -e {source} ] || [ ! -e {target} ]"
 
 
 def _mount_modules(guest: Guest) -> list[str]:
     ours, place = (guest.kernel_folder() / "lib/modules").resolve(), Path("/lib/modules").resolve()
     return [
         shlex.join(["mkdir", "-p", f"/temporary{place}"]),
-        shlex.join(["mount", "--bind", f"/read-only{ours}", f"/guest{place}"]),
+        shlex.join(["ln", "-sfn", f"/read-only{ours}", "/source"]),
+        shlex.join(["mount", "--bind", "/source", f"/guest{place}"]),
     ]
 
 

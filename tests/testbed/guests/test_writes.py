@@ -1,7 +1,9 @@
 """A write in a guest is kept in the working folder, and fails among the user's other files."""
 
+import contextlib
 import subprocess
 import sysconfig
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -66,6 +68,16 @@ def test_the_working_folder_may_hold_the_guests_temporary_folders(uml, tmp_path,
         pytest.skip("pytest's folders are elsewhere")
     subprocess.run(uml.command(Job(["touch", str(tmp_path / "new")])), cwd=working_folder, check=True)
     assert (tmp_path / "new").exists()
+
+
+@pytest.mark.guest
+def test_files_in_tmp_are_read_only_whatever_their_names(uml, tmp_path):
+    with contextlib.ExitStack() as stack:
+        names = ("plain", "it's #1 ü\n", "long" * 55)
+        files = [stack.enter_context(tempfile.NamedTemporaryFile(dir="/tmp", prefix=name)) for name in names]
+        command = uml.command(Job(["touch", *(file.name for file in files)]))
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.stderr.count("Read-only file system") == len(names)
 
 
 @pytest.mark.guest

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from testbed import version
+from testbed.run.folder import hand_over
 from testbed.sweep import store, trial
 from testbed.sweep.definition import Run, as_in_json, inputs_of
 from testbed.sweep.store import Outcome
@@ -46,6 +47,8 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
             copy = Path(f"{root}{name}")
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(data)
+        hand_over(Path(scratch))  # under sudo, a scheduler or an app is read as the user who typed it
+        Path(worker.local_directory).chmod(0o711)
         run = replace(parcel.run, scenario=_under(root, parcel.run.scenario))
         outcome = trial.carry_out(run, folder)
         outcome.note = outcome.note.replace(str(root), "")

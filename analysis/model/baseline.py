@@ -12,6 +12,7 @@ from topologies.scenario.schema import Scenario
 
 _STOPS = ("wwan-down", "pause", "kill")
 _RESTARTS = {"wwan-up": "wwan-down", "resume": "pause"}
+_RECEIVE_BUFFER_BYTES = 131_072  # Linux's default
 
 
 class Alone(NamedTuple):
@@ -41,17 +42,21 @@ def baseline(
 
 
 def _online(world: World, name: str, size_bytes: int) -> RateCurve:
-    """1 while the events let the station download, and else 0. After a lost link, TCP starts again."""
+    """1 while the events let the station download, and else 0."""
     changes, causes = {0.0: 1.0}, set[str]()
     for event in sorted(world.scenario.events, key=lambda event: event.at_s):
-        if event.station == name and event.action in _STOPS:
+        if event.station != name:
+            continue
+        at_s, was_online, rate_bps = event.at_s, not causes, world.curves[name].wwan.at(event.at_s)
+        if event.action in _STOPS:
             causes.add(event.action)
-            changes = {at_s: state for at_s, state in changes.items() if at_s < event.at_s} | {
-                event.at_s: 0.0
+        causes.discard(_RESTARTS.get(event.action, ""))
+        if event.action == "pause" and was_online and rate_bps:  # its kernel fills the socket's buffer
+            at_s += 8 * _RECEIVE_BUFFER_BYTES / rate_bps
+        elif event.action == "wwan-up" and not was_online:  # TCP starts again
+            at_s += world.start_up_s(name, rate_bps, size_bytes)
+        if event.action in _STOPS or was_online != (not causes):
+            changes = {t_s: state for t_s, state in changes.items() if t_s < event.at_s} | {
+                at_s: float(not causes)
             }
-        elif event.station == name and _RESTARTS.get(event.action) in causes:
-            causes.remove(_RESTARTS[event.action])
-            rate_bps = world.curves[name].wwan.at(event.at_s)
-            restart_s = world.start_up_s(name, rate_bps, size_bytes) if event.action == "wwan-up" else 0.0
-            changes[event.at_s + restart_s] = 0.0 if causes else 1.0
     return RateCurve.from_changes(sorted(changes.items()), setup_bps=1.0)

@@ -75,9 +75,8 @@ class _Causes:
         return f"the downloads needed time to start, over a round trip of {1000 * trip_s:.0f} ms", part_s
 
     def idle_links(self, part_s: float) -> tuple[str, float]:
-        formation_s = self._group.setup.formation_s
-        if self._scenario.starts_at_once and formation_s > part_s / 2:
-            return "nothing could be shared until the group had formed", min(part_s, formation_s)
+        if late := self._late_formation(part_s):
+            return late
         if event := self._main_event():
             return event, part_s
         turns = sum(event["station"] in self._group.stations for event in self._record.find("turn"))
@@ -132,6 +131,8 @@ class _Causes:
         )
         if event := self._main_event():
             return event, part_s
+        if late := self._late_formation(part_s):
+            return late
         if any(station.wlan_loss > _NOTABLE for station in self._members):
             return self.repairs(part_s)
         if sent_bytes > (1 + _NOTABLE) * size_bytes:
@@ -139,8 +140,6 @@ class _Causes:
                 f"{format_size(sent_bytes, 3)} were multicast for a content of {format_size(size_bytes, 3)}",
                 part_s,
             )
-        if self._scenario.starts_at_once and group.setup.formation_s > part_s / 2:
-            return self.idle_links(part_s)
         fetched = {
             name: sum(s.size_bytes for s in self._record.spans(name, "wwan_rx")) for name in group.stations
         }
@@ -152,6 +151,22 @@ class _Causes:
             f"the work was not divided as in the model: {format_size(sent_bytes, 3)} were multicast, "
             f"and {last} downloaded {format_size(fetched[last], 3)}"
         ), part_s
+
+    def _late_formation(self, part_s: float) -> tuple[str, float] | None:
+        """If the download began before the group had formed, and that explains the part."""
+        if not self._scenario.streams or not self._scenario.starts_at_once:
+            return None
+        start_s, formation_s = self._evidence.clock_s + self._group.start_s, self._group.setup.formation_s
+        joined = [
+            event for event in self._record.find("joined") if event["station"] in self._group.plans[0].links
+        ]
+        if joined and (last_s := joined[-1]["t_s"] - start_s) > max(part_s / 2, 2 * formation_s):
+            return f"{joined[-1]['station']} got into the group only after {last_s:.1f} s", min(
+                part_s, last_s
+            )
+        if formation_s > part_s / 2:
+            return "nothing could be shared until the group had formed", min(part_s, formation_s)
+        return None
 
     def _tcp_trouble(self) -> str | None:
         if cuts := len(server_failures(self._record)):

@@ -69,6 +69,8 @@ def _beaten_links(result: Result, record: Record, curves: Mapping[str, Links]) -
             span
             for span in record.spans(name, "wlan_tx")
             if span.end_s < download.end_s and not disturbances.hit_any(group, span)
+            # After a lost poll, a sender estimates its time from the rate that it measured before.
+            if curves[name].wlan.steady or not any(station.wlan_loss for station in scenario.stations)
         ]
         for group in scenario.groups
         for name in group

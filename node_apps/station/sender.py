@@ -28,6 +28,7 @@ _BRISK_POLL_S = 0.15
 _BRISK_WITNESSES = 2
 _REPOLL_S = 0.004  # doubles while nobody answers
 _UNANSWERED_POLLS = 12  # then stop sending into the void
+_UNANSWERED_RELAYED_POLLS = 4  # nothing else stops us from filling the owner's queue, ahead of all beacons
 _PATIENCE_S = 1.5  # for a listener whose beacons arrive but whose answers do not
 
 
@@ -38,6 +39,7 @@ class _Round:
     started_s: float = 0.0
     ended_s: float = 0.0
     polled_s: float = 0.0
+    drained_s: float = 0.0  # when it should have left the queue, at the measured rate
     answered_s: float = math.inf
     symbols: int = 0
     repair_symbols: int = 0
@@ -50,8 +52,12 @@ class _Round:
 
 
 class Sender:
-    def __init__(self, turn: Turn, store: Store, rate: WlanRate, log: Log, now_s: float) -> None:
+    def __init__(
+        self, turn: Turn, store: Store, rate: WlanRate, log: Log, now_s: float, *, is_relayed: bool = False
+    ) -> None:
+        """A Wi-Fi Direct client's multicast `is_relayed` by its owner, which may be the slower of the two."""
         self.turn = turn
+        self._is_relayed = is_relayed
         self.wake_s = now_s  # when `next_item` may have something, if no answer comes first
         self._store, self._rate, self._log = store, rate, log
         self._airtime = Airtime("wlan_tx", log, setup=turn.is_probe)
@@ -79,7 +85,9 @@ class Sender:
             self._probing = False
         if self._opens:
             return self._poll(listeners, now_s)
-        if len(self._rounds) - self._confirmed < _UNANSWERED_POLLS:
+        if len(self._rounds) - self._confirmed < (
+            _UNANSWERED_RELAYED_POLLS if self._is_relayed else _UNANSWERED_POLLS
+        ):
             # Repairs go before the next poll, so that its answers have counted them.
             due = self._airtime_s(self._round.symbols) >= self._poll_s and not self._owed
             if not due and (burst := self._next_burst(listeners, now_s)):
@@ -97,7 +105,8 @@ class Sender:
         self._answered_s, self._repoll_s = now_s, self._lag_s
         polled.answered_s = min(polled.answered_s, now_s)
         self._confirm(answer.number + 1, now_s)
-        self._time(member, answer)
+        # The owner hears a poll before it has relayed the data, but its answer waits behind that data.
+        self._time(member, answer.number, now_s if self._is_relayed else answer.heard_at_s)
         if answer.number == len(self._rounds) - 1 and not self._round.symbols:
             self._drained_s = now_s
             self.wake_s = now_s + self._lag_s
@@ -208,7 +217,7 @@ class Sender:
         if not (self._round.symbols or self._opens):
             self._repoll_s = min(2 * self._repoll_s, max(16 * _REPOLL_S, self._lag_s))
         self.wake_s = max(self._drained_s, now_s) + self._repoll_s
-        self._round.polled_s = now_s
+        self._round.polled_s, self._round.drained_s = now_s, self._drained_s
         self._round.covers_all = not self._more_source()
         self._round.queue_full = self._more_source() and bool(self._round.symbols or self._opens)
         # Every answer reaches every radio, so N answers cost N squared. In mid-turn a few are enough, since
@@ -221,9 +230,13 @@ class Sender:
         return Poll(turn=self.turn.number, number=len(self._rounds) - 1, sent=sent, asked=asked)
 
     def _confirm(self, rounds: int, now_s: float) -> None:
-        """An answer shows that all that was queued ahead of its poll has been on the air."""
+        """An answer shows that all that was queued ahead of its poll has been on the air.
+
+        If that poll is a repeat, the first was lost, and the radio was idle while we waited for its answer.
+        """
+        was_idle = self._rate.measured and not self._rounds[rounds - 1].symbols
         for left in self._rounds[self._confirmed : rounds]:
-            self._meter(left, now_s)
+            self._meter(left, min(now_s, left.drained_s) if was_idle else now_s)
         self._confirmed = max(self._confirmed, rounds)
 
     def _meter(self, sent: _Round, end_s: float) -> None:
@@ -231,14 +244,15 @@ class Sender:
             repair_bytes = sent.repair_symbols * SYMBOL_BYTES
             self._airtime.add(sent.started_s, end_s, bytes=sent.content_bytes, repair_bytes=repair_bytes)
 
-    def _time(self, member: int, answer: Answer) -> None:
+    def _time(self, member: int, number: int, heard_at_s: float) -> None:
         """Sample the link's rate, from when this member heard this poll and the one before."""
-        polled, before = self._rounds[answer.number], self._rounds[answer.number - 1]
-        polled.heard_at_s[member] = answer.heard_at_s
-        heard_both = answer.number > 0 and member in before.heard_at_s
+        polled, before = self._rounds[number], self._rounds[number - 1]
+        polled.heard_at_s[member] = heard_at_s
+        heard_both = number > 0 and member in before.heard_at_s
         if heard_both and before.queue_full and polled.symbols and not polled.timed:
             polled.timed = True
             # In a probe the queue is sized by a guess, and a late sender could pass for a slow link.
             queued = not self.turn.is_probe or polled.ended_s < before.answered_s
-            duration_s = answer.heard_at_s - before.heard_at_s[member]
-            self._rate.sample(polled.symbols * SYMBOL_BYTES, duration_s, queued=queued)
+            self._rate.sample(
+                polled.symbols * SYMBOL_BYTES, heard_at_s - before.heard_at_s[member], queued=queued
+            )

@@ -1,5 +1,6 @@
 """Each WWAN's rate, from the switch's counters, with the others' downloads taken into account."""
 
+import itertools
 import math
 from collections import defaultdict, deque
 from collections.abc import Collection, Sequence
@@ -17,6 +18,7 @@ _MEMORY_OF_A_FALL_S = 0.5
 _FALLEN = 0.3  # of its best rate
 _OUTAGE_BPS = 50e3
 _OUTAGE_BITS = 72_000  # six packets
+_STALLED_SAMPLES = 3
 _FULL = 0.9  # of the backhaul's rate
 SHORT_TRIP_S = 0.015  # then TCP is up to speed within one sample
 FAIR_SHARE = 0.84  # of the fastest download; a full backhaul holds back those that get more
@@ -97,6 +99,16 @@ class Gauge:
         has_fallen = self._rates_bps[member] < max(_FALLEN * self._best_bps[member], _OUTAGE_BPS)
         memory_s = _MEMORY_OF_A_FALL_S if has_fallen else _MEMORY_S
         return now_s - self._worked_s.get(member, now_s) > memory_s
+
+    def has_stalled(self, member: Member) -> bool:
+        """Whether its link carried nothing of late, though it had work, and is fast enough to show that."""
+        latest = list(itertools.islice(self._parts[member], _STALLED_SAMPLES))
+        expected_bits = self._best_bps[member] * sum(part.duration_s for part in latest)
+        return (
+            len(latest) == _STALLED_SAMPLES
+            and expected_bits > _OUTAGE_BITS
+            and not any(part.bits for part in latest)
+        )
 
     def forget(self, member: Member) -> None:
         """Its rate stands until the next sample, and has no weight in the next mean."""

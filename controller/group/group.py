@@ -122,6 +122,8 @@ class Group:
                     else:
                         self._begin_probe(now_s)
             case "opening":
+                if self._board.is_gathering and not self.roster.is_gathering(now_s):
+                    self._planner.plan_for_all(now_s)
                 if self._policy.collaborates and self.roster.founders and self._muster.is_over(now_s):
                     self._check_health(now_s)
                     self._planner.plan("formed", now_s)
@@ -167,7 +169,7 @@ class Group:
         if not self.size_bytes:
             self.size_bytes = report.size_bytes
             self._board.layout = Layout(report.size_bytes)
-            self._muster.on_first_report(now_s)
+            self.roster.first_report_s = now_s
         is_first = not member.report.sequence
         member.report = report
         member.reported_s = now_s

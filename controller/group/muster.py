@@ -6,7 +6,7 @@ from controller.group.roster import Roster
 from protocol.events import Log
 from protocol.messages import ELECTION_BEATS
 
-_START_LIMIT_S = 60.0  # between the first founder's first report and the last one's
+_JOINING_LIMIT_S = 60.0  # from the first report, for all radios to get into the group's network
 _MEETING_BEATS = 20  # for all members to hear each other
 _HURRIED_MEETING_BEATS = 2  # for the rest, once two have met and content is waiting for the air
 
@@ -19,12 +19,12 @@ class Muster:
         self._formed_s: float | None = None
         self._pair_met_s = math.inf
 
-    def on_first_report(self, now_s: float) -> None:
-        self._deadline_s = now_s + _START_LIMIT_S
-
     def is_over(self, now_s: float) -> bool:
         """Whether the founders have joined the group and hear each other, or have had their time."""
-        founders, heartbeat_s = self._roster.founders, self._roster.heartbeat_s
+        roster, heartbeat_s = self._roster, self._roster.heartbeat_s
+        # One that is dead, or has never reported, holds nobody up.
+        founders = [member for member in roster.founders if member.health.alive or roster.is_gathering(now_s)]
+        self._deadline_s = min(self._deadline_s, roster.first_report_s + _JOINING_LIMIT_S)
         if self._roster.at_once and any(member.health.wlan for member in self._roster.members):
             self._pair_met_s = min(self._pair_met_s, now_s)
         is_late = now_s - self._pair_met_s > _HURRIED_MEETING_BEATS * heartbeat_s

@@ -44,9 +44,11 @@ class Planner:
         """While the group forms, count on all who have reported. The others keep their first blocks."""
         board, roster = self._board, self._roster
         reported = [member for member in roster.members if member.health.alive]
-        board.is_gathering = sum(bool(member.report.sequence) for member in roster.members) < roster.expected
+        board.is_gathering = roster.is_gathering(now_s)
         self._restart(reported, now_s, _WINDOW_S)
-        board.unassigned -= Blocks.span(0, roster.expected) - union(map(roster.first_blocks, reported))
+        if board.is_gathering:
+            heard_of = [member for member in roster.members if member.report.sequence]
+            board.unassigned -= Blocks.span(0, roster.expected) - union(map(roster.first_blocks, heard_of))
         self._policy.start(board)
 
     def plan(self, reason: str, now_s: float, *, window_s: float = _WINDOW_S) -> None:

@@ -31,6 +31,19 @@ def test_a_station_whose_wwan_brings_nothing_gets_the_manifest_from_a_neighbour(
     assert network.logged("joined", source=weak.name)
 
 
+@pytest.mark.parametrize("name", ["lsso", "adaptive", "microcast"])
+@pytest.mark.parametrize("reports", [False, True])
+def test_a_founder_that_dies_while_the_group_forms_holds_nobody_up(group, name, reports):
+    network = group([(8, 20)] * 2, 2_000_000, scheduler=name)
+    survivor, victim = network.nodes
+    victim.joining_s = 60
+    survivor.joining_s = 0 if name == "lsso" else 60
+    victim.links.wwan_bps = 8e6 if reports else 100
+    network.run(0.3)
+    victim.kill()
+    network.finish(limit_s=2.3 if name != "lsso" else 12 if reports else 29)
+
+
 def test_solo_begins_at_once_and_leaves_the_wlan_off(group):
     network = group([(8, 20), (4, 20)], 1_000_000, scheduler="solo", prefetch=True)
     network.finish()

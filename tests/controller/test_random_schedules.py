@@ -99,7 +99,7 @@ def play(seed, schedulers):
         for _ in range(draw.choice((0, 1, 1, 2, 2, 3, 4))):
             calm_s = max(calm_s, plant_fault(network, draw.choice(network.nodes), draw, draw.uniform(0, 0.6)))
         network.run(calm_s)
-        # Generous, because a founder that dies before its first report is waited for a minute.
+        # Generous, because a founder that dies before its first report is long waited for.
         network.run_until(lambda: all(node.complete for node in filter(can_finish, network.nodes)), 80)
         network.finish([node for node in network.nodes if node.complete])
 

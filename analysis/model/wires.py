@@ -42,6 +42,12 @@ def round_trip_s(scenario: Scenario, name: str) -> float:
     return radio_s + 2 * (2 * detour_s + network.backhaul.delay_s + network.transit.delay_s)
 
 
+def buffer_bytes(scenario: Scenario, name: str, rate_bps: float) -> int:
+    """What may wait at the base station for that station, whose WWAN has this rate."""
+    lte = next(station.lte for station in scenario.stations if station.name == name)
+    return lte.buffer_at(rate_bps, scenario.network.round_trip_s)
+
+
 def is_long(scenario: Scenario, name: str, rate_bps: float) -> bool:
     """Whether TCP must speed up before it fills the path. How long that takes is for TCP to say."""
     return rate_bps / 8 * round_trip_s(scenario, name) > _FIRST_WINDOW_BYTES

@@ -1,7 +1,6 @@
 """Whether the links kept to the rates that they were set to, in the download and in the probe."""
 
 import itertools
-import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -53,19 +52,6 @@ def following(evidence: Evidence, station: str, radio: Radio, links: Links) -> F
         return None
     off_bits = [abs(carried - allowed) for carried, allowed in zip(carried_bits, allowed_bits, strict=True)]
     return Following(ratio=sum(carried_bits) / all_bits, error=sum(off_bits) / all_bits)
-
-
-def reconnections(record: Record, station: str, cause: str) -> list[Span]:
-    """From the last byte on each connection that ended for this cause, to the first byte on the next.
-
-    The station reads nothing then, though its link is in order: it still carries the bytes that were
-    cancelled, or the server sends none.
-    """
-    firsts_s = [event["t_s"] for event in record.find("first_byte", station=station)]
-    return [
-        Span(event["start_s"], next((t_s for t_s in firsts_s if t_s > event["t_s"]), math.inf))
-        for event in record.find("reconnect", station=station, cause=cause)
-    ]
 
 
 class RateCheck:
@@ -151,9 +137,8 @@ class RateCheck:
             return Miss(name, radio, ratio, fault)
         lost_s = on_s * (1 - carried_bits / least_bits)
         if radio == "wwan":
-            gaps = union(
-                reconnections(self._record, name, "cancelled") + reconnections(self._record, name, "server")
-            )
+            reconnections = self._record.reconnections
+            gaps = union(reconnections(name, "cancelled") + reconnections(name, "server"))
             lost_s -= sum(gap.overlap_s(span) for gap in gaps for span in spans)
         tolerance = _CHANGING_TOLERANCE if is_changing else _TOLERANCE
         if radio == "wlan":
@@ -192,9 +177,8 @@ class RateCheck:
         scenario = self._record.scenario
         if not (scenario.has_lte or scenario.cell.is_shared):
             return 0.0
-        lte = next(station.lte for station in scenario.stations if station.name == name)
         own_bps = self._evidence.curves[name].wwan.setup_bps
-        return 8 * lte.buffer_at(own_bps, scenario.network.round_trip_s) / rate_bps
+        return 8 * wires.buffer_bytes(scenario, name, own_bps) / rate_bps
 
     def _is_not_all_that_limits(self, group: Group, name: str) -> bool:
         """Whether something in the scenario, apart from the station's WWAN, may hold its download back."""

@@ -1,5 +1,6 @@
 """A run's saved events, with the scenario that they belong to."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -106,6 +107,18 @@ class Record:
     def setup_spans(self, station: str, radio: str) -> list[Span]:
         """The same for the manifest and the probe, which the paper does not count."""
         return self._spans["setup_radio", station, radio]
+
+    def reconnections(self, station: str, cause: str) -> list[Span]:
+        """From the last byte on each connection that ended for this cause, to the first byte on the next.
+
+        The station reads nothing then, though its link is in order: it still carries the bytes that were
+        cancelled, or the server sends none.
+        """
+        firsts_s = [event["t_s"] for event in self.find("first_byte", station=station)]
+        return [
+            Span(event["start_s"], next((t_s for t_s in firsts_s if t_s > event["t_s"]), math.inf))
+            for event in self.find("reconnect", station=station, cause=cause)
+        ]
 
     def growth(self, *keys: str) -> int:
         """How much a counter of the kernel grew in the download, such as `growth("segments", "backhaul")`."""

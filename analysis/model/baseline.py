@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from analysis.model import wires
 from analysis.model.corrections import CORRECTIONS
 from analysis.model.transfers import Task, carry_out
 from analysis.model.world import World
@@ -38,7 +39,25 @@ def baseline(
     }
     world.online = {name: _online(world, name, size_bytes) for name, size_bytes in sizes_bytes.items()}
     (downloads,) = carry_out([Task(alone=sizes_bytes, late_s=starts_s)], world, 0.0, math.inf)
-    return {each.station: Alone(each.start_s, each.end_s, each.size_bytes) for each in downloads}
+    return {
+        each.station: Alone(each.start_s, _read_s(scenario, each.station, each.end_s), each.size_bytes)
+        for each in downloads
+    }
+
+
+def _read_s(scenario: Scenario, name: str, arrived_s: float) -> float:
+    """What arrives during a pause is read only after it."""
+    own = [event for event in scenario.events if event.station == name]
+    if pauses_s := [event.at_s for event in own if event.action == "pause" and event.at_s < arrived_s]:
+        resumes_s = [event.at_s for event in own if event.action == "resume" and event.at_s >= max(pauses_s)]
+        return max(arrived_s, min(resumes_s, default=math.inf))
+    return arrived_s
+
+
+def _receive_buffer_bytes(scenario: Scenario, name: str, rate_bps: float, at_s: float) -> float:
+    """Linux lets it grow to twice what is in flight, and on LTE that is what the base station holds."""
+    in_flight_bytes = min(wires.buffer_bytes(scenario, name, rate_bps), rate_bps * at_s / 8)
+    return max(_RECEIVE_BUFFER_BYTES, 2 * in_flight_bytes * scenario.has_lte)
 
 
 def _online(world: World, name: str, size_bytes: int) -> RateCurve:
@@ -52,7 +71,7 @@ def _online(world: World, name: str, size_bytes: int) -> RateCurve:
             causes.add(event.action)
         causes.discard(_RESTARTS.get(event.action, ""))
         if event.action == "pause" and was_online and rate_bps:  # its kernel fills the socket's buffer
-            at_s += 8 * _RECEIVE_BUFFER_BYTES / rate_bps
+            at_s += 8 * _receive_buffer_bytes(world.scenario, name, rate_bps, event.at_s) / rate_bps
         elif event.action == "wwan-up" and not was_online:  # TCP starts again
             at_s += world.start_up_s(name, rate_bps, size_bytes)
         if event.action in _STOPS or was_online != (not causes):

@@ -60,7 +60,6 @@ class Routes:
         backhaul_s, transit_s = 8 * backhaul_bytes / backhaul.rate_bps, 8 * transit_bytes / transit.rate_bps
         wwan_s = max(8 * each.size_bytes / _wwan_bps(scenario, each.station) for each in downloads)
         fetch_s = max(wwan_s, backhaul_s, transit_s)
-        ahead_bytes = 0 if scenario.streams else _READ_AHEAD_BYTES  # a policy asks for a few blocks at a time
         return Route(
             time_s=lead_s + prediction.download_time_s,
             backhaul_bytes=backhaul_bytes,
@@ -69,7 +68,7 @@ class Routes:
             transit_s=transit_s,
             fetch_s=fetch_s,
             start_up_s=max(lead_s + last.end_s - fetch_s, 0),
-            paced_s=fetch_s * max(1 - ahead_bytes / max(each.size_bytes for each in downloads), 0),
+            paced_s=fetch_s * max(1 - _READ_AHEAD_BYTES / max(each.size_bytes for each in downloads), 0),
         )
 
 
@@ -102,7 +101,7 @@ def _lead_s(scenario: Scenario) -> float:
     for station in scenario.stations:
         handshake_s = max(wires.round_trip_s(warm, station.name), 2 * scenario.signalling_delay_s)
         manifest_s = manifest_bits / min(_wwan_bps(scenario, station.name), crossed_bps, fill_bps)
-        if scenario.scheduler != "solo" and not scenario.starts_at_once:  # else the model has this trip
+        if not scenario.starts_at_once:  # else the model has this trip
             manifest_s += wires.round_trip_s(scenario, station.name)
         lead_s = max(lead_s, handshake_s + manifest_s)
     if scenario.starts_at_once:

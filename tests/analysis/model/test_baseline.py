@@ -64,5 +64,11 @@ def test_failures_happen_to_those_who_go_alone_too():
     assert alone["c"].size_bytes == 500_000
 
 
+def test_a_paused_stations_kernel_fills_its_buffer_which_is_read_after_the_pause():
+    pauses = events("0.5s pause a", "3s resume a", "0.95s pause c", "3s resume c", "0.95s pause d")
+    alone = baseline(two_groups(events=pauses))
+    assert [alone[name].end_s for name in "abcd"] == approx([4.5 - 0.131, 2, 3, math.inf], abs=0.001)
+
+
 def test_a_sweep_by_model_knows_the_other_group_too():
     assert predicted(two_groups(scheduler="solo", **CELL))["corrected_time_s"] == approx(6)

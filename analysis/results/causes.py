@@ -80,6 +80,8 @@ class _Causes:
         if event := self._main_event():
             return event, part_s
         turns = sum(event["station"] in self._group.stations for event in self._record.find("turn"))
+        if not turns:  # then nobody had anything to wait for
+            return self.slow_link(part_s)
         return f"the links were idle while stations waited for orders, or for one of {turns} turns", part_s
 
     def repairs(self, part_s: float) -> tuple[str, float]:

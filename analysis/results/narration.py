@@ -14,7 +14,7 @@ def narrate(event: Event) -> str | None:
         case {"event": "plan", "reason": "start", "ssid": ssid, "chunks": chunks, "alone": []} if not any(
             size_bytes for _, size_bytes in chunks
         ):
-            return f"Group {ssid} downloads while it forms"
+            return f"Group {ssid} downloads at once, with no probe"
         case {"event": "plan", "reason": reason, "chunks": chunks}:
             order = ", ".join(name for name, size_bytes in chunks if size_bytes) or "no chunks"
             return f"Schedule ({reason}): {order}"

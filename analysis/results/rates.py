@@ -10,7 +10,7 @@ from analysis.results import air, host
 from analysis.results.disturbances import Disturbances
 from analysis.results.evidence import Evidence
 from analysis.results.fault import Fault
-from analysis.results.record import Record, Span, busy_s, union
+from analysis.results.record import Span, busy_s, union
 from analysis.results.schema import Following, Group
 from topologies.links.curve import PACKET_BYTES, RADIOS, Links, Radio
 

@@ -53,11 +53,11 @@ class _Round:
 
 class Sender:
     def __init__(
-        self, turn: Turn, store: Store, rate: WlanRate, log: Log, now_s: float, *, is_relayed: bool = False
+        self, turn: Turn, store: Store, rate: WlanRate, log: Log, now_s: float, *, relay: int | None = None
     ) -> None:
-        """A Wi-Fi Direct client's multicast `is_relayed` by its owner, which may be the slower of the two."""
+        """The `relay` of a Wi-Fi Direct client is its owner, which may be the slower of the two."""
         self.turn = turn
-        self._is_relayed = is_relayed
+        self._relay = relay
         self.wake_s = now_s  # when `next_item` may have something, if no answer comes first
         self._store, self._rate, self._log = store, rate, log
         self._airtime = Airtime("wlan_tx", log, setup=turn.is_probe)
@@ -85,9 +85,8 @@ class Sender:
             self._probing = False
         if self._opens:
             return self._poll(listeners, now_s)
-        if len(self._rounds) - self._confirmed < (
-            _UNANSWERED_RELAYED_POLLS if self._is_relayed else _UNANSWERED_POLLS
-        ):
+        most_unanswered = _UNANSWERED_POLLS if self._relay is None else _UNANSWERED_RELAYED_POLLS
+        if len(self._rounds) - self._confirmed < most_unanswered:
             # Repairs go before the next poll, so that its answers have counted them.
             due = self._airtime_s(self._round.symbols) >= self._poll_s and not self._owed
             if not due and (burst := self._next_burst(listeners, now_s)):
@@ -106,7 +105,7 @@ class Sender:
         polled.answered_s = min(polled.answered_s, now_s)
         self._confirm(answer.number + 1, now_s)
         # The owner hears a poll before it has relayed the data, but its answer waits behind that data.
-        self._time(member, answer.number, now_s if self._is_relayed else answer.heard_at_s)
+        self._time(member, answer.number, now_s if member == self._relay else answer.heard_at_s)
         if answer.number == len(self._rounds) - 1 and not self._round.symbols:
             self._drained_s = now_s
             self.wake_s = now_s + self._lag_s

@@ -288,9 +288,9 @@ class Station:
                 self._multicast(packets.DATA_PORT, messages.HandOver(self._finished_turn))
         for turn in self._orders.turns:
             if self._can_begin(turn):
-                self._sender = Sender(
-                    turn, self.store, self.wlan_rate, self._log, now_s, is_relayed=self._owner is False
-                )
+                invitation = self.formation.invitation
+                relay = invitation.owner if invitation and self._owner is False else None
+                self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s, relay=relay)
 
     def _can_begin(self, turn: Turn) -> bool:
         is_next = turn.number == self._finished_turn + 1

@@ -25,11 +25,11 @@ local malformed = ProtoExpert.new("cproxy.malformed", "Not a CProxy packet", exp
 -- Each key of a message is the field cproxy.KEY. Sets of blocks, lists, and true and false stay text.
 local texts, numbers, all = {}, {}, {}
 for key in ([[type station uri ssid reason have hears sending phase fetch turns eager unheard address rows
-    step multicast_address sent asked needs keeps_shared at_once joining party hurry]]):gmatch("%S+") do
+    step multicast_address sent asked needs keeps_shared at_once joining party hurry alone parts silent]]):gmatch("%S+") do
     texts[key] = ProtoField.string("cproxy." .. key, key)
 end
 for key in ([[member members heartbeat_s sequence version size_bytes group_id finished_turn wlan_bps intent to
-    owner turn number heard_at_s welcome_s first_byte_s window party_size]]):gmatch("%S+") do
+    owner turn number heard_at_s welcome_s first_byte_s window party_size outages]]):gmatch("%S+") do
     numbers[key] = ProtoField.double("cproxy." .. key, key)
 end
 for _, fields in ipairs({ header, texts, numbers }) do

@@ -105,6 +105,9 @@ class _Prompt(MininetPrompt):
         for plan in {plan["ssid"]: plan for plan in plans}.values():
             at_s = plan["t_s"] - plans[0]["t_s"]
             print(f"Group {plan['ssid']}, planned at {at_s:.2f} s ({plan['reason']})")
+            if self._experiment.scenario.scheduler == "solo":
+                print("Each station downloads everything for itself")
+                continue
             if not (plan["held"] or plan["chunks"] or plan["alone"]):
                 print("Its policy decides as the download goes; `stats` shows what each link carries")
                 continue

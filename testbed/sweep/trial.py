@@ -9,7 +9,6 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,27 +34,24 @@ _places: dict[object, place.Place] = {}
 
 
 def place_of(run: Run) -> place.Place:
-    """Where this host emulates the run. Finding out is slow, so like runs share the answer."""
+    """Where this host emulates the run."""
     scenario = run.scenario
     overloads = scenario.time == "auto" and place.overloads_host(scenario, link_curves(scenario))
-    key = (
-        scenario.backend,
-        scenario.time,
-        scenario.group,
-        scenario.wmediumd,
-        bool(scenario.air),
-        run.vm,
-        overloads,
-    )
+    return _choose(scenario, vm=run.vm, overloads=overloads)
+
+
+def _choose(scenario: Scenario, *, vm: bool, overloads: bool) -> place.Place:
+    """Finding out is slow, so like runs share the answer."""
+    key = scenario.backend, scenario.time, scenario.group, scenario.wmediumd, not scenario.air, vm, overloads
     if key not in _places:
-        _places[key] = place.choose(scenario, vm=run.vm, overloads=overloads)
+        _places[key] = place.choose(scenario, vm=vm, overloads=overloads)
     return _places[key]
 
 
 def require_emulation(run: Run) -> None:
     """Refuse without root or the guest kernel, which stops a sweep. A lack of radios only fails its run."""
     plain = run.scenario.model_copy(update={"backend": "veth", "group": "adhoc", "wmediumd": False})
-    place_of(replace(run, scenario=plain))
+    _choose(plain, vm=run.vm, overloads=False)  # a worker asks before it has the input files
 
 
 def is_virtual(run: Run) -> bool:

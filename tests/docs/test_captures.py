@@ -39,7 +39,8 @@ def dissect(path, datagrams, fields, snap_bytes=65535):
 
 def example(hint):
     if dataclasses.is_dataclass(hint):
-        return hint(**{field.name: example(field.type) for field in dataclasses.fields(hint)})
+        fields = dataclasses.fields(hint)  # one that has its default is not sent
+        return hint(**{each.name: each.default is not True and example(each.type) for each in fields})
     if hint in (Blocks, Members):
         return hint.span(0, 3)
     first, *rest = typing.get_args(hint) or [None]

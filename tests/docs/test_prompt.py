@@ -137,7 +137,7 @@ def test_typed_rates_reach_the_links_and_the_model(desk):
     terminal = desk.prompt(f"{RUN} {flags}")
     terminal.type("rate sta3 wwan 1 Mbit/s")
     terminal.type("start")
-    assert re.search(r"sta3 +fetch alone +2.00 +- +-", terminal.type("schedule"))  # solo does not probe
+    assert "Each station downloads everything for itself" in terminal.type("schedule")
     terminal.type("wait 1s")
     terminal.sendline("wait")
     terminal.expect_exact("wait\r\n")

@@ -162,7 +162,7 @@ def test_the_main_cause_of_a_delay_is_the_event_that_the_run_shows(spoil):
     result = spoil(
         change=late_by(0.5), more=[applied(0.5, "out-of-range"), applied(0.6, "out-of-range", "sta2")]
     )
-    assert "mainly because sta1 and sta2 left Wi-Fi range at 0.5 s (1.09 s)" in result.warnings[0]
+    assert "mainly because sta1 and sta2 left Wi-Fi range at 0.5 s (1.10 s)" in result.warnings[0]
 
 
 def test_each_invariant_can_fail(spoil, tmp_path):

@@ -64,7 +64,8 @@ def test_a_dask_worker_needs_no_root(student):
     try:
         file = student.home / "dask.json"
         until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        done = student.cproxy("sweep", "study.toml", "--cluster", json.loads(file.read_text())["address"])
+        address = json.loads(file.read_text())["address"]
+        done = student.cproxy("sweep", "study.toml", "--time", "virtual", "--cluster", address)
     finally:
         for daemon in daemons:
             daemon.kill()

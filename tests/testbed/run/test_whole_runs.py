@@ -93,7 +93,8 @@ def test_groups_share_one_cproxy_and_one_prefetch(start, scenario):
 def test_rates_that_no_host_holds_make_the_run_invalid(start, scenario):
     stations = [(f"s{n}", 9000, 9000) for n in range(3)]
     idle = [f"0s wwan-up {name}" for name, *_ in stations]  # they change nothing, so they excuse nothing
-    run = start(scenario(*idle, size="100MB", stations=stations), "--scheduler", "solo").ends()
+    flags = ["--scheduler", "solo", "--time", "real"]
+    run = start(scenario(*idle, size="100MB", stations=stations), *flags).ends()
     assert not run.result["valid"] and "--rate-scale" in json.dumps(run.result["warnings"])
     assert "not valid" in run.stdout
 

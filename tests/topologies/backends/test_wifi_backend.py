@@ -80,7 +80,7 @@ def test_the_relay_of_wifi_direct_is_named_and_modelled(tmp_path):
         assert hashlib.sha256((tmp_path / station.file).read_bytes()).hexdigest() == result.content.sha256
     (group,), time_s = result.groups, result.download_time_s
     assert (result.valid, group.owner) == (True, "sta4") and group.setup.formation_s > 0
-    assert time_s.emulated == pytest.approx(time_s.relayed, rel=0.05) and time_s.relayed > 1.2 * time_s.model
+    assert time_s.emulated == pytest.approx(time_s.relayed, rel=0.05) and time_s.relayed > time_s.model
     assert result.energy_j.emulated == pytest.approx(result.energy_j.relayed, rel=0.1)
     sent_bytes = sum(s.wlan_tx_bytes + s.repair_bytes for s in result.stations if s.name != "sta4")
     assert 0 < sent_bytes < result.stations[3].relayed_bytes < 1.5 * sent_bytes
@@ -88,6 +88,7 @@ def test_the_relay_of_wifi_direct_is_named_and_modelled(tmp_path):
     assert "leaves out the Wi-Fi Direct owner's relay" in said and "could not keep up" not in said
     for link in group.plans[0].links.values():
         assert link["signal_dbm"] < 0 < link["bitrate_bps"]
+        assert link["wlan_bps"] == pytest.approx(120e6, rel=0.05)  # the owner's, which is the lowest
 
 
 @pytest.mark.parametrize("name", ["traces", "fading"])

@@ -46,7 +46,7 @@ def example(hint):
     first, *rest = typing.get_args(hint) or [None]
     if typing.get_origin(hint) is tuple:
         return (example(first),) * 2 if rest == [...] else tuple(map(example, [first, *rest]))
-    return first if isinstance(first, str) else {str: TEXT, bool: True, float: 1.5}.get(hint, 7)
+    return rest[-1] if isinstance(first, str) else {str: TEXT, bool: True, float: 1.5}.get(hint, 7)
 
 
 @needs_tshark

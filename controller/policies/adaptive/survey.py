@@ -139,7 +139,8 @@ class Survey:
         if whole := [sample for sample in self._samples if sample.busy >= set(crowd_bps)]:
             later_bps = _rates(crowd_bps, whole)
             was_long = sum(sample.duration_s for sample in whole) > _SURE_S
-            if was_long or sum(later_bps.values()) > sum(crowd_bps.values()):
+            is_better = sum(later_bps.values()) > sum(crowd_bps.values())
+            if all(later_bps.values()) and (was_long or is_better):  # none has waited for the server
                 return later_bps
         return crowd_bps
 

@@ -48,6 +48,14 @@ def measure(work: Path) -> str:
     valid_count = len(runs) - len(invalid)
     ratios = [over_solo(run, solo) for run, solo in zip(adaptive, solos, strict=True)]
     errors = [baseline_error(solo) for solo in solos]
+    misses = invalid + broken
+    for solo, ratio, error in zip(solos, ratios, errors, strict=True):
+        if ratio > _MOST_OVER_SOLO or error > _MOST_BASELINE_ERROR:
+            events = ", ".join(event.action for event in solo.result.scenario.events) or "none"
+            misses.append(
+                f"- Seed {solo.result.seed}: `adaptive` took {ratio:.3f} times as long as `solo`, and the "
+                f"baseline was {error:.1%} off. Its events: {events}"
+            )
     rows = [
         ("Broken invariants", len(broken), f"none: {verdict(not broken)}"),
         ("Valid", f"{valid_count} of {len(runs)}", f"{_LEAST_VALID}: {verdict(valid_count >= _LEAST_VALID)}"),
@@ -71,9 +79,5 @@ def measure(work: Path) -> str:
         "on `veth`, or on `wifi` for Wi-Fi Direct. Each is checked against "
         "[the invariants](results.md#invariants).",
         table(("", "Result", "Target"), rows),
-        *(
-            ["These were not valid, or broke an invariant:", "\n".join(invalid + broken)]
-            if invalid + broken
-            else []
-        ),
+        *(["These cases missed:", "\n".join(misses)] if misses else []),
     )

@@ -43,7 +43,10 @@ def write(
     with figures.any_script(), matplotlib.rc_context({"figure.constrained_layout.use": False}):
         overview = _Exhibits(output)
         if several:
-            overview.table("comparison", tables.comparison(runs, failed))
+            compared = tables.comparison(runs, failed)
+            overview.table("comparison", compared)
+            # The page shows only the first columns without scrolling, and a bound must be seen as one.
+            overview.tables["comparison"] = compared.moved("model_kind", before="model_time_s")
             overview.table("means", tables.means(runs))
             if runs:
                 overview.figure("comparison", charts.comparison(runs))

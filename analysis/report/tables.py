@@ -53,6 +53,11 @@ class Table:
         places = [self.columns.index(column) for column in columns]
         return type(self)(columns, [[row[place] for place in places] for row in self.rows])
 
+    def moved(self, column: str, *, before: str) -> Self:
+        columns = [each for each in self.columns if each != column]
+        columns.insert(columns.index(before), column)
+        return self.only(*columns)
+
     def headings(self) -> list[str]:
         return [_heading(column) for column in self.columns]
 

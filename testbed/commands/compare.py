@@ -30,7 +30,7 @@ _TABLES = {
     },
     "From the request, as the users see it": {
         "from_request_time_s": "time (s)",
-        "from_request_energy_j": "energy (J)",
+        "from_request_energy_j": "whole energy (J)",
         "from_request_wwan_bytes": "cellular (MB)",
     },
 }

@@ -38,7 +38,9 @@ def test_the_commands_that_emulate_nothing_print_what_is_shown(checkout):
 def test_the_first_summary_is_that_of_the_pictured_run():
     reference = json.loads((CHECKOUT / "runs/reference/result.json").read_text(encoding="utf-8"))
     _, summary = commands()[0]
-    shown_mb = {name: float(size) for name, size in re.findall(r"^(sta\d) +([\d.]+) ", summary, re.M)}
+    shown_mb = {
+        name: float(size) for name, size in re.findall(r"^(sta\d) +([\d.]+) .*verified", summary, re.M)
+    }
     pictured_mb = {chunk["station"]: chunk["bytes"] / 1e6 for chunk in reference["schedule"]}
     assert list(shown_mb) == list(pictured_mb)
     assert shown_mb == pytest.approx(pictured_mb, rel=0.02)

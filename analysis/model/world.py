@@ -36,9 +36,7 @@ class World:
         self.scenario = scenario
         self.curves = curves
         self.contents = {station.name: station.content for station in scenario.stations}
-        self.online: Mapping[
-            str, RateCurve
-        ] = {}  # 0 while an event stops that station's download, and else 1
+        self.online: Mapping[str, RateCurve] = {}  # 0 while an event stops a download, and else 1
         self.owners = owners if "relay" in corrections else {}
         knows_ranges = scenario.has_range and ("air" in corrections or "movement" in corrections)
         self.coverage = coverage_of(scenario, still="movement" not in corrections) if knows_ranges else None

@@ -57,7 +57,7 @@ class Overrun:
 
     def remarks(self) -> Iterator[str]:
         """For a valid run."""
-        if self._expected_s and self._over_s > max(_WORTH_A_REMARK * self._expected_s, _WORTH_A_REMARK_S):
+        if self._parts and self._over_s > max(_WORTH_A_REMARK * self._expected_s, _WORTH_A_REMARK_S):
             which = "corrected model" if self._group.corrections_s else "model"
             which += "'s bound" if self._scenario.streams else ""
             cause, size_s = main_cause(self._evidence, self._group, self._parts)

@@ -72,9 +72,8 @@ def _corrections(groups: Sequence[Group]) -> Iterator[str]:
         time_s, energy_j = group.download_time_s, group.energy_j
         if _departs(time_s) or _departs(energy_j):
             added_s = {name: rounded(each_s, 2) for name, each_s in group.corrections_s.items()}
-            shown = [name for name in CORRECTIONS if added_s.get(name)] or [
-                n for n in CORRECTIONS if n in added_s
-            ]
+            present = [name for name in CORRECTIONS if name in added_s]
+            shown = [name for name in present if added_s[name]] or present
             causes = ", ".join(
                 CORRECTIONS[name] + (f" ({added_s[name]:+.2f} s)" if added_s[name] else "") for name in shown
             )

@@ -7,6 +7,8 @@ from analysis.results.evidence import Evidence
 from analysis.results.groups import GroupDownload, is_complete, relayed_bytes, survived
 from topologies.links.curve import RADIOS, Links
 
+_NO_ENERGY = schema.Energy(**dict.fromkeys(schema.Energy.model_fields, 0.0))
+
 
 def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDownload]) -> schema.Station:
     record = evidence.record
@@ -33,9 +35,7 @@ def describe_station(evidence: Evidence, name: str, downloads: Sequence[GroupDow
         complete_s=done["t_s"] - evidence.clock_s if done else None,
         first_byte_s=record.first("first_byte", station=name).get("waited_s"),
         radio_on_s=energy.radio_on_s(evidence, name),
-        energy_j=group.energies[name]
-        if group
-        else schema.Energy(**dict.fromkeys(schema.Energy.model_fields, 0.0)),
+        energy_j=group.energies[name] if group else _NO_ENERGY,
         model_energy_j=group.model_energy_j(name) if group else None,
         from_request=group.from_request(name) if group else None,
         following={radio: figures for radio, figures in following.items() if figures},

@@ -32,18 +32,18 @@ class Mine(Microcast):
 @pytest.mark.parametrize(
     ("kept", "path", "view"),
     [
-        ("/home/ann/work", "/home/ann/work/sub/new", "/kept"),
-        ("/home/ann/work", "/home/ann/work2/new", "/read-only"),
-        ("/home/ann/work", "/etc/hosts", "/read-only"),
-        ("/home/ann/work", "/tmp/no-such-file", "/temporary"),
-        ("/home/ann/work", "{tmp_path}/new", "/read-only"),
-        ("/home/ann/work", "/home/ann/.cache/matplotlib/fonts", "/temporary"),
-        ("/home/ann/work", "/home/ann/.cache/mine", "/read-only"),
-        ("/home/ann", "/home/ann/.cache/mine", "/kept"),
+        ("/home/user/work", "/home/user/work/sub/new", "/kept"),
+        ("/home/user/work", "/home/user/work2/new", "/read-only"),
+        ("/home/user/work", "/etc/hosts", "/read-only"),
+        ("/home/user/work", "/tmp/no-such-file", "/temporary"),
+        ("/home/user/work", "{tmp_path}/new", "/read-only"),
+        ("/home/user/work", "/home/user/.cache/matplotlib/fonts", "/temporary"),
+        ("/home/user/work", "/home/user/.cache/mine", "/read-only"),
+        ("/home/user", "/home/user/.cache/mine", "/kept"),
         ("{tmp_path}/work", "{tmp_path}/work/new", "/kept"),
         ("{tmp_path}/work", "{tmp_path}/new", "/read-only"),
         ("/tmp", "/tmp/no-such-file", "/kept"),
-        ("/run/media/ann/disk", "/run/media/ann/disk/new", "/kept"),
+        ("/run/media/user/disk", "/run/media/user/disk/new", "/kept"),
         ("/dev/shm/work", "/dev/shm/work/new", "/kept"),
         ("/", "/tmp/no-such-file", "/kept"),
         ("/", "{tmp_path}/new", "/kept"),
@@ -53,7 +53,7 @@ class Mine(Microcast):
 )
 def test_what_becomes_of_a_write(tmp_path, kept, path, view):
     names = {"tmp_path": tmp_path, "libraries": Path(sysconfig.get_path("purelib")).resolve()}
-    views = mounts.plan([Path(kept.format(**names))], {"HOME": "/home/ann"})
+    views = mounts.plan([Path(kept.format(**names))], {"HOME": "/home/user"})
     assert next(views[parent] for parent in Path(path.format(**names)).parents if parent in views) == view
 
 

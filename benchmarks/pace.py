@@ -43,7 +43,8 @@ def measure(work: Path) -> str:
         "Adaptive on hard links",
         "Does `adaptive` keep its pace behind deep buffers, under loss, and when people move? These are "
         "[bundled scenarios](scenarios.md#bundled-scenarios) in virtual time, one run each. A cell has the "
-        "seconds / the mean whole energy in joules / the cellular megabytes of all stations, from the request.",
+        "seconds / the mean whole energy in joules / the cellular megabytes of all stations, from the "
+        "request.",
         table(
             ("Scenario", *(f"`{policy}`" for policy in _POLICIES)),
             [(title, *map(_cell, runs)) for title, *runs in zip(_CASES, *columns, strict=True)],

@@ -70,9 +70,7 @@ def main() -> None:
         if files:
             if _CPROXY in modules:
                 importlib.import_module(_CPROXY).open_resources()
-            importlib.import_module(
-                f"{package}.controller.ofp_handler"
-            )  # the user may not be able to read it
+            importlib.import_module(f"{package}.controller.ofp_handler")  # the user may not read it later
             drop_privileges()
         modules += [_load(file, f"app{number}", framework.App) for number, file in enumerate(files, 1)]
         framework.app_manager.AppManager.run_apps([*modules, f"{package}.controller.ofp_handler"])

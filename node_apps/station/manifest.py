@@ -1,5 +1,6 @@
 """Passes the manifest between neighbours, so that a station need not wait for a weak WWAN to bring it."""
 
+import functools
 import math
 
 from node_apps.station import repair
@@ -60,8 +61,7 @@ class ManifestExchange:
 
     def respond(self, asker: int, request: ManifestRequest, now_s: float) -> list[Symbol]:
         """The parts that were asked for, except those just sent for another station."""
-        assert self._store.manifest
-        parts = repair.split(self._store.manifest.dump())
+        parts = self._own_parts
         since_s = now_s - self._welcome.heartbeat_s / 2
         asked = (request.parts & Blocks.span(0, len(parts))).take(_WINDOW)
         fresh = {
@@ -70,6 +70,11 @@ class ManifestExchange:
         numbers = [number for number in asked if number not in fresh]
         self._sent |= dict.fromkeys(numbers, (now_s, asker))
         return [(0, number, parts[number]) for number in numbers]
+
+    @functools.cached_property
+    def _own_parts(self) -> list[bytes]:
+        assert self._store.manifest
+        return repair.split(self._store.manifest.dump())
 
     def _missing(self) -> Blocks:
         """The first part tells how many there are."""

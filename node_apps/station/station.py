@@ -26,7 +26,7 @@ Datagram = tuple[int, bytes]  # the port on the WLAN, and the bytes
 _QUIET_BEATS = 2.5  # without orders or content over the WWAN, after which reports go over the WLAN as well
 # While content waits for the air, formation goes at a quicker beat, for up to so many heartbeats.
 _HURRY_BEATS = 3
-_DOUBT_BEATS = 2.5  # without a packet from a neighbour, after which our beacons ask it for more
+_SUSPECT_BEATS = 2.5  # without a packet from a neighbour, after which our beacons ask it for more
 _EXTRA_BEACONS = 48  # from the whole group in one beat, to outlast a burst of losses
 
 
@@ -53,7 +53,8 @@ class Station:
         self._gains = Gains(store, log)
         self._exchange = ManifestExchange(welcome, store)
         self._owner: bool | None = None  # as the link layer has decided
-        self._radio_is_up = self._has_manifest = False
+        self._radio_is_up = False
+        self._has_started = False  # it starts at the first tick after the manifest has come
         self._sender: Sender | None = None
         self._probe_polls: list[Datagram] = []
         self._orders = Orders(member=self._me, fetch=welcome.fetch)
@@ -71,7 +72,7 @@ class Station:
     @property
     def wake_s(self) -> float:
         """When `tick` is next due."""
-        if not self._has_manifest:
+        if not self._has_started:
             return min(self._beat_s, self._exchange.due_s)
         return min(self._beat_s, self._hurried_beat_s, self._report_s)
 
@@ -122,7 +123,7 @@ class Station:
             if port == packets.DISCOVERY_PORT:
                 self._on_discovery(sender, content, now_s)
                 return
-            if not self._has_manifest:
+            if not self._has_started:
                 return
             self._heard_s[sender] = max(arrived_s, self._heard_s.get(sender, 0))
             if sender not in self._hears:
@@ -136,11 +137,11 @@ class Station:
                 self._on_message(sender, content, now_s, arrived_s)
 
     def tick(self, now_s: float) -> None:
-        if not self._has_manifest:
+        if not self._has_started:
             if not self.store.manifest:
                 self._await_manifest(now_s)
                 return
-            self._has_manifest, self._beat_s = True, now_s
+            self._has_started, self._beat_s = True, now_s
             self._begin_formation(now_s)
         if now_s >= self._hurried_beat_s:
             hurries = now_s < self._hurry_until_s and self._orders.phase != "run"
@@ -152,7 +153,7 @@ class Station:
             self._beat_s = now_s + self._welcome.heartbeat_s
             # One beat more than the CProxy waits, so that it sees a dead station as dead, not as deaf.
             self._hears = self._heard_within(messages.SILENT_BEATS + 1, now_s)
-            silent = self._hears - self._heard_within(_DOUBT_BEATS, now_s)
+            silent = self._hears - self._heard_within(_SUSPECT_BEATS, now_s)
             self._discover(self.formation.tick(now_s))
             self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn, silent))
             self._gains.record(now_s)
@@ -196,7 +197,7 @@ class Station:
             self._discover([self._exchange.request(now_s)])
 
     def _begin_formation(self, now_s: float) -> None:
-        if self._radio_is_up and self._has_manifest:
+        if self._radio_is_up and self._has_started:
             self.formation.begin(owner=self._owner)
             if self._welcome.hurry:
                 self._hurried_beat_s = now_s
@@ -205,7 +206,7 @@ class Station:
     def _on_discovery(self, sender: int, content: Message | list[packets.Symbol], now_s: float) -> None:
         match content:
             case messages.ManifestRequest(to=to):
-                if to == self._me and self._has_manifest:
+                if to == self._me and self._has_started:
                     group_id = self._group_id(packets.DISCOVERY_PORT)
                     for part in self._exchange.respond(sender, content, now_s):
                         self.to_wlan.append(
@@ -228,7 +229,7 @@ class Station:
         """A neighbour has stopped hearing us. Without these, a burst of losses would look like a failure."""
         if now_s - self._extra_beacons_s > self._welcome.heartbeat_s / 2:
             self._extra_beacons_s = now_s
-            for _ in range(_EXTRA_BEACONS // (1 + len(self._hears))):
+            for _ in range(max(_EXTRA_BEACONS // (1 + len(self._hears)), 1)):
                 self._multicast(packets.BEACON_PORT, messages.Beacon(self._finished_turn))
 
     def _on_message(self, sender: int, message: Message, now_s: float, arrived_s: float) -> None:
@@ -263,7 +264,7 @@ class Station:
         self._advance(now_s)
 
     def _update_fetch(self, now_s: float) -> None:
-        if not self._has_manifest:
+        if not self._has_started:
             return
         wanted = self._orders.fetch - self.store.have
         for turn in self._orders.turns:

@@ -1,13 +1,11 @@
 """Builds a case's cells, and starts the programs in them."""
 
 import dataclasses
-import os
 import selectors
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from testbed import version
 from testbed.guests import GUEST
 from testbed.placement.crew import Crew, Phone
 from testbed.run import readiness
@@ -65,8 +63,7 @@ class Region:
             self.processes.favour(host)
         self._introduce_everybody()
         self.crews = [[self._start_crew(wlan) for wlan in cell.wlans] for cell in self._cells]
-        facts = {"guest": GUEST, "kernel": os.uname().release, "code_version": version.code_version()}
-        self.journal.log("ready", **facts, **network.facts)
+        self.journal.log_ready(network.facts)
 
     def fill_caches(self) -> None:
         """The core comes last, since what the edges fetch passes through it."""

@@ -1,7 +1,6 @@
 """The live testbed's course: it is set up, changed while the download runs, and ended."""
 
 import itertools
-import os
 import signal
 import socket
 import time
@@ -13,7 +12,6 @@ from typing import Any
 from protocol import codec
 from protocol.events import Event
 from protocol.messages import CPROXY_PORT, Message, MoveCache, Radios
-from testbed import version
 from testbed.guests import GUEST
 from testbed.run import contents, readiness
 from testbed.run.journal import Journal
@@ -62,8 +60,7 @@ class Experiment:
         """All but the stations' agents."""
         self.bring_up(when_built)
         self._log_round_trips()
-        facts = {"guest": GUEST, "kernel": os.uname().release, "code_version": version.code_version()}
-        self.journal.log("ready", **facts, **self.network.facts)
+        self.journal.log_ready(self.network.facts)
 
     def bring_up(self, when_built: Callable[[], None] | None = None) -> None:
         """Build the network and start its servers. The base station need not forward anything."""

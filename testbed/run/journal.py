@@ -1,9 +1,13 @@
 """A run's events: the testbed writes its own, and follows those of every process."""
 
+import os
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from protocol.events import Event, EventFile, EventReader
+from testbed import version
+from testbed.guests import GUEST
 
 
 class Journal:
@@ -19,6 +23,11 @@ class Journal:
 
     def log(self, event: str, **fields: object) -> None:
         self._own(time.monotonic(), event, **fields)
+
+    def log_ready(self, network_facts: Mapping[str, object]) -> None:
+        """Log that the testbed is up, with what it runs on."""
+        kernel, code_version = os.uname().release, version.code_version()
+        self.log("ready", guest=GUEST, kernel=kernel, code_version=code_version, **network_facts)
 
     def read_new(self) -> list[Event]:
         new = self._reader.read_new()

@@ -46,8 +46,6 @@ def play(scenario):
 def test_whatever_the_limits_allow_ends_with_exact_files_and_no_sooner_than_its_links_allow(
     seed, monkeypatch
 ):
-    monkeypatch.setattr(
-        codec, "decode", lru_cache(256)(codec.decode)
-    )  # every listener decodes the same bytes
+    monkeypatch.setattr(codec, "decode", lru_cache(256)(codec.decode))  # all listeners decode the same bytes
     scenario = _corners.draw(seed, most_bytes=300_000, most_stations=8)
     assert play(scenario).download_time_s >= _corners.least_time_s(scenario)

@@ -66,9 +66,7 @@ class Channel(Generic[_Frame]):
 
     def __init__(self) -> None:
         self.due_s = math.inf  # when the frame on the air ends
-        self._queues: dict[str, deque[tuple[_Frame, float]]] = defaultdict(
-            deque
-        )  # frames with their airtimes
+        self._queues: dict[str, deque[tuple[_Frame, float]]] = defaultdict(deque)  # with their airtimes
         self._contenders: deque[str] = deque()  # the first is sending
         self._sent: deque[_Frame] = deque()
 

@@ -35,7 +35,7 @@ class Adaptive(Policy):
         self._air = Air(self._downloads)
         self._plan = Plan(end_s=math.inf)
         self._reliable: list[Member] = []
-        self._starving: set[Member] = set()
+        self._stalled: set[Member] = set()
         self._began_s = math.inf
         self._plan_due_s = self._step_due_s = self._trial_due_s = 0.0
 
@@ -70,8 +70,8 @@ class Adaptive(Policy):
             self._plan_again(board)
         if samples:
             self._consider_trial(board)
-        self._note_starving(board)
-        self._downloads.follow(board, self._plan, resting=[*self._survey.resting, *self._starving])
+        self._note_stalled(board)
+        self._downloads.follow(board, self._plan, resting=[*self._survey.resting, *self._stalled])
         self._employ_the_idle(board)
         self._air.follow(board, self._plan, elapsed_s=now_s - self._began_s, reliable=self._reliable)
         self._downloads.observe(board)  # again, for the orders that were just given
@@ -109,22 +109,22 @@ class Adaptive(Policy):
             min(holds_s, _LONGEST_PLAN_S), _SHORTEST_PLAN_PER_MEMBER_S * len(board.team)
         )
 
-    def _note_starving(self, board: Board) -> None:
+    def _note_stalled(self, board: Board) -> None:
         """Find those who may be waiting for a cache to fill, while the group has not yet formed.
 
         Blocks that nobody has are then of no use to them. They do better to fetch in order, as if alone.
         """
         if board.has_formed or board.alpha < 1:
-            self._starving = set()
+            self._stalled = set()
         else:
-            self._starving |= {member for member in board.downloaders if self._gauge.has_stalled(member)}
+            self._stalled |= {member for member in board.downloaders if self._gauge.has_stalled(member)}
 
     def _employ_the_idle(self, board: Board) -> None:
         """Outside the plan: to measure a link, or because the air does not bring what it should."""
         plan, gauge = self._plan, self._gauge
         waits_in_vain = self._air.has_stalled(board) and not any(map(plan.fetches, board.downloaders))
         for member in board.downloaders:
-            if member in self._starving:
+            if member in self._stalled:
                 count = self._downloads.wanted(board, member)
                 board.assign(member, (board.lacking(member) - member.fetch).take(count))
             elif self._survey.needs(member):

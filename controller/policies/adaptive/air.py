@@ -74,7 +74,7 @@ class Air:
         """Whether it has enough for a turn, or no more to come, or has waited too long for more."""
         waited_s = board.now_s - self._given_s.setdefault(member, board.now_s)
         rate_bps = self._downloads.rate_bps(board, member)
-        piece_s = self._downloads.cheap_piece_s(rate_bps)  # the orders for a turn cost its WWAN too
+        piece_s = self._downloads.efficient_piece_s(rate_bps)  # the orders for a turn cost its WWAN too
         is_worth_orders = 8 * board.block_bytes * len(ready) >= rate_bps * piece_s / 2
         return bool(ready) and (
             (len(ready) * self._block_s(board, member) > least_s and is_worth_orders)

@@ -23,12 +23,12 @@ _PIECE_REPORTS = 2.5  # a request is for at least the work between so many repor
 _SHORTEST_TRIP_S = 0.002  # a busy CPU adds so much
 _NEGLIGIBLE = 0.02  # of a piece's time
 _PEAK_S = 0.1
-_TRAIN_BYTES = 6000  # a reading of less shows a slow link's few packets, and not its rate
+_LEAST_READING_BYTES = 6000  # less shows a slow link's few packets, and not its rate
 # Each piece costs the downlink about 1 kB of orders and HTTP headers. So a slow link gets long ones, as long
 # as many are still to come.
-_CHEAP_PIECE_BITS = 400_000
+_EFFICIENT_PIECE_BITS = 400_000
 _LEAST_PIECES_LEFT = 12
-_CAUTION = 4  # the time left counts as at most so many times the time so far, since early rates may be wrong
+_MOST_EXTRAPOLATION = 4  # of the time so far, for the time left, since early rates may be wrong
 _SUPPLY_S = 0.3  # of its own turns that a sender keeps in stock, before it fetches common blocks
 
 
@@ -91,17 +91,14 @@ class Downloads:
             return 0
         return max(math.ceil(short_bits / block_bits), piece)
 
-    def cheap_piece_s(self, rate_bps: float) -> float:
+    def efficient_piece_s(self, rate_bps: float) -> float:
         """How much work a link of that rate should get at once, to spend little on signalling."""
-        return min(_CHEAP_PIECE_BITS / rate_bps, self._left_s / _LEAST_PIECES_LEFT) if rate_bps else 0.0
+        return min(_EFFICIENT_PIECE_BITS / rate_bps, self._left_s / _LEAST_PIECES_LEFT) if rate_bps else 0.0
 
     def follow(self, board: Board, plan: Plan, *, resting: Collection[Member]) -> None:
         is_sure = all(map(self._gauge.is_measured, board.downloaders)) and plan.end_s < math.inf
-        self._left_s = (
-            min(plan.end_s - board.now_s, _CAUTION * (board.now_s - min(self._first_seen_s.values())))
-            if is_sure
-            else 0.0
-        )
+        elapsed_s = board.now_s - min(self._first_seen_s.values())
+        self._left_s = min(plan.end_s - board.now_s, _MOST_EXTRAPOLATION * elapsed_s) if is_sure else 0.0
         for member in board.downloaders:
             member.window = self._window(board, member)
         workers = [member for member in board.downloaders if plan.fetches(member) and member not in resting]
@@ -123,7 +120,7 @@ class Downloads:
         rate_bps = _peak_bps(board, member)  # while TCP speeds up, that says more than the mean
         if self._gauge.is_measured(member):
             rate_bps = max(
-                _peak_bps(board, member, least_bytes=_TRAIN_BYTES),
+                _peak_bps(board, member, least_bytes=_LEAST_READING_BYTES),
                 self._gauge.beside_bps(member, len(board.team) - 1),
             )
         trip_s = max(member.round_trip_s, _SHORTEST_TRIP_S)
@@ -133,7 +130,7 @@ class Downloads:
         least_bits = rate_bps * lead_s(board, member) * (1 + _BOOST * boost)
         block_bits = 8 * board.block_bytes
         piece_s = max(_PIECE_REPORTS * eager_s(len(board.team)), member.round_trip_s / 3)
-        piece_s = max(piece_s, self.cheap_piece_s(rate_bps))
+        piece_s = max(piece_s, self.efficient_piece_s(rate_bps))
         piece = max(math.ceil(rate_bps * piece_s / block_bits), 1)
         # Orders wait behind all that is in the buffer, so they must be one piece further ahead.
         if rate_bps * trip_s > _NEGLIGIBLE * piece * block_bits:

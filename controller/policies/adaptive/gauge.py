@@ -126,8 +126,7 @@ class Gauge:
             return self._rates_bps[member]
         if self.sharing.backhaul_bps < math.inf:
             return self.sharing.backhaul_bps
-        seen_bps = [8 * size_bytes / (end_s - start_s) for start_s, end_s, size_bytes in member.wwan.readings]
-        return max(self._rates_bps.values(), default=max(seen_bps, default=0) or _FIRST_GUESS_BPS)
+        return max(self._rates_bps.values(), default=_FIRST_GUESS_BPS)
 
     def beside_bps(self, member: Member, others: int) -> float:
         """Its rate while so many others download."""

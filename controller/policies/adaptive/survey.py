@@ -155,11 +155,8 @@ class Survey:
         off_bps = sum(abs(after_bps[member] - bps) for member, bps in before_bps.items())
         if off_bps < min(_STEADY * sum(before_bps.values()), gained_bps / 3):
             return True
-        return (
-            False
-            if sum(each.duration_s for each in whole[: -len(stretch)]) > _CONTROL_TRIPS * trip_s
-            else None
-        )
+        waited_s = sum(each.duration_s for each in whole[: -len(stretch)])
+        return False if waited_s > _CONTROL_TRIPS * trip_s else None
 
     def _conclude(self, now_s: float, *, confirmed: bool) -> bool:
         gauge, crowd_bps = self._gauge, self._crowd_bps

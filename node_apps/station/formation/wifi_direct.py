@@ -141,9 +141,8 @@ class _Device:
 
     def _lease(self) -> str:
         once = ["-f", "-q", "-n", "-s", "/bin/true"]  # print the lease and end, with no script
-        tries = (
-            "4" if self._applicant.is_downloading else "25"
-        )  # the former then searches for the owner again
+        # A station that is downloading gives up sooner, and searches for the owner again.
+        tries = "4" if self._applicant.is_downloading else "25"
         patience = ["-t", tries, "-T", "1"]  # a second between them
         said = run(["busybox", "udhcpc", *once, *patience, "-i", self._interface], step="dhcp")
         if not (lease := re.search(r"lease of ([\d.]+) obtained", said)):

@@ -74,9 +74,7 @@ def test_a_long_curve_is_coarse_and_still_finds_the_best():
 def test_queueing_settles_as_in_a_shared_queue_and_stays_finite_in_overload():
     loads = np.array([0, 0.2, 0.5, 2.0])
     assert queueing.rivals(loads, np.full(4, 1e7))[:3] == pytest.approx([0, 0.25, 1], abs=1e-4)
-    assert queueing.rivals(loads, np.full(4, 400.0))[3] == pytest.approx(
-        100, rel=0.02
-    )  # half of 200 are left
+    assert queueing.rivals(loads, np.full(4, 400.0))[3] == pytest.approx(100, rel=0.02)  # half of 200
     rivals = np.random.default_rng(1).geometric(1 / 1.8, 200_000) - 1
     lost_s = queueing.delay_s(np.array([2.0, 0.8, 0.0]), np.full(3, 2.0), np.full(3, 0.8))
     drawn_s = [np.maximum(link_s * (1 + rivals) - 2, 0).mean() for link_s in (2, 0.8, 0)]

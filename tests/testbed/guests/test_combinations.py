@@ -68,6 +68,15 @@ def test_a_slow_shared_cell_is_not_crowded_by_orders_and_new_connections(run):
     assert result.download_time_s.emulated < 1.25 * result.download_time_s.corrected
 
 
+def test_slow_start_over_a_long_round_trip_is_not_taken_for_a_slow_link(run):
+    rates_mbps = [(24, 60), (12, 40), (4, 120)]
+    stations = [
+        {"wwan_profile": "3g", "wwan": f"{wwan}Mbit/s", "wlan": f"{wlan}Mbit/s"} for wwan, wlan in rates_mbps
+    ]
+    result = run(stations, "20MB")
+    assert result.download_time_s.emulated < 1.15 * result.download_time_s.corrected
+
+
 def test_a_station_on_a_lossy_wwan_gets_the_content_from_its_neighbours(run):
     result = run([{"wwan_profile": "lte"}] * 2 + [{"wwan_profile": "3g", "wwan_loss": "30%"}], "1MB")
     assert all(station.complete for station in result.stations) and result.from_request.time_s < 10

@@ -132,9 +132,11 @@ class Sender:
         trusted = bool(self._satisfied) and self._answered_mid_turn and not self._lossy
         return all_sent and (trusted or not self._awaited(listeners))
 
-    def close(self, now_s: float) -> None:
+    def close(self, listeners: Members, now_s: float) -> None:
+        """What nobody confirmed may still be leaving the queue, unless nobody was there to confirm it."""
+        self._round.drained_s = self._drained_s
         for unheard in [*self._rounds[self._confirmed :], self._round]:
-            self._meter(unheard, now_s)  # for all we know, they are still leaving the queue
+            self._meter(unheard, now_s if listeners else min(now_s, unheard.drained_s))
         self._airtime.flush()
         sent_bytes = self._store.layout.bytes_of(self._sent - self.turn.mend)
         repair_symbols = sum(each.repair_symbols for each in self._rounds)

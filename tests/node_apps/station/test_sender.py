@@ -8,9 +8,9 @@ import pytest
 from node_apps.station.sender import Sender
 from node_apps.station.store import Store
 from node_apps.station.wlan_rate import WlanRate
-from protocol.blocks import Manifest
+from protocol.blocks import SYMBOL_BYTES, Manifest
 from protocol.messages import Answer, Poll, Turn
-from protocol.sets import Blocks, Members
+from protocol.sets import NOBODY, Blocks, Members
 from topologies.files import in_memory
 
 CONTENT = bytes(1000)
@@ -18,13 +18,22 @@ LISTENERS = Members.span(1, 10)
 
 
 @pytest.fixture
-def sender():
+def radio_on_s():
+    return []
+
+
+@pytest.fixture
+def sender(radio_on_s):
+    def log(now_s, event, start_s, **_):
+        if event == "radio":
+            radio_on_s.append(now_s - start_s)
+
     descriptor = in_memory("content")
     store = Store(descriptor)
     store.set_manifest(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)))
     store.put(0, CONTENT, shared=False)
     turn = Turn(number=1, blocks=Blocks.of(0), brisk=True)
-    yield Sender(turn, store, WlanRate(), log=lambda *_, **__: None, now_s=0.0)
+    yield Sender(turn, store, WlanRate(), log, now_s=0.0)
     os.close(descriptor)
 
 
@@ -48,3 +57,15 @@ def test_two_listeners_speak_for_all(sender):
 def test_a_turn_does_not_wait_for_listeners_who_cannot_answer(sender):
     ended_s, _ = play(sender, answering=Members.of(8, 9))
     assert ended_s < 0.1
+
+
+def test_the_wait_for_listeners_who_have_left_is_no_radio_on_time(sender, radio_on_s):
+    ended_s, _ = play(sender, answering=NOBODY)
+    sender.close(NOBODY, ended_s)
+    assert ended_s > 1 and radio_on_s == [pytest.approx(8 * SYMBOL_BYTES / WlanRate().bps)]
+
+
+def test_without_an_answer_from_listeners_who_are_there_the_radio_may_still_be_sending(sender, radio_on_s):
+    ended_s, _ = play(sender, answering=NOBODY)
+    sender.close(LISTENERS, ended_s)
+    assert radio_on_s == [pytest.approx(ended_s, abs=0.01)]

@@ -25,6 +25,7 @@ _ACTIONS = {
     "cproxy-kill": "the CProxy stopped",
 }
 _RECOVERIES = ("wwan-up", "wlan-up", "in-range", "resume")
+_ARRIVALS = ("join", "in-range")
 _TOGETHER_S = 2.0  # events of one kind that lie so close are named together
 _MOST_NAMED = 4
 _START_ROUND_TRIPS = 20  # more than connecting and slow start take
@@ -179,21 +180,23 @@ class _Causes:
         )
 
     def _main_event(self) -> str | None:
-        """The event of the scenario that cost most. If no cost is known, the last join, or else the first."""
+        """The event of the scenario that cost most. If no cost is known, the longest outage or absence."""
         costs_s: dict[tuple[str, str, float], float] = {}  # by station, action and time
+        lasted_s: dict[tuple[str, str, float], float] = {}
         for failure in describe_failures(self._evidence, [self._group]):
             earlier = [key for key in costs_s if key[0] == failure.station]
             if failure.at_s > self._end_s:
                 break
             if failure.action in _RECOVERIES and earlier:  # catching up is a cost of the failure before
                 costs_s[earlier[-1]] += max(failure.cost_s or 0, 0)
+                lasted_s[earlier[-1]] = failure.at_s - earlier[-1][2]
             elif failure.action in _ACTIONS:
-                costs_s[failure.station, failure.action, failure.at_s] = failure.cost_s or 0
+                key = failure.station, failure.action, failure.at_s
+                costs_s[key] = failure.cost_s or 0
+                lasted_s[key] = failure.at_s if failure.action in _ARRIVALS else self._end_s - failure.at_s
         if not costs_s:
             return None
-        _, action, at_s = max(
-            costs_s, key=lambda key: (costs_s[key], key[2] if key[1] == "join" else -key[2])
-        )
+        _, action, at_s = max(costs_s, key=lambda key: (costs_s[key], lasted_s[key]))
         names = list(
             dict.fromkeys(
                 name for name, its, t_s in costs_s if its == action and abs(t_s - at_s) < _TOGETHER_S

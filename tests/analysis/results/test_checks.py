@@ -165,6 +165,12 @@ def test_the_main_cause_of_a_delay_is_the_event_that_the_run_shows(spoil):
     assert "mainly because sta1 and sta2 left Wi-Fi range at 0.5 s (1.10 s)" in result.warnings[0]
 
 
+def test_of_events_without_a_known_cost_the_longest_outage_is_the_main_cause(spoil):
+    short = [applied(0.2, "wlan-down"), applied(0.3, "wlan-up")]
+    result = spoil(change=late_by(0.5), more=[*short, applied(0.5, "out-of-range", "sta2")])
+    assert "mainly because sta2 left Wi-Fi range at 0.5 s" in result.warnings[0]
+
+
 def test_each_invariant_can_fail(spoil, tmp_path):
     def broken(result, **changes):
         first = result.stations[0].model_copy(update=changes)

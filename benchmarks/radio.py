@@ -80,9 +80,9 @@ def _cell(work: Path) -> list[str]:
     return [
         "**One cell.** Stations download with `solo` at these distances from the base station. Each figure "
         "is a station's goodput in kB/s while all of them receive / the value that follows from ns-3's test "
-        "of its proportional-fair scheduler. The CProxy's orders take about 2 kB/s of each share. Of three "
-        "equal stations, it is the slowest's. The rates alone are set from that same test, so it is the "
-        "sharing that this checks. Rows that do not say are on `veth` in virtual time.",
+        "of its proportional-fair scheduler. Of three equal stations, it is the slowest's. The rates alone "
+        "are set from that same test, so it is the sharing that this checks. Rows that do not say are on "
+        "`veth` in virtual time.",
         table(("", *(f"{km:g} km" for km in everywhere)), lines),
         _target("The cell's rates within 3% of ns-3's", max(errors)),
     ]

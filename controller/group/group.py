@@ -178,6 +178,8 @@ class Group:
             if self._state == "forming":
                 self._enter("opening", now_s)
             self._check_health(now_s)
+        elif is_first and self._state == "forming":
+            self._check_health(now_s)  # or the muster would take it for dead, and not wait for it
         member.fetch -= report.have
         if self._state == "running" and not member.fetch:
             member.wwan.rest()

@@ -50,6 +50,19 @@ def test_only_the_first_party_is_probed_and_two_at_once_stay_apart(network):
     assert sorted(event["party"] for event in network.logged("dismissed")) == ["1", "2", "3"]
 
 
+def test_a_party_waits_for_members_that_have_only_just_reported(network):
+    draw = random.Random(1).uniform
+    for party in range(20):
+        links = [Links(24e6, 60e6, wwan_delay_s=draw(0, 0.01), path_delay_s=draw(0, 0.03)) for _ in range(3)]
+        nodes = [network.add(each) for each in links]
+        for number, node in enumerate(nodes):
+            node.name, node.party = f"sta{number}", (str(party), len(nodes))
+            node.ask()
+        network.finish(nodes)
+        network.run(draw(0.1, 0.2))
+    assert [plan["alone"] for plan in network.logged("plan")] == [[]] * 20
+
+
 def test_a_party_that_falls_silent_is_not_told_that_it_is_done(network):
     nodes = arrive(network, "1")
     network.run(0.5)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import aiohttp
 
-from node_apps.cache.napping import TRICKLE_BYTES
+from node_apps.cache.napping import is_trickle
 from protocol.events import Log
 
 Span = tuple[int, int]  # (start, stop) in bytes
@@ -77,10 +77,13 @@ class _Transfer:
     received_bytes: int = 0
 
     @property
+    def bytes_per_s(self) -> float:
+        return self.received_bytes / max(time.monotonic() - self.began_s - self.round_trip_s, 1e-6)
+
+    @property
     def ends_soon(self) -> bool:
         """Whether the next piece is due. Any earlier, that would slow this one on a narrow link."""
-        bytes_per_s = self.received_bytes / max(time.monotonic() - self.began_s - self.round_trip_s, 1e-6)
-        return self.stop - self.position < bytes_per_s * _OVERLAP_ROUND_TRIPS * self.round_trip_s
+        return self.stop - self.position < self.bytes_per_s * _OVERLAP_ROUND_TRIPS * self.round_trip_s
 
     def wake(self) -> None:
         self.moved.set()
@@ -216,7 +219,7 @@ class Cached:
                 transfer.position = max(transfer.position, offset)
                 transfer.received_bytes += len(data)
                 transfer.wake()
-                if len(data) < TRICKLE_BYTES and transfer.position < transfer.stop:
+                if is_trickle(len(data), transfer.bytes_per_s) and transfer.position < transfer.stop:
                     self._on_trickle()
             if transfer.position < transfer.stop:
                 raise _PassingError("its answer was cut short")

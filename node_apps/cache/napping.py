@@ -3,8 +3,13 @@
 import selectors
 import time
 
-TRICKLE_BYTES = 1 << 15  # a read of less shows that the cache keeps up with ease
+_TRICKLE_BYTES = 1 << 15  # a read of less shows that the cache keeps up with ease
 _NAP_S = 0.005  # the most that this delays anything
+_MOST_PER_NAP_BYTES = 1 << 18  # more could fill TCP's receive window, and so slow the fill down
+
+
+def is_trickle(read_bytes: int, bytes_per_s: float) -> bool:
+    return read_bytes < _TRICKLE_BYTES and bytes_per_s * _NAP_S < _MOST_PER_NAP_BYTES
 
 
 class NappingSelector(selectors.DefaultSelector):

@@ -77,6 +77,13 @@ def test_slow_start_over_a_long_round_trip_is_not_taken_for_a_slow_link(run):
     assert result.download_time_s.emulated < 1.15 * result.download_time_s.corrected
 
 
+def test_a_cache_fills_at_the_rate_of_its_wire(run, tmp_path):
+    result = run([{"wwan": "200Mbit/s"}] * 2, "20MB")
+    record = Record(tmp_path / "adaptive", result.scenario)
+    fill_s = record.first("prefetched")["t_s"] - record.first("prefetch_started")["t_s"]
+    assert fill_s < 2 * 8 * 20e6 / 10e9
+
+
 def test_a_station_on_a_lossy_wwan_gets_the_content_from_its_neighbours(run):
     result = run([{"wwan_profile": "lte"}] * 2 + [{"wwan_profile": "3g", "wwan_loss": "30%"}], "1MB")
     assert all(station.complete for station in result.stations) and result.from_request.time_s < 10

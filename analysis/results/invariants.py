@@ -16,7 +16,7 @@ from topologies.links.curve import PACKET_BYTES, Links, RateCurve
 _ROUNDING = 1e-6
 _SHAPER_ERROR = 0.01
 # Where timers can be late, a shaper has a burst allowance, and a rate is changed late.
-_WWAN_BURST_S = 0.015
+_WWAN_BURST_S = 2 * 0.015  # the saved credit, and then one batch of packets that can be as long
 _WLAN_BURST_S = 0.001
 _QUEUE_BYTES = 65_536  # a sender that gives up a turn has recorded what is still in its queue
 

@@ -12,4 +12,5 @@ def check_runs(under, since_ns=0):
         if file.stat().st_mtime_ns >= since_ns and (file.parent / "events" / "testbed.jsonl").exists():
             result = load_result(file)
             record = Record(file.parent, result.scenario)
-            assert violations(result, record, link_curves(result.scenario)) == [], file
+            broken = violations(result, record, link_curves(result.scenario))
+            assert not broken, f"{file}: {broken}"  # pytest shows no values for an assert in a helper

@@ -134,9 +134,11 @@ class Sender:
 
     def close(self, listeners: Members, now_s: float) -> None:
         """What nobody confirmed may still be leaving the queue, unless nobody was there to confirm it."""
-        self._round.drained_s = self._drained_s
+        left_s = self._answered_s
         for unheard in [*self._rounds[self._confirmed :], self._round]:
-            self._meter(unheard, now_s if listeners else min(now_s, unheard.drained_s))
+            airtime_s = self._rate.longest_airtime_s(unheard.symbols * SYMBOL_BYTES)
+            left_s = max(max(left_s, unheard.started_s) + airtime_s, unheard.ended_s)
+            self._meter(unheard, now_s if listeners else min(now_s, left_s))
         self._airtime.flush()
         sent_bytes = self._store.layout.bytes_of(self._sent - self.turn.mend)
         repair_symbols = sum(each.repair_symbols for each in self._rounds)
@@ -238,6 +240,7 @@ class Sender:
         was_idle = self._rate.measured and not self._rounds[rounds - 1].symbols
         for left in self._rounds[self._confirmed : rounds]:
             self._meter(left, min(now_s, left.drained_s) if was_idle else now_s)
+            self._rate.confirm(left.symbols * SYMBOL_BYTES, now_s - left.started_s)
         self._confirmed = max(self._confirmed, rounds)
 
     def _meter(self, sent: _Round, end_s: float) -> None:

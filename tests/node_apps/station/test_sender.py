@@ -23,7 +23,12 @@ def radio_on_s():
 
 
 @pytest.fixture
-def sender(radio_on_s):
+def rate():
+    return WlanRate()
+
+
+@pytest.fixture
+def sender(rate, radio_on_s):
     def log(now_s, event, start_s, **_):
         if event == "radio":
             radio_on_s.append(now_s - start_s)
@@ -33,7 +38,7 @@ def sender(radio_on_s):
     store.set_manifest(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)))
     store.put(0, CONTENT, shared=False)
     turn = Turn(number=1, blocks=Blocks.of(0), brisk=True)
-    yield Sender(turn, store, WlanRate(), log, now_s=0.0)
+    yield Sender(turn, store, rate, log, now_s=0.0)
     os.close(descriptor)
 
 
@@ -59,13 +64,20 @@ def test_a_turn_does_not_wait_for_listeners_who_cannot_answer(sender):
     assert ended_s < 0.1
 
 
-def test_the_wait_for_listeners_who_have_left_is_no_radio_on_time(sender, radio_on_s):
+def test_the_wait_for_listeners_who_have_left_is_no_radio_on_time(sender, rate, radio_on_s):
+    rate.confirm(SYMBOL_BYTES, within_s=0.05)
     ended_s, _ = play(sender, answering=NOBODY)
     sender.close(NOBODY, ended_s)
-    assert ended_s > 1 and radio_on_s == [pytest.approx(8 * SYMBOL_BYTES / WlanRate().bps)]
+    assert ended_s > 1 and radio_on_s == [pytest.approx(0.05)]
 
 
-def test_without_an_answer_from_listeners_who_are_there_the_radio_may_still_be_sending(sender, radio_on_s):
+def test_a_confirmed_turn_limits_the_airtime_of_later_ones(sender, rate):
+    ended_s, _ = play(sender, answering=LISTENERS)
+    assert 0 < rate.longest_airtime_s(SYMBOL_BYTES) <= ended_s
+
+
+@pytest.mark.parametrize("listeners", [LISTENERS, NOBODY])
+def test_without_any_answer_the_radio_may_still_be_sending(sender, radio_on_s, listeners):
     ended_s, _ = play(sender, answering=NOBODY)
-    sender.close(LISTENERS, ended_s)
+    sender.close(listeners, ended_s)
     assert radio_on_s == [pytest.approx(ended_s, abs=0.01)]

@@ -177,9 +177,8 @@ class Group:
             member.fetch &= self._board.layout.everything
             if self._state == "forming":
                 self._enter("opening", now_s)
-            self._check_health(now_s)
-        elif is_first and self._state == "forming":
-            self._check_health(now_s)  # or the muster would take it for dead, and not wait for it
+        if is_first and (self._policy.at_once or self._state == "forming"):
+            self._check_health(now_s)  # until then it counts as dead, and a plan would leave it out
         member.fetch -= report.have
         if self._state == "running" and not member.fetch:
             member.wwan.rest()

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import aiohttp
 
-from node_apps.cache.napping import is_trickle
+from node_apps.cache.napping import is_slow_fill
 from protocol.events import Log
 
 Span = tuple[int, int]  # (start, stop) in bytes
@@ -103,14 +103,14 @@ class Cached:
         folder: Path,
         log: Log,
         *,
-        on_trickle: Callable[[], None],
+        on_slow_fill: Callable[[], None],
     ) -> None:
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (lives as long as the content)
         self.size_bytes: int | None = None
         self.held: list[Span] = []  # replaced and never changed, so a reader can keep what it saw
         self.requested: list[Span] = []  # by a client or a prefetch, and not just read ahead
         self._path, self._origin, self._log = path, origin, log
-        self._on_trickle = on_trickle
+        self._on_slow_fill = on_slow_fill
         self._version: str | None = None
         self._transfers: dict[_Transfer, asyncio.Task[None]] = {}
         self._whole: _Transfer | None = None  # the one that an origin without ranges is answering
@@ -219,8 +219,8 @@ class Cached:
                 transfer.position = max(transfer.position, offset)
                 transfer.received_bytes += len(data)
                 transfer.wake()
-                if is_trickle(len(data), transfer.bytes_per_s) and transfer.position < transfer.stop:
-                    self._on_trickle()
+                if is_slow_fill(len(data), transfer.bytes_per_s) and transfer.position < transfer.stop:
+                    self._on_slow_fill()
             if transfer.position < transfer.stop:
                 raise _PassingError("its answer was cut short")
 

@@ -3,13 +3,13 @@
 import selectors
 import time
 
-_TRICKLE_BYTES = 1 << 15  # a read of less shows that the cache keeps up with ease
+_SMALL_READ_BYTES = 1 << 15  # a read of less shows that the cache keeps up with ease
 _NAP_S = 0.005  # the most that this delays anything
-_MOST_PER_NAP_BYTES = 1 << 18  # more could fill TCP's receive window, and so slow the fill down
+_MOST_PER_BATCH_BYTES = 1 << 18  # more could fill TCP's receive window, and so slow the fill down
 
 
-def is_trickle(read_bytes: int, bytes_per_s: float) -> bool:
-    return read_bytes < _TRICKLE_BYTES and bytes_per_s * _NAP_S < _MOST_PER_NAP_BYTES
+def is_slow_fill(read_bytes: int, bytes_per_s: float) -> bool:
+    return read_bytes < _SMALL_READ_BYTES and bytes_per_s * _NAP_S < _MOST_PER_BATCH_BYTES
 
 
 class NappingSelector(selectors.DefaultSelector):

@@ -179,7 +179,7 @@ async def _run(options: argparse.Namespace, selector: NappingSelector) -> None:
     ) as origin:
         chosen = None if options.only is None else {f"/{name}" for name in options.only.split(",")}
         cache = Cache(
-            lambda path: Cached(path, origin, options.folder, log, on_trickle=selector.nap_when_idle),
+            lambda path: Cached(path, origin, options.folder, log, on_slow_fill=selector.nap_when_idle),
             Shelf(options.room, chosen),
             log,
         )

@@ -1,4 +1,4 @@
-"""The little HTTP that a station speaks: GET requests, and their answers as they trickle in.
+"""The little HTTP that a station speaks: GET requests, and their answers as they arrive.
 
 httptools does the parsing. It adds a few milliseconds to an agent's start, and as many to each 100 MB.
 h11 costs several times that on both counts, and cannot pipeline requests.

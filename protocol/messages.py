@@ -17,6 +17,7 @@ LEAST_HEARTBEAT_S = 0.1
 LEAST_EAGER_S = 0.01  # between two reports of blocks as they arrive
 HURRIED_BEAT_PER_MEMBER_S = 0.002  # while content waits for the group to form
 POLL_S = 0.05  # airtime between a sender's polls
+UNANSWERED_RELAYED_POLLS = 4  # nothing else stops a sender from filling the owner's queue, ahead of beacons
 WINDOW_BATCHES = 3  # a station whose window is full asks again once one of so many parts is free
 WITNESSES = 3  # who answer every poll, and so time the link
 

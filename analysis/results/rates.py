@@ -12,6 +12,7 @@ from analysis.results.evidence import Evidence
 from analysis.results.fault import Fault
 from analysis.results.record import Span, busy_s, union
 from analysis.results.schema import Following, Group
+from protocol.messages import POLL_S, UNANSWERED_RELAYED_POLLS
 from topologies.links.curve import PACKET_BYTES, RADIOS, Links, Radio
 
 SLACK_S = 0.04  # for the start and the end of a transfer
@@ -124,7 +125,7 @@ class RateCheck:
         on_s, during = busy_s(spans), Span(spans[0].start_s, spans[-1].end_s)
         from_s, until_s = during.start_s - evidence.clock_s, during.end_s - evidence.clock_s
         is_changing = curve.next_change_s(from_s) < until_s
-        slack_s = self._slack_s(name, radio, spans, rate_bps=least_bits / on_s)
+        slack_s = self._slack_s(group, name, radio, spans, rate_bps=least_bits / on_s)
         ratio = carried_bits / most_bits
         text = f"the {radio.upper()} of {name} delivered {ratio:.0%} of its rate"
         if self._events_s:
@@ -151,7 +152,7 @@ class RateCheck:
         air_was_full &= host.behind_s(self._record.find("load"), during) < lost_s / 2
         return Miss(name, radio, ratio, Fault(text, during, lost_s), excused=air_was_full)
 
-    def _slack_s(self, name: str, radio: Radio, spans: list[Span], *, rate_bps: float) -> float:
+    def _slack_s(self, group: Group, name: str, radio: Radio, spans: list[Span], *, rate_bps: float) -> float:
         """The time that is forgiven: a little always, and more for each turn and each start of TCP."""
         record, during = self._record, Span(spans[0].start_s, spans[-1].end_s)
         is_cut = len(spans) < len(record.spans(name, SHAPED_STATE[radio]))
@@ -161,12 +162,16 @@ class RateCheck:
             is_lossy = any(station.wlan_loss for station in record.scenario.stations)
             starts = sum(map(during.meets, turns))
             start_s = _LOSSY_TURN_SLACK_S if is_lossy else TURN_SLACK_S
+            is_cut |= all(turn.end_s < during.end_s for turn in turns)  # it was killed in its turn
+            # Bytes go on record when they are confirmed, and a client's answers wait in the owner's queue.
+            is_relayed = record.scenario.group == "p2p" and name != group.owner
+            lag_s = is_relayed * UNANSWERED_RELAYED_POLLS * POLL_S
         else:
             requests = [Span(each["t_s"], each["t_s"]) for each in record.find("first_byte", station=name)]
             starts = sum(map(during.meets, requests))
             start_s = START_ROUND_TRIPS * wires.round_trip_s(record.scenario, name)
-        cut_s = _CUT_SLACK_S + (self._reordering_s(name, rate_bps) if radio == "wwan" else 0.0)
-        return SLACK_S + is_cut * cut_s + max(starts, 1) * (start_s + packet_s)
+            lag_s = self._reordering_s(name, rate_bps)
+        return SLACK_S + is_cut * (_CUT_SLACK_S + lag_s) + max(starts, 1) * (start_s + packet_s)
 
     def _reordering_s(self, name: str, rate_bps: float) -> float:
         """How late a station may read what its link has delivered.

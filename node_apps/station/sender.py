@@ -16,7 +16,7 @@ from node_apps.station.store import Store
 from node_apps.station.wlan_rate import WlanRate
 from protocol.blocks import BURST_SYMBOLS, SYMBOL_BYTES
 from protocol.events import Log
-from protocol.messages import POLL_S, WITNESSES, Answer, Poll, Turn
+from protocol.messages import POLL_S, UNANSWERED_RELAYED_POLLS, WITNESSES, Answer, Poll, Turn
 from protocol.packets import Symbol
 from protocol.sets import NO_BLOCKS, NOBODY, Blocks, Members
 
@@ -28,7 +28,6 @@ _BRISK_POLL_S = 0.15
 _BRISK_WITNESSES = 2
 _REPOLL_S = 0.004  # doubles while nobody answers
 _UNANSWERED_POLLS = 12  # then stop sending into the void
-_UNANSWERED_RELAYED_POLLS = 4  # nothing else stops us from filling the owner's queue, ahead of all beacons
 _PATIENCE_S = 1.5  # for a listener whose beacons arrive but whose answers do not
 
 
@@ -85,7 +84,7 @@ class Sender:
             self._probing = False
         if self._opens:
             return self._poll(listeners, now_s)
-        most_unanswered = _UNANSWERED_POLLS if self._relay is None else _UNANSWERED_RELAYED_POLLS
+        most_unanswered = _UNANSWERED_POLLS if self._relay is None else UNANSWERED_RELAYED_POLLS
         if len(self._rounds) - self._confirmed < most_unanswered:
             # Repairs go before the next poll, so that its answers have counted them.
             due = self._airtime_s(self._round.symbols) >= self._poll_s and not self._owed

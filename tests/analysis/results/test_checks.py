@@ -234,6 +234,19 @@ def test_a_failure_excuses_only_its_own_link_and_time(spoil):
     assert says(spoil(change=carrying(0.5, "wlan_tx"), more=failure), "the WLAN of sta1 delivered")
 
 
+@pytest.mark.parametrize(
+    ("group", "confirmed", "is_miss"), [("adhoc", 0.7, False), ("adhoc", 0.4, True), ("p2p", 0.3, False)]
+)
+def test_a_sender_killed_in_its_turn_has_unconfirmed_bytes(spoil, group, confirmed, is_miss):
+    def killed(event):
+        carrying(confirmed, "wlan_tx")(event)
+        if event["t_s"] > RESULT.clock_s + 1.42 and event["event"] in ("radio", "turn"):
+            event["event"] = "never logged"
+
+    result = spoil("sta2", killed, more=[applied(1.42, "kill", "sta2")], group=group, backend="wifi")
+    assert says(result, "the WLAN of sta2 delivered") == is_miss
+
+
 def test_stretches_that_cancel_out_are_each_judged(spoil):
     def slow_then_fast(event):
         carrying(0.7, until_s=1)(event)

@@ -2,6 +2,6 @@
 
 proxy.py     answers requests, and prefetches
 content.py   fills one content from its origin
-napping.py   saves wake-ups while a fill is slow
+batching.py  saves wake-ups while a fill is slow
 shelf.py     which contents stay, when storage is short
 """

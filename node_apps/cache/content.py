@@ -12,7 +12,7 @@ from pathlib import Path
 
 import aiohttp
 
-from node_apps.cache.napping import is_slow_fill
+from node_apps.cache.batching import is_slow_fill
 from protocol.events import Log
 
 Span = tuple[int, int]  # (start, stop) in bytes

@@ -23,8 +23,8 @@ from pathlib import Path
 import aiohttp
 from aiohttp import web
 
+from node_apps.cache.batching import BatchingSelector
 from node_apps.cache.content import Cached, FillError, Span, intersection, merged, overlap
-from node_apps.cache.napping import NappingSelector
 from node_apps.cache.shelf import Shelf
 from node_apps.serving import Answer, first_piece, serve
 from protocol.blocks import READ_AHEAD
@@ -167,7 +167,7 @@ def _hits_and_misses(held_before: list[Span], start: int, stop: int) -> dict[str
     return {"hit_bytes": hit_bytes, "miss_bytes": stop - start - hit_bytes}
 
 
-async def _run(options: argparse.Namespace, selector: NappingSelector) -> None:
+async def _run(options: argparse.Namespace, selector: BatchingSelector) -> None:
     log = EventFile(options.events)
     async with aiohttp.ClientSession(
         f"http://{options.origin}",
@@ -179,7 +179,7 @@ async def _run(options: argparse.Namespace, selector: NappingSelector) -> None:
     ) as origin:
         chosen = None if options.only is None else {f"/{name}" for name in options.only.split(",")}
         cache = Cache(
-            lambda path: Cached(path, origin, options.folder, log, on_slow_fill=selector.nap_when_idle),
+            lambda path: Cached(path, origin, options.folder, log, on_slow_fill=selector.batch_when_idle),
             Shelf(options.room, chosen),
             log,
         )
@@ -200,5 +200,5 @@ def main() -> None:
         tempfile.TemporaryFile(dir=options.folder).close()
     except OSError as error:
         sys.exit(f"cannot store in {options.folder}: {error.strerror}")
-    selector = NappingSelector()
+    selector = BatchingSelector()
     asyncio.SelectorEventLoop(selector).run_until_complete(_run(options, selector))

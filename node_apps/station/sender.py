@@ -133,11 +133,11 @@ class Sender:
 
     def close(self, listeners: Members, now_s: float) -> None:
         """What nobody confirmed may still be leaving the queue, unless nobody was there to confirm it."""
-        left_s = self._answered_s
+        drained_s = self._answered_s
         for unheard in [*self._rounds[self._confirmed :], self._round]:
             airtime_s = self._rate.longest_airtime_s(unheard.symbols * SYMBOL_BYTES)
-            left_s = max(max(left_s, unheard.started_s) + airtime_s, unheard.ended_s)
-            self._meter(unheard, now_s if listeners else min(now_s, left_s))
+            drained_s = max(max(drained_s, unheard.started_s) + airtime_s, unheard.ended_s)
+            self._meter(unheard, now_s if listeners else min(now_s, drained_s))
         self._airtime.flush()
         sent_bytes = self._store.layout.bytes_of(self._sent - self.turn.mend)
         repair_symbols = sum(each.repair_symbols for each in self._rounds)

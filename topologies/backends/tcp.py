@@ -26,7 +26,7 @@ def tune(
     punctual: bool,
     burst_s: float,
 ) -> None:
-    """`wwan_bps` has each station's rate, by its address. `burst_s` is a link's most saved credit."""
+    """`wwan_bps` has each station's rate, by its address. `burst_s` is a shaper's burst allowance."""
     narrowest_bps = min(segment.rate_bps for segment in scenario.network.segments.values())
     set_later_bps = [
         event.rate_bps * scenario.rate_scale

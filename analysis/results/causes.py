@@ -112,7 +112,8 @@ class _Causes:
         download = Span(self._evidence.clock_s, self._evidence.clock_s + self._end_s)
         if Disturbances(self._record).hit(name, radio, download) and (event := self._main_event()):
             return event, part_s
-        if ratios[name, radio] > 1 - _NOTABLE and "backhaul" in self._group.corrections_s:
+        is_slow_wlan = radio == "wlan" and ratios[name, radio] <= 1 - _NOTABLE
+        if not is_slow_wlan and self._evidence.wires_were_full(download):
             return "TCP did not divide the wired bottleneck as the model does", part_s
         return f"the {radio.upper()} of {name} delivered {ratios[name, radio]:.0%} of its rate", part_s
 

@@ -1,9 +1,11 @@
 """What every figure of a run is worked out from."""
 
 import functools
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from analysis.model import wires
 from analysis.results import shares
 from analysis.results.record import Record, Span
 from topologies.errors import InputError
@@ -40,3 +42,23 @@ class Evidence:
     def allowed_bits(self, curve: RateCurve, spans: Iterable[Span]) -> float:
         """What a link could have carried during these spans of the record."""
         return sum(curve.bits(span.start_s - self.clock_s, span.end_s - self.clock_s) for span in spans)
+
+    def wires_were_full(self, during: Span) -> bool:
+        """Whether the WWANs in use, at some moment of that span, could take more than the wired path gives.
+
+        TCP then divides the path among them, and not always fairly.
+        """
+        return any(during.start_s <= at_s <= during.end_s for at_s in self._wires_full_at_s)
+
+    @functools.cached_property
+    def _wires_full_at_s(self) -> list[float]:
+        changes = sorted(
+            (at_s, sign * self.allowed_bits(links.wwan, [span]) / span.duration_s)
+            for name, links in self.available.items()
+            for span in self.record.spans(name, "wwan_rx")
+            if span.duration_s
+            for at_s, sign in ((span.start_s, 1), (span.end_s, -1))
+        )
+        demands_bps = itertools.accumulate(change_bps for _, change_bps in changes)
+        limit_bps = min(wires.limits_bps(self.record.scenario))
+        return [at_s for (at_s, _), bps in zip(changes, demands_bps, strict=True) if round(bps) > limit_bps]

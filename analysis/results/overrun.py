@@ -88,7 +88,7 @@ class Overrun:
             or any(s.wlan_loss or s.wwan_loss for s in scenario.stations if s.name in curves)
             or (scenario.wmediumd and not scenario.air)
             or any(wires.is_long(scenario, name, links.wwan.peak_bps) for name, links in curves.items())
-            or "backhaul" in group.corrections_s
+            or self._evidence.wires_were_full(self._download)
             or server_failures(record)
             or record.during("cache_moved")
             or record.find("applied", action="cproxy-kill")

@@ -144,7 +144,7 @@ class RateCheck:
         tolerance = _CHANGING_TOLERANCE if is_changing else _TOLERANCE
         if radio == "wlan":
             tolerance += SIGNALLING_BPS * on_s / least_bits
-        elif self._is_not_all_that_limits(group, name):
+        elif self._is_not_all_that_limits(name):
             return None  # overrun.py still judges the download's time as a whole
         if lost_s <= on_s * tolerance + slack_s:
             return None
@@ -185,10 +185,11 @@ class RateCheck:
         own_bps = self._evidence.curves[name].wwan.setup_bps
         return 8 * wires.buffer_bytes(scenario, name, own_bps) / rate_bps
 
-    def _is_not_all_that_limits(self, group: Group, name: str) -> bool:
+    def _is_not_all_that_limits(self, name: str) -> bool:
         """Whether something in the scenario, apart from the station's WWAN, may hold its download back."""
+        spans = self._record.spans(name, "wwan_rx")
         return bool(
-            "backhaul" in group.corrections_s
+            self._evidence.wires_were_full(Span(spans[0].start_s, spans[-1].end_s))
             or self._record.during("cache_moved")
             or self._record.during("origin_retry")
             or self._is_tcps_doing(name, self._evidence.curves[name].wwan.peak_bps)

@@ -196,6 +196,14 @@ def test_a_link_that_missed_its_rate(spoil, radio, link):
     assert says(spoil(change=carrying(0.75, radio)), f"the {link} of sta1 delivered 7")
 
 
+@pytest.mark.parametrize(("share", "is_judged"), [(0.9, False), (1.0, True)])
+def test_a_slow_wwan_is_excused_only_if_the_wwans_in_use_fill_the_wired_path(spoil, share, is_judged):
+    all_bps = sum(station.wwan_bps for station in RESULT.scenario.stations)
+    network = api.load_scenario(None, {"network.backhaul.rate": f"{share * all_bps}bit/s"}).network
+    result = spoil(change=carrying(0.75), network=network, placement="cloud")
+    assert says(result, "the WWAN of sta1 delivered") == is_judged
+
+
 @pytest.mark.parametrize("sign", [{"ran_s": 0.098}, {"waited_s": 0.06}, {"stalled_s": 0.06}])
 def test_the_host_is_blamed_when_it_fell_behind(spoil, sign):
     result = spoil(change=carrying(0.75), more=load(**sign))

@@ -101,3 +101,12 @@ def test_responses_that_the_cserver_cuts_short_are_no_fault_of_the_links(run):
     settings = {"scheduler": "lsso", "placement": "none", "cserver.failures": 2}
     result = run([{"wwan": "5Mbit/s"}] * 2, "1MB", **settings)
     assert any("mainly because the CServer cut 2 responses short" in warning for warning in result.warnings)
+
+
+def test_a_backhaul_may_slow_the_wwans_though_it_leaves_the_bound_unchanged(run):
+    stations = [
+        {"wwan": f"{wwan}Mbit/s", "wlan": f"{wlan}Mbit/s"}
+        for wwan, wlan in [(5, 20), (8, 12), (2, 20), (3, 8)]
+    ]
+    settings = {"placement": "none", "network.backhaul.rate": "15.4Mbit/s", "network.backhaul.delay": "5ms"}
+    assert "backhaul" not in run(stations, "3MB", **settings).groups[0].corrections_s

@@ -23,7 +23,7 @@ _LOOK_S = 0.1  # of work for an idle link, to see what it can do now
 _WORTH_A_LOOK_S = 1.0  # of time left
 _LEAST_SAVING = 0.03  # of the time that is left, for a trial to be worth it
 _TRIAL_LEADS = 3  # and it must exceed the time that a trial takes
-_MARGIN = 1.5  # on the time that a station needs to fetch what it lacks
+_MARGIN = 1.5  # on the time that a station needs to fetch what it lacks, once every block is handed out
 _TIGHT = 0.8  # of the time left; a station with less work can rest at no cost
 
 
@@ -133,7 +133,8 @@ class Adaptive(Policy):
                     self._survey.give_up(board.now_s)
             elif waits_in_vain or self._risks_ending_after_solo(board, member):
                 count, lacking = self._downloads.wanted(board, member), board.lacking(member) - member.fetch
-                board.assign(member, (lacking - board.on_air or lacking).take_last(count))
+                blocks = plan.take_spare(count) or (lacking - board.on_air or lacking).take_last(count)
+                board.assign(member, blocks)
             elif gauge.is_stale(member, board.now_s) and plan.end_s - board.now_s > _WORTH_A_LOOK_S:
                 gauge.forget(member)
                 look_bits = gauge.best_bps(member) * (_LOOK_S + 2 * member.round_trip_s)
@@ -143,13 +144,18 @@ class Adaptive(Policy):
         """Whether it must stop waiting for the air, for the group to end no later than it would alone."""
         # On a shared link it would take capacity from those whom the plan still needs.
         rivals = [member] if self._gauge.sharing == lots.PRIVATE else board.downloaders
-        if board.alpha < 1 or self._plan.fresh or any(map(self._plan.fetches, rivals)):
+        if board.alpha < 1 or member in self._survey.resting or any(map(self._plan.fetches, rivals)):
             return False
+        margin = 1.0 if self._plan.fresh else _MARGIN
+        return self._slack_s(board, member, margin=margin) < lead_s(board, member)
+
+    def _slack_s(self, board: Board, member: Member, *, margin: float = 1.0) -> float:
+        """How long it could idle, and still fetch all that it lacks before `solo` would end."""
         others = len(board.downloaders) - 1
         slowest_bps = min(self._gauge.beside_bps(each, others) for each in board.downloaders)
         solo_end_s = self._began_s + 8 * board.layout.size_bytes / slowest_bps
         own_s = 8 * board.layout.bytes_of(board.lacking(member)) / self._gauge.beside_bps(member, others)
-        return board.now_s + lead_s(board, member) + _MARGIN * own_s > solo_end_s
+        return solo_end_s - board.now_s - margin * own_s
 
     def _consider_trial(self, board: Board) -> None:
         """A trial costs time, so it is made only if a shared link would change the plan."""
@@ -162,6 +168,9 @@ class Adaptive(Policy):
         crowd = [Station(member.name, bps, rates[member].wlan_bps) for member, bps in crowd_bps.items()]
         if self._gauge.sharing == lots.PRIVATE:
             trial_s = _TRIAL_LEADS * longest_lead_s(board)
+            # If the air brings nothing, a station never makes up for its rest.
+            if board.has_formed and min(self._slack_s(board, member) for member in crowd_bps) < trial_s:
+                return
             if saving_if_shared(crowd, board.settings.power) < max(
                 _LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)
             ):

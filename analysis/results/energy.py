@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from analysis.results.evidence import Evidence
 from analysis.results.record import Span, union
@@ -30,9 +31,11 @@ def radio_on_s(evidence: Evidence, station: str, until_s: float = math.inf) -> d
     links, received = evidence.curves[station], spans("wlan_rx")
     senders = {name: each.wlan for name, each in evidence.curves.items()} | {"": _UNKNOWN_LINK}
     return {
-        "wwan_rx": _on_s(spans("wwan_rx"), links.wwan),
-        "wlan_tx": _on_s(spans("wlan_tx"), links.wlan),
-        "wlan_rx": sum(_on_s((s for s in received if s.sender == name), senders[name]) for name in senders),
+        "wwan_rx": on_time_s(spans("wwan_rx"), links.wwan),
+        "wlan_tx": on_time_s(spans("wlan_tx"), links.wlan),
+        "wlan_rx": sum(
+            on_time_s((s for s in received if s.sender == name), senders[name]) for name in senders
+        ),
     }
 
 
@@ -85,14 +88,19 @@ def _pauses_s(transfers: Sequence[Span]) -> list[float]:
     return [*pauses_s, math.inf] if transfers else []
 
 
-def _on_s(spans: Iterable[Span], curve: RateCurve) -> float:
+def on_time_s(spans: Iterable[Span], curve: RateCurve) -> float:
     """The time of these spans, each taken as no shorter than its bytes need on that link.
 
     Timestamps can miss a part of a short transfer: a shaper lets its first packets through at once, and a
-    receiver sees only one end of each burst.
+    receiver sees only one end of each burst. A span that was not timed counts as just that long.
     """
+
+    def least(span: Span) -> Span:
+        is_link_up = curve.at(span.start_s) >= MIN_RATE_BPS
+        return replace(span, end_s=span.start_s) if is_link_up and not span.is_timed else span
+
     total_s = 0.0
-    for span in union(spans):
+    for span in union(map(least, spans)):
         mean_bps = curve.bits(span.start_s, span.end_s) / span.duration_s if span.duration_s else 0.0
         rate_bps = max(mean_bps, curve.at(span.start_s), curve.at(span.end_s))
         needed_s = 8 * (span.size_bytes + span.repair_bytes) / rate_bps if rate_bps >= MIN_RATE_BPS else 0.0

@@ -21,6 +21,7 @@ class Span:
     size_bytes: int = 0
     repair_bytes: int = 0
     sender: str = ""  # of what a WLAN received
+    is_timed: bool = True  # or else nobody confirmed its bytes in time, and they may have left earlier
 
     @property
     def duration_s(self) -> float:
@@ -85,6 +86,7 @@ class Record:
                 size_bytes=event["bytes"],
                 repair_bytes=event.get("repair_bytes", 0),
                 sender=members.get((ssids.get(event["station"]), event.get("sender")), ""),
+                is_timed=not event.get("untimed"),
             )
             self._spans[event["event"], event["station"], event["radio"]].append(span)
 

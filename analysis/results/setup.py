@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from analysis.results import schema
+from analysis.results.energy import on_time_s
 from analysis.results.evidence import Evidence
 from analysis.results.record import Span, busy_s
+from topologies.links.curve import RateCurve
 
 
 class SetUp:
@@ -13,7 +15,7 @@ class SetUp:
         self._evidence = evidence
         self._record = record
         self._ssid = ssid
-        self._sent_s = {name: busy_s(record.setup_spans(name, "wlan_tx")) for name in stations}
+        self._sent_s = {name: self._probe_sent_s(name) for name in stations}
         self._planned_s: float = record.first("plan", ssid=ssid)["t_s"]  # on the run's clock
         readings = [event for event in record.find("counters") if event["t_s"] <= self._planned_s]
         self._switched_bytes: dict[str, int] = readings[-1]["wwan_bytes"] if readings else {}
@@ -56,6 +58,10 @@ class SetUp:
             "wlan_tx": self._sent_s[station] + (heard_s if relays else 0.0),
             "wlan_rx": heard_s,
         }
+
+    def _probe_sent_s(self, station: str) -> float:
+        rate = RateCurve.constant(self._evidence.curves[station].wlan.setup_bps)
+        return on_time_s(self._record.setup_spans(station, "wlan_tx"), rate)
 
     def _read_bytes(self, station: str) -> int:
         return sum(span.size_bytes for span in self._record.setup_spans(station, "wwan_rx"))

@@ -18,11 +18,11 @@ class Airtime:
         self._amounts: Counter[str] = Counter()
         self._labels: dict[str, int] = {}
 
-    def set_sender(self, member: int) -> None:
-        """Name the member whose multicast is received from now on. An event has one sender."""
-        if self._labels != {"sender": member}:
+    def label(self, **labels: int) -> None:
+        """These fields go into the events from now on. Traffic with different labels is never joined."""
+        if self._labels != labels:
             self.flush()
-            self._labels = {"sender": member}
+            self._labels = labels
 
     def add(self, start_s: float, end_s: float, **amounts: int) -> None:
         """The radio was busy from `start_s` to `end_s`, moving these amounts."""

@@ -64,7 +64,7 @@ class Receiver:
             if gap_s <= longest_s:
                 since_s -= gap_s
             self._longest_gaps_s[sender] = max(_SILENCE_GAPS * min(gap_s, longest_s), _SHORTEST_SILENCE_S)
-        self.airtime.set_sender(sender)
+        self.airtime.label(sender=sender)
         self.airtime.add(since_s, now_s, bytes=symbols * SYMBOL_BYTES)
 
     def _assemble(self, block: int, held: dict[int, bytes], now_s: float) -> None:

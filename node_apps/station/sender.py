@@ -131,13 +131,9 @@ class Sender:
         trusted = bool(self._satisfied) and self._answered_mid_turn and not self._lossy
         return all_sent and (trusted or not self._awaited(listeners))
 
-    def close(self, listeners: Members, now_s: float) -> None:
-        """What nobody confirmed may still be leaving the queue, unless nobody was there to confirm it."""
-        drained_s = self._answered_s
-        for unheard in [*self._rounds[self._confirmed :], self._round]:
-            airtime_s = self._rate.longest_airtime_s(unheard.symbols * SYMBOL_BYTES)
-            drained_s = max(max(drained_s, unheard.started_s) + airtime_s, unheard.ended_s)
-            self._meter(unheard, now_s if listeners else min(now_s, drained_s))
+    def close(self, now_s: float) -> None:
+        for unconfirmed in [*self._rounds[self._confirmed :], self._round]:
+            self._meter(unconfirmed, now_s, is_timed=False)
         self._airtime.flush()
         sent_bytes = self._store.layout.bytes_of(self._sent - self.turn.mend)
         repair_symbols = sum(each.repair_symbols for each in self._rounds)
@@ -236,16 +232,21 @@ class Sender:
 
         If that poll is a repeat, the first was lost, and the radio was idle while we waited for its answer.
         """
-        was_idle = self._rate.measured and not self._rounds[rounds - 1].symbols
+        is_repeat = not self._rounds[rounds - 1].symbols
         for left in self._rounds[self._confirmed : rounds]:
-            self._meter(left, min(now_s, left.drained_s) if was_idle else now_s)
-            self._rate.confirm(left.symbols * SYMBOL_BYTES, now_s - left.started_s)
+            if is_repeat and self._rate.measured:
+                self._meter(left, min(now_s, left.drained_s), is_timed=True)
+            else:
+                self._meter(left, now_s, is_timed=not is_repeat)
         self._confirmed = max(self._confirmed, rounds)
 
-    def _meter(self, sent: _Round, end_s: float) -> None:
+    def _meter(self, sent: _Round, end_s: float, *, is_timed: bool) -> None:
+        """Unless it `is_timed`, nothing shows how long before `end_s` its last packet left."""
         if sent.symbols:
+            size_bytes = sent.symbols * SYMBOL_BYTES if self.turn.is_probe else sent.content_bytes
             repair_bytes = sent.repair_symbols * SYMBOL_BYTES
-            self._airtime.add(sent.started_s, end_s, bytes=sent.content_bytes, repair_bytes=repair_bytes)
+            self._airtime.label(**{} if is_timed else {"untimed": True})
+            self._airtime.add(sent.started_s, end_s, bytes=size_bytes, repair_bytes=repair_bytes)
 
     def _time(self, member: int, number: int, heard_at_s: float) -> None:
         """Sample the link's rate, from when this member heard this poll and the one before."""

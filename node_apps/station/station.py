@@ -186,7 +186,7 @@ class Station:
         self.fetcher.close(now_s)
         self._receiver.airtime.flush()
         if self._sender:
-            self._sender.close(self._hears, now_s)
+            self._sender.close(now_s)
 
     def _await_manifest(self, now_s: float) -> None:
         """Until it is here, the station can verify nothing, so it neither reports nor joins the group."""
@@ -282,7 +282,7 @@ class Station:
                 sender.cancel()
             if not sender.done(self._hears, now_s):
                 return
-            sender.close(self._hears, now_s)
+            sender.close(now_s)
             self._sender, self._report_s = None, now_s
             self._finished_turn = max(self._finished_turn, sender.turn.number)
             for _ in range(2 if sender.turn.brisk else 1):  # a lost one idles the air for a round trip

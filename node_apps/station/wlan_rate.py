@@ -18,7 +18,6 @@ class WlanRate:
     def __init__(self) -> None:
         self.bps = _FIRST_GUESS_BPS
         self._samples_bps: deque[float] = deque(maxlen=5)
-        self._confirmed_bps = 0.0  # the link is at least so fast
         self._content_bytes = self._all_bytes = 0.0  # of the latest turns
 
     @property
@@ -31,14 +30,6 @@ class WlanRate:
         if not (self._samples_bps and self._content_bytes):
             return 0.0
         return self.bps * max(self._content_bytes / self._all_bytes, _LEAST_CONTENT)
-
-    def longest_airtime_s(self, size_bytes: int) -> float:
-        """Never from the first guess, which can be a hundred times too high."""
-        bps = self.bps if self.measured else self._confirmed_bps
-        return 8 * size_bytes / bps if bps else math.inf
-
-    def confirm(self, size_bytes: int, within_s: float) -> None:
-        self._confirmed_bps = max(self._confirmed_bps, 8 * size_bytes / max(within_s, _SHORTEST_SAMPLE_S / 4))
 
     def count_turn(self, *, content_bytes: int, repair_bytes: int) -> None:
         kept = math.exp(-8 * (content_bytes + repair_bytes) / self.bps / _MEMORY_S)

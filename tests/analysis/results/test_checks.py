@@ -158,6 +158,16 @@ def test_a_radio_is_on_for_at_least_the_time_that_its_bytes_need(spoil):
     assert station.radio_on_s["wlan_tx"] == pytest.approx(needed_s)
 
 
+def test_the_wait_for_a_lost_confirmation_is_no_radio_on_time_and_no_slow_link(spoil):
+    def waited(event):
+        if event.get("radio") == "wlan_tx":
+            event.update(t_s=event["t_s"] + 1, untimed=True)
+
+    result = spoil(change=waited)
+    needed_s = 8 * result.stations[0].wlan_tx_bytes / RESULT.scenario.stations[0].wlan_bps
+    assert result.valid and result.stations[0].radio_on_s["wlan_tx"] == pytest.approx(needed_s)
+
+
 def test_the_main_cause_of_a_delay_is_the_event_that_the_run_shows(spoil):
     result = spoil(
         change=late_by(0.5), more=[applied(0.5, "out-of-range"), applied(0.6, "out-of-range", "sta2")]

@@ -8,7 +8,7 @@ import pytest
 from node_apps.station.sender import Sender
 from node_apps.station.store import Store
 from node_apps.station.wlan_rate import WlanRate
-from protocol.blocks import SYMBOL_BYTES, Manifest
+from protocol.blocks import Manifest
 from protocol.messages import Answer, Poll, Turn
 from protocol.sets import NOBODY, Blocks, Members
 from topologies.files import in_memory
@@ -18,27 +18,22 @@ LISTENERS = Members.span(1, 10)
 
 
 @pytest.fixture
-def radio_on_s():
+def radio_events():
     return []
 
 
 @pytest.fixture
-def rate():
-    return WlanRate()
-
-
-@pytest.fixture
-def sender(rate, radio_on_s):
-    def log(now_s, event, start_s, **_):
+def sender(radio_events):
+    def log(_, event, start_s, **fields):
         if event == "radio":
-            radio_on_s.append(now_s - start_s)
+            radio_events.append(fields)
 
     descriptor = in_memory("content")
     store = Store(descriptor)
     store.set_manifest(Manifest.of(io.BytesIO(CONTENT), len(CONTENT)))
     store.put(0, CONTENT, shared=False)
     turn = Turn(number=1, blocks=Blocks.of(0), brisk=True)
-    yield Sender(turn, store, rate, log, now_s=0.0)
+    yield Sender(turn, store, WlanRate(), log, now_s=0.0)
     os.close(descriptor)
 
 
@@ -64,20 +59,14 @@ def test_a_turn_does_not_wait_for_listeners_who_cannot_answer(sender):
     assert ended_s < 0.1
 
 
-def test_the_wait_for_listeners_who_have_left_is_no_radio_on_time(sender, rate, radio_on_s):
-    rate.confirm(SYMBOL_BYTES, within_s=0.05)
-    ended_s, _ = play(sender, answering=NOBODY)
-    sender.close(NOBODY, ended_s)
-    assert ended_s > 1 and radio_on_s == [pytest.approx(0.05)]
-
-
-def test_a_confirmed_turn_limits_the_airtime_of_later_ones(sender, rate):
+def test_a_confirmed_turn_is_timed(sender, radio_events):
     ended_s, _ = play(sender, answering=LISTENERS)
-    assert 0 < rate.longest_airtime_s(SYMBOL_BYTES) <= ended_s
+    sender.close(ended_s)
+    assert radio_events == [{"radio": "wlan_tx", "bytes": len(CONTENT), "repair_bytes": 0}]
 
 
-@pytest.mark.parametrize("listeners", [LISTENERS, NOBODY])
-def test_without_any_answer_the_radio_may_still_be_sending(sender, radio_on_s, listeners):
-    ended_s, _ = play(sender, answering=NOBODY)
-    sender.close(listeners, ended_s)
-    assert radio_on_s == [pytest.approx(ended_s, abs=0.01)]
+@pytest.mark.parametrize("answering", [Members.of(8, 9), NOBODY])
+def test_a_turn_whose_poll_was_not_answered_is_marked_as_untimed(sender, radio_events, answering):
+    ended_s, _ = play(sender, answering=answering)
+    sender.close(ended_s)
+    assert radio_events == [{"radio": "wlan_tx", "bytes": len(CONTENT), "repair_bytes": 0, "untimed": True}]

@@ -89,11 +89,13 @@ def test_a_station_on_a_lossy_wwan_gets_the_content_from_its_neighbours(run):
     assert all(station.complete for station in result.stations) and result.from_request.time_s < 10
 
 
-def test_under_heavy_loss_adaptive_is_no_slower_than_alone(run):
-    result = run(
-        [{"wwan": "8Mbit/s", "wlan": "5Mbit/s", "wlan_loss": "50%", "wlan_loss_burst": 16}] * 3, "2MB"
-    )
+@pytest.mark.parametrize("seed", [2, 20])
+def test_under_heavy_loss_adaptive_is_no_slower_than_alone(run, seed):
+    lossy = {"wwan": "8Mbit/s", "wlan": "5Mbit/s", "wlan_loss": "50%", "wlan_loss_burst": 16}
+    result = run([lossy] * 3, "2MB", seed=seed)
     assert result.from_request.time_s < 1.05 * 2
+    for station in result.stations:
+        assert station.radio_on_s["wlan_tx"] < 1.5 * 8 * (station.wlan_tx_bytes + station.repair_bytes) / 5e6
     assert any("mainly because the WLAN lost up to 50%" in warning for warning in result.warnings)
 
 

@@ -23,6 +23,7 @@ _LOOK_S = 0.1  # of work for an idle link, to see what it can do now
 _WORTH_A_LOOK_S = 1.0  # of time left
 _LEAST_SAVING = 0.03  # of the time that is left, for a trial to be worth it
 _TRIAL_LEADS = 3  # and it must exceed the time that a trial takes
+_MOST_RISKED = 0.05  # of the time of `solo`, on a trial
 _MARGIN = 1.5  # on the time that a station needs to fetch what it lacks, once every block is handed out
 _TIGHT = 0.8  # of the time left; a station with less work can rest at no cost
 
@@ -151,11 +152,13 @@ class Adaptive(Policy):
 
     def _slack_s(self, board: Board, member: Member, *, margin: float = 1.0) -> float:
         """How long it could idle, and still fetch all that it lacks before `solo` would end."""
-        others = len(board.downloaders) - 1
-        slowest_bps = min(self._gauge.beside_bps(each, others) for each in board.downloaders)
-        solo_end_s = self._began_s + 8 * board.layout.size_bytes / slowest_bps
-        own_s = 8 * board.layout.bytes_of(board.lacking(member)) / self._gauge.beside_bps(member, others)
-        return solo_end_s - board.now_s - margin * own_s
+        own_bps = self._gauge.beside_bps(member, len(board.downloaders) - 1)
+        own_s = 8 * board.layout.bytes_of(board.lacking(member)) / own_bps
+        return self._began_s + self._solo_s(board) - board.now_s - margin * own_s
+
+    def _solo_s(self, board: Board) -> float:
+        slowest_bps = min(self._gauge.beside_bps(m, len(board.downloaders) - 1) for m in board.downloaders)
+        return 8 * board.layout.size_bytes / slowest_bps
 
     def _consider_trial(self, board: Board) -> None:
         """A trial costs time, so it is made only if a shared link would change the plan."""
@@ -169,7 +172,8 @@ class Adaptive(Policy):
         if self._gauge.sharing == lots.PRIVATE:
             trial_s = _TRIAL_LEADS * longest_lead_s(board)
             # If the air brings nothing, a station never makes up for its rest.
-            if board.has_formed and min(self._slack_s(board, member) for member in crowd_bps) < trial_s:
+            slack_s = min(self._slack_s(board, member) for member in crowd_bps)
+            if board.has_formed and trial_s > max(slack_s, _MOST_RISKED * self._solo_s(board)):
                 return
             if saving_if_shared(crowd, board.settings.power) < max(
                 _LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)

@@ -8,7 +8,6 @@ from analysis.results.evidence import Evidence
 from analysis.results.record import Record
 from analysis.results.schema import Figure, Group, Station
 from topologies.readers.units import format_rate, rounded
-from topologies.scenario.schema import Scenario
 
 _WORTH_A_REMARK = 0.01  # of the time or the energy
 
@@ -17,7 +16,7 @@ def remarks(evidence: Evidence, groups: Sequence[Group], stations: Sequence[Stat
     record, curves, scenario = evidence.record, evidence.curves, evidence.record.scenario
     yield from _corrections(groups)
     for group in groups:
-        if apart := [name for name in _loners(scenario, group) if name not in unanswered(record, group)]:
+        if apart := [name for name in _loners(record, group) if name not in unanswered(record, group)]:
             yield f"out of range at the start, and so left to download alone: {', '.join(apart)}"
         if alone := unanswered(record, group):
             members = [station for station in scenario.stations if station.name in group.stations]
@@ -55,12 +54,14 @@ def remarks(evidence: Evidence, groups: Sequence[Group], stations: Sequence[Stat
 def unanswered(record: Record, group: Group) -> list[str]:
     """The stations that the first plan left to themselves, though they were in range."""
     apart = record.first("apart").get("stations", ())
-    return [name for name in _loners(record.scenario, group) if name not in apart]
+    return [name for name in _loners(record, group) if name not in apart]
 
 
-def _loners(scenario: Scenario, group: Group) -> list[str]:
+def _loners(record: Record, group: Group) -> list[str]:
     """The stations that were meant to share, and that the first plan left to themselves."""
-    could_share = len(group.plans[0].links) > 1 and scenario.scheduler != "solo"
+    scenario, planned_s = record.scenario, record.first("plan", ssid=group.ssid)["t_s"]
+    dead = {event["station"] for event in record.find("applied", action="kill") if event["t_s"] < planned_s}
+    could_share = len(group.plans[0].links.keys() - dead) > 1 and scenario.scheduler != "solo"
     alone = {chunk.station for chunk in group.plans[0].alone} if could_share else set()
     # The plan has them in the order of their requests, which differs between repeats of a run.
     return [station.name for station in scenario.stations if station.name in alone]

@@ -81,6 +81,11 @@ class Station:
         """When `next_burst`, having given nothing, is worth asking again."""
         return self._sender.wake_s if self._sender else math.inf
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether it has not yet begun to download the content."""
+        return not (self.store.have or self.fetcher.busy)
+
     def on_radio_up(self, now_s: float, *, owner: bool | None) -> None:
         if not self._welcome.alone:
             self._radio_is_up, self._owner = True, owner

@@ -27,6 +27,7 @@ class Watchdog:
         self._contents = {station.name: station.content for station in scenario.stations}
         self._stall_limit_s = _STALL_LIMIT_S + _slack_s(scenario)
         self._is_p2p = scenario.group == "p2p"
+        self._forming_until_s = now_s  # a group may wait so long for its Wi-Fi Direct radios
         self._welcomed: set[str] = set()  # they know their group, and have turned their WLAN on
         self._relays: set[str] = set()  # the Wi-Fi Direct owners
         self._faults: dict[str, set[str]] = {name: set() for name in self._contents}  # as actions
@@ -49,6 +50,7 @@ class Watchdog:
                 self.active_s = event["t_s"]
             case "joining":
                 self._welcomed.add(self._names[event["source"]])
+                self._forming_until_s = event["t_s"] + self._is_p2p * _FORMATION_LIMIT_S
             case "joined" if self._is_p2p and event["owner"]:
                 self._relays.add(self._names[event["source"]])
             case "complete":
@@ -60,7 +62,9 @@ class Watchdog:
                 faults.discard(_MENDS.get(event["action"], ""))
 
     def has_stalled(self, now_s: float) -> bool:
-        return now_s - self.active_s > (self._stall_limit_s if self.able else _HOPELESS_LIMIT_S)
+        if not self.able:
+            return now_s - self.active_s > _HOPELESS_LIMIT_S
+        return now_s - max(self.active_s, self._forming_until_s) > self._stall_limit_s
 
     def _has_a_way(self, name: str) -> bool:
         """Over its own WWAN, or over the WLAN from a team in which somebody reaches the CProxy."""
@@ -101,7 +105,8 @@ def time_limit_s(scenario: Scenario, curves: Iterable[RateCurve]) -> float:
     ends_s += [last_s + bits / station.lte.most_bps(round_trip_s) for station in scenario.stations]
     shared_s = len(scenario.stations) * fill_limit_s(scenario)
     stages_s = scenario.stages * _slack_s(scenario)
-    return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s + stages_s
+    forming_s = _FORMATION_LIMIT_S if scenario.group == "p2p" else 0.0  # of a later group
+    return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s + stages_s + forming_s
 
 
 def _slack_s(scenario: Scenario) -> float:

@@ -80,7 +80,9 @@ def test_the_relay_of_wifi_direct_is_named_and_modelled(tmp_path):
         assert hashlib.sha256((tmp_path / station.file).read_bytes()).hexdigest() == result.content.sha256
     (group,), time_s = result.groups, result.download_time_s
     assert (result.valid, group.owner) == (True, "sta4") and group.setup.formation_s > 0
-    assert time_s.emulated == pytest.approx(time_s.relayed, rel=0.05) and time_s.relayed > time_s.model
+    assert time_s.emulated == pytest.approx(time_s.relayed, rel=0.05)
+    # The probed rates tie. In some orders the owner's own download ends last, and the relay costs no time.
+    assert time_s.relayed >= time_s.model and result.energy_j.relayed > 1.1 * result.energy_j.model
     assert result.energy_j.emulated == pytest.approx(result.energy_j.relayed, rel=0.1)
     sent_bytes = sum(s.wlan_tx_bytes + s.repair_bytes for s in result.stations if s.name != "sta4")
     assert 0 < sent_bytes < result.stations[3].relayed_bytes < 1.5 * sent_bytes

@@ -121,12 +121,13 @@ def test_a_wifi_direct_group_admits_latecomers_and_pays_for_its_relay_after_its_
     stations = [
         {"name": f"s{n}", "wwan": "0.5Mbit/s", "wlan": "20Mbit/s", "intent": 1 if n else 15} for n in range(4)
     ]
-    settings = {"scheduler": "adaptive", "group": "p2p", "content.size": "2MB", "stations": stations}
+    settings = {"scheduler": "adaptive", "group": "p2p", "content.size": "3MB", "stations": stations}
+    # Discovery takes a random time, and the group must have formed before the kill.
     scenario = api.load_scenario(
-        None, {**settings, "events": events("7.5s kill s0", "8s join s2", "14s join s3")}
+        None, {**settings, "events": events("15s kill s0", "15.5s join s2", "21.5s join s3")}
     )
     result = api.run(scenario, tmp_path, time="virtual")
-    assert result.valid and result.download_time_s.emulated < 22  # alone, s3 would end at 46 s
+    assert result.valid and result.download_time_s.emulated < 32  # alone, s3 would end at 69.5 s
     owner = result.stations[0]
     assert (
         owner.energy_j.relay == pytest.approx(0.925 * 8 * owner.relayed_bytes / 20e6)

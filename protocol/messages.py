@@ -13,6 +13,7 @@ CPROXY_PORT = 7600
 MAX_MEMBERS = 64
 SILENT_BEATS = 5  # heartbeats without a sign, after which a link or a station counts as lost
 ELECTION_BEATS = 20  # after which those who have found each other elect an owner without the rest
+JOINING_LIMIT_S = 60.0  # from the first report, for all radios to get into the group's network
 LEAST_HEARTBEAT_S = 0.1
 LEAST_EAGER_S = 0.01  # between two reports of blocks as they arrive
 HURRIED_BEAT_PER_MEMBER_S = 0.002  # while content waits for the group to form

@@ -22,21 +22,21 @@ class GroupModel:
     links: Mapping[str, Links]  # of the group's stations only, from `paper_curves`
     size_bytes: int
     plans: Sequence[Plan] = ()
-    loners: Collection[str] = ()  # they download everything themselves, whatever the others do
+    alone: Collection[str] = ()  # they download everything themselves, whatever the others do
     owner: str | None = None  # of the group, if that is known
 
     @property
     def team(self) -> dict[str, Links]:
         """Those who share with each other."""
-        team = {name: links for name, links in self.links.items() if name not in self.loners}
+        team = {name: links for name, links in self.links.items() if name not in self.alone}
         return team if self.scenario.scheduler != "solo" and len(team) > 1 else {}
 
     @functools.cached_property
     def one_hop(self) -> Prediction:
         """The paper's own model: private WWANs, and a multicast that reaches everyone directly."""
         power, team = self.scenario.power.for_scheduler(), self.team
-        loners = {name: links for name, links in self.links.items() if name not in team}
-        intervals = timing.download_alone(loners, self.size_bytes)
+        others = {name: links for name, links in self.links.items() if name not in team}
+        intervals = timing.download_alone(others, self.size_bytes)
         if team and self.scenario.fetches_directly:
             intervals += direct(team, self.size_bytes, power, alpha=self.scenario.alpha)
         elif team and self.scenario.streams:

@@ -131,7 +131,7 @@ class Checks:
         hit = self._disturbances.hit
         for group in self._groups:
             turns = [
-                [s for s in self._record.spans(name, "wlan_tx") if s.is_timed and not hit(name, "wlan", s)]
+                [s for s in self._record.timed_spans(name, "wlan_tx") if not hit(name, "wlan", s)]
                 for name in group.stations
             ]
             on_air_s = busy_s(itertools.chain(*turns))

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 from analysis.results.evidence import Evidence
 from analysis.results.record import Span, union
@@ -92,15 +91,10 @@ def on_time_s(spans: Iterable[Span], curve: RateCurve) -> float:
     """The time of these spans, each taken as no shorter than its bytes need on that link.
 
     Timestamps can miss a part of a short transfer: a shaper lets its first packets through at once, and a
-    receiver sees only one end of each burst. A span that was not timed counts as just that long.
+    receiver sees only one end of each burst.
     """
-
-    def least(span: Span) -> Span:
-        is_link_up = curve.at(span.start_s) >= MIN_RATE_BPS
-        return replace(span, end_s=span.start_s) if is_link_up and not span.is_timed else span
-
     total_s = 0.0
-    for span in union(map(least, spans)):
+    for span in union(spans):
         mean_bps = curve.bits(span.start_s, span.end_s) / span.duration_s if span.duration_s else 0.0
         rate_bps = max(mean_bps, curve.at(span.start_s), curve.at(span.end_s))
         needed_s = 8 * (span.size_bytes + span.repair_bytes) / rate_bps if rate_bps >= MIN_RATE_BPS else 0.0

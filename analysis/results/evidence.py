@@ -34,10 +34,12 @@ class Evidence:
 
     def shifted_spans(self, station: str, radio: str) -> list[Span]:
         """`Record.spans`, in times since the first schedule."""
-        return [
+        spans = (
             replace(span, start_s=span.start_s - self.clock_s, end_s=span.end_s - self.clock_s)
             for span in self.record.spans(station, radio)
-        ]
+        )
+        wlan = self.curves[station].wlan
+        return [span if span.is_timed else span.on_air(wlan.at(span.start_s)) for span in spans]
 
     def allowed_bits(self, curve: RateCurve, spans: Iterable[Span]) -> float:
         """What a link could have carried during these spans of the record."""
@@ -61,4 +63,5 @@ class Evidence:
         )
         demands_bps = itertools.accumulate(change_bps for _, change_bps in changes)
         limit_bps = min(wires.limits_bps(self.record.scenario))
+        # Rounded, or the float error of the sum could exceed a limit that the demand just reaches.
         return [at_s for (at_s, _), bps in zip(changes, demands_bps, strict=True) if round(bps) > limit_bps]

@@ -47,8 +47,8 @@ def model_of(
         stages.append([(name, round(size * scale)) for name, size in stages[-1]])
     curves = model.paper_curves(scenario, curves)
     links = {name: curves[name] for name in plans[0].links}
-    loners = [chunk.station for chunk in plans[0].alone]
-    return model.GroupModel(scenario, links, size_bytes, stages, loners=loners, owner=owner)
+    alone = [chunk.station for chunk in plans[0].alone]
+    return model.GroupModel(scenario, links, size_bytes, stages, alone=alone, owner=owner)
 
 
 def relayed_bytes(record: Record, station: str) -> int:

@@ -45,7 +45,7 @@ def following(evidence: Evidence, station: str, radio: Radio, links: Links) -> F
     def step(span: Span) -> int:
         return int((span.start_s - evidence.clock_s) / _STEP_S)
 
-    spans = [span for span in evidence.record.spans(station, SHAPED_STATE[radio]) if span.is_timed]
+    spans = evidence.record.timed_spans(station, SHAPED_STATE[radio])
     steps = [list(in_step) for _, in_step in itertools.groupby(spans, step)]
     allowed_bits = [evidence.allowed_bits(links.of(radio), in_step) for in_step in steps]
     carried_bits = [8 * sum(span.size_bytes + span.repair_bytes for span in in_step) for in_step in steps]
@@ -102,9 +102,8 @@ class RateCheck:
         peers = [peer for peer in group.stations if peer != name]
         return [
             span
-            for span in self._record.spans(name, SHAPED_STATE[radio])
-            if span.is_timed
-            and not hit(name, radio, span)
+            for span in self._record.timed_spans(name, SHAPED_STATE[radio])
+            if not hit(name, radio, span)
             and (radio == "wwan" or not all(hit(peer, radio, span) for peer in peers))
         ]
 
@@ -156,7 +155,7 @@ class RateCheck:
     def _slack_s(self, group: Group, name: str, radio: Radio, spans: list[Span], *, rate_bps: float) -> float:
         """The time that is forgiven: a little always, and more for each turn and each start of TCP."""
         record, during = self._record, Span(spans[0].start_s, spans[-1].end_s)
-        is_cut = len(spans) < sum(span.is_timed for span in record.spans(name, SHAPED_STATE[radio]))
+        is_cut = len(spans) < len(record.timed_spans(name, SHAPED_STATE[radio]))
         packet_s = 8 * PACKET_BYTES / rate_bps
         if radio == "wlan":
             turns = [Span(turn["start_s"], turn["t_s"]) for turn in record.find("turn", station=name)]

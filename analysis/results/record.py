@@ -9,6 +9,7 @@ from typing import Any
 
 from protocol.events import Event, EventReader
 from topologies import addresses
+from topologies.links.curve import MIN_RATE_BPS
 from topologies.scenario.schema import Scenario
 
 
@@ -34,6 +35,13 @@ class Span:
         share = (end_s - self.start_s) / self.duration_s
         size_bytes, repair_bytes = round(share * self.size_bytes), round(share * self.repair_bytes)
         return replace(self, end_s=end_s, size_bytes=size_bytes, repair_bytes=repair_bytes)
+
+    def on_air(self, rate_bps: float) -> "Span":
+        """Without the wait for a confirmation: an untimed span ends once a link of that rate has sent it."""
+        if self.is_timed or rate_bps < MIN_RATE_BPS:
+            return self
+        airtime_s = 8 * (self.size_bytes + self.repair_bytes) / rate_bps
+        return replace(self, end_s=min(self.end_s, self.start_s + airtime_s))
 
     def overlap_s(self, other: "Span") -> float:
         return max(min(self.end_s, other.end_s) - max(self.start_s, other.start_s), 0.0)
@@ -105,6 +113,10 @@ class Record:
     def spans(self, station: str, radio: str) -> list[Span]:
         """When `wwan_rx`, `wlan_tx` or `wlan_rx` was busy."""
         return self._spans["radio", station, radio]
+
+    def timed_spans(self, station: str, radio: str) -> list[Span]:
+        """Those of them that show a rate."""
+        return [span for span in self.spans(station, radio) if span.is_timed]
 
     def setup_spans(self, station: str, radio: str) -> list[Span]:
         """The same for the manifest and the probe, which the paper does not count."""

@@ -16,7 +16,7 @@ def remarks(evidence: Evidence, groups: Sequence[Group], stations: Sequence[Stat
     record, curves, scenario = evidence.record, evidence.curves, evidence.record.scenario
     yield from _corrections(groups)
     for group in groups:
-        if apart := [name for name in _loners(record, group) if name not in unanswered(record, group)]:
+        if apart := [name for name in _left_alone(record, group) if name not in unanswered(record, group)]:
             yield f"out of range at the start, and so left to download alone: {', '.join(apart)}"
         if alone := unanswered(record, group):
             members = [station for station in scenario.stations if station.name in group.stations]
@@ -54,10 +54,10 @@ def remarks(evidence: Evidence, groups: Sequence[Group], stations: Sequence[Stat
 def unanswered(record: Record, group: Group) -> list[str]:
     """The stations that the first plan left to themselves, though they were in range."""
     apart = record.first("apart").get("stations", ())
-    return [name for name in _loners(record, group) if name not in apart]
+    return [name for name in _left_alone(record, group) if name not in apart]
 
 
-def _loners(record: Record, group: Group) -> list[str]:
+def _left_alone(record: Record, group: Group) -> list[str]:
     """The stations that were meant to share, and that the first plan left to themselves."""
     scenario, planned_s = record.scenario, record.first("plan", ssid=group.ssid)["t_s"]
     dead = {event["station"] for event in record.find("applied", action="kill") if event["t_s"] < planned_s}

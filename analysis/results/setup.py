@@ -60,8 +60,9 @@ class SetUp:
         }
 
     def _probe_sent_s(self, station: str) -> float:
-        rate = RateCurve.constant(self._evidence.curves[station].wlan.setup_bps)
-        return on_time_s(self._record.setup_spans(station, "wlan_tx"), rate)
+        rate_bps = self._evidence.curves[station].wlan.setup_bps
+        spans = (span.on_air(rate_bps) for span in self._record.setup_spans(station, "wlan_tx"))
+        return on_time_s(spans, RateCurve.constant(rate_bps))
 
     def _read_bytes(self, station: str) -> int:
         return sum(span.size_bytes for span in self._record.setup_spans(station, "wwan_rx"))

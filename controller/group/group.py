@@ -15,7 +15,7 @@ from typing import Literal
 
 from controller.group import health
 from controller.group.dispatch import Dispatcher
-from controller.group.muster import Muster
+from controller.group.formation import Formation
 from controller.group.planner import Planner
 from controller.group.probe import Probe
 from controller.group.roster import Roster
@@ -59,7 +59,7 @@ class Group:
         self._probed = probed
         self._board = board = Board(settings, brisk=policy.at_once)
         self._policy = policy
-        self._muster = Muster(roster, log)
+        self._formation = Formation(roster, log)
         self._probe = Probe(roster, settings)
         self._planner = Planner(roster, board, policy)
         self._dispatcher = Dispatcher(roster, board, eager=policy.eager, round_trip_s=settings.round_trip_s)
@@ -115,7 +115,7 @@ class Group:
             self._planner.advance(now_s)  # the air must wait, but the downloads need not
         match self._state:
             case "forming":
-                if not self._policy.at_once and self._muster.is_over(now_s) and cached:
+                if not self._policy.at_once and self._formation.is_over(now_s) and cached:
                     self._check_health(now_s)
                     if all(member.name in self._probed for member in self.roster.members):
                         self._start_as_probed(now_s)
@@ -124,7 +124,7 @@ class Group:
             case "opening":
                 if self._board.is_gathering and not self.roster.is_gathering(now_s):
                     self._planner.plan_for_all(now_s)
-                if self._policy.collaborates and self.roster.founders and self._muster.is_over(now_s):
+                if self._policy.collaborates and self.roster.founders and self._formation.is_over(now_s):
                     self._check_health(now_s)
                     self._planner.plan("formed", now_s)
                     self._enter("running", now_s)

@@ -61,11 +61,11 @@ class Planner:
         if reason == "catch-up" or not self._policy.at_once:  # else that too is for the policy to decide
             board.share_what_is_held()
         held = [Share(member.name, board.layout.bytes_of(turn.blocks)) for member, turn in board.turns]
-        self._were_alone = self._loners()
+        self._were_alone = self._alone()
         for member in self._were_alone:
             member.fetch = board.lacking(member) if member.health.alive else NO_BLOCKS
         self._policy.start(board)
-        is_no_news = reason == "formed" and (not self._loners() or len(self._roster.members) == 1)
+        is_no_news = reason == "formed" and (not self._alone() or len(self._roster.members) == 1)
         lacking = [member for member in self._roster.members if member.health.alive and board.lacking(member)]
         if lacking and not is_no_news:
             self._record(reason, held=held)
@@ -102,7 +102,7 @@ class Planner:
         board = self._board
         board.now_s, board.window_s, board.shares = now_s, window_s, None
         board.restart(team)
-        for member in self._loners():
+        for member in self._alone():
             member.window = 0
         if self._policy.at_once:  # downloads in progress go on, since a new connection costs round trips
             for member in team:
@@ -124,7 +124,7 @@ class Planner:
         unreached = self._fruitless_rounds[member] >= _FRUITLESS_LIMIT
         return member.health.wlan and not (unreached and member.health.wwan)
 
-    def _loners(self) -> list[Member]:
+    def _alone(self) -> list[Member]:
         return [member for member in self._roster.members if member not in self._board.team]
 
     def _count_fruitless_rounds(self) -> None:
@@ -138,6 +138,6 @@ class Planner:
     def _record(self, reason: str, *, held: Sequence[Share]) -> None:
         layout = self._board.layout
         alone = [
-            Share(member.name, layout.bytes_of(member.fetch)) for member in self._loners() if member.fetch
+            Share(member.name, layout.bytes_of(member.fetch)) for member in self._alone() if member.fetch
         ]
         self.unlogged.append(self.describe(reason) | {"held": held, "alone": alone})

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from protocol.events import Event
+from protocol.messages import JOINING_LIMIT_S
 from testbed.run.readiness import fill_limit_s
 from topologies import addresses
 from topologies.links.coverage import Reach
@@ -11,7 +12,6 @@ from topologies.links.curve import Radio, RateCurve
 from topologies.scenario.schema import Scenario
 
 _STALL_LIMIT_S = 30.0
-_FORMATION_LIMIT_S = 60.0
 _PROBE_TURN_LIMIT_S = 8.0  # for one station to time a WLAN that hardly works
 _ROUND_TRIPS = 30  # far more than a connection needs, to be made and to speed up
 _QUEUED_BYTES = 300_000  # what a download that was called off can leave on a link
@@ -27,7 +27,7 @@ class Watchdog:
         self._contents = {station.name: station.content for station in scenario.stations}
         self._stall_limit_s = _STALL_LIMIT_S + _slack_s(scenario)
         self._is_p2p = scenario.group == "p2p"
-        self._forming_until_s = now_s  # a group may wait so long for its Wi-Fi Direct radios
+        self._forming_s, self._forming_until_s = _forming_s(scenario), now_s
         self._welcomed: set[str] = set()  # they know their group, and have turned their WLAN on
         self._relays: set[str] = set()  # the Wi-Fi Direct owners
         self._faults: dict[str, set[str]] = {name: set() for name in self._contents}  # as actions
@@ -50,7 +50,7 @@ class Watchdog:
                 self.active_s = event["t_s"]
             case "joining":
                 self._welcomed.add(self._names[event["source"]])
-                self._forming_until_s = event["t_s"] + self._is_p2p * _FORMATION_LIMIT_S
+                self._forming_until_s = event["t_s"] + self._forming_s
             case "joined" if self._is_p2p and event["owner"]:
                 self._relays.add(self._names[event["source"]])
             case "complete":
@@ -91,7 +91,7 @@ class Watchdog:
 def set_up_limit_s(scenario: Scenario) -> float:
     """Time enough from the requests to the first schedule."""
     probes_s = len(scenario.stations) * _PROBE_TURN_LIMIT_S
-    return _FORMATION_LIMIT_S + fill_limit_s(scenario) + probes_s + 4 * _slack_s(scenario)
+    return JOINING_LIMIT_S + fill_limit_s(scenario) + probes_s + 4 * _slack_s(scenario)
 
 
 def time_limit_s(scenario: Scenario, curves: Iterable[RateCurve]) -> float:
@@ -105,8 +105,12 @@ def time_limit_s(scenario: Scenario, curves: Iterable[RateCurve]) -> float:
     ends_s += [last_s + bits / station.lte.most_bps(round_trip_s) for station in scenario.stations]
     shared_s = len(scenario.stations) * fill_limit_s(scenario)
     stages_s = scenario.stages * _slack_s(scenario)
-    forming_s = _FORMATION_LIMIT_S if scenario.group == "p2p" else 0.0  # of a later group
-    return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s + stages_s + forming_s
+    return 2 * max(filter(math.isfinite, ends_s), default=last_s) + shared_s + stages_s + _forming_s(scenario)
+
+
+def _forming_s(scenario: Scenario) -> float:
+    """How long any group, also a later one, may wait for its Wi-Fi Direct radios."""
+    return JOINING_LIMIT_S if scenario.group == "p2p" else 0.0
 
 
 def _slack_s(scenario: Scenario) -> float:

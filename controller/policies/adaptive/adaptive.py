@@ -38,6 +38,7 @@ class Adaptive(Policy):
         self._reliable: list[Member] = []
         self._stalled: set[Member] = set()
         self._began_s = math.inf
+        self._solo_s = math.inf  # how long `solo` would take, at the rates known now
         self._plan_due_s = self._step_due_s = self._trial_due_s = 0.0
 
     def start(self, board: Board) -> None:
@@ -67,6 +68,9 @@ class Adaptive(Policy):
             backhaul = round(backhaul_bps) if backhaul_bps < math.inf else None
             board.learnt.append({"crowding": round(crowding, 3), "backhaul_bps": backhaul})
             self._plan_due_s = now_s
+        rivals = len(board.downloaders) - 1
+        times_s = (8 * board.layout.size_bytes / self._gauge.beside_bps(m, rivals) for m in board.downloaders)
+        self._solo_s = max(times_s, default=0.0)
         if now_s >= self._plan_due_s:
             self._plan_again(board)
         if samples:
@@ -154,11 +158,7 @@ class Adaptive(Policy):
         """How long it could idle, and still fetch all that it lacks before `solo` would end."""
         own_bps = self._gauge.beside_bps(member, len(board.downloaders) - 1)
         own_s = 8 * board.layout.bytes_of(board.lacking(member)) / own_bps
-        return self._began_s + self._solo_s(board) - board.now_s - margin * own_s
-
-    def _solo_s(self, board: Board) -> float:
-        slowest_bps = min(self._gauge.beside_bps(m, len(board.downloaders) - 1) for m in board.downloaders)
-        return 8 * board.layout.size_bytes / slowest_bps
+        return self._began_s + self._solo_s - board.now_s - margin * own_s
 
     def _consider_trial(self, board: Board) -> None:
         """A trial costs time, so it is made only if a shared link would change the plan."""
@@ -173,7 +173,7 @@ class Adaptive(Policy):
             trial_s = _TRIAL_LEADS * longest_lead_s(board)
             # If the air brings nothing, a station never makes up for its rest.
             slack_s = min(self._slack_s(board, member) for member in crowd_bps)
-            if board.has_formed and trial_s > max(slack_s, _MOST_RISKED * self._solo_s(board)):
+            if board.has_formed and trial_s > max(slack_s, _MOST_RISKED * self._solo_s):
                 return
             if saving_if_shared(crowd, board.settings.power) < max(
                 _LEAST_SAVING, trial_s / max(plan.end_s - now_s, 1e-3)

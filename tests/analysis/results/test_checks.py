@@ -402,10 +402,19 @@ def test_a_probe_that_missed(spoil):
     assert says(spoil("cproxy", halved), "of the WWAN rate of sta2")
 
 
-def test_loners_are_named_in_the_scenarios_order_whoever_asked_first(spoil):
+def test_stations_left_alone_are_named_in_the_scenarios_order(spoil):
     def alone(event):
         if event["event"] == "plan":
             event["alone"], event["chunks"] = event["chunks"], []  # sta4 is the first of these
 
     warnings = " ".join(spoil("cproxy", alone).warnings)
     assert "nothing was shared with sta1, sta2, sta3, sta4, sta5," in warnings
+
+
+def test_the_only_survivor_is_not_said_to_have_a_bad_wlan(spoil):
+    def alone(event):
+        if event["event"] == "plan":
+            event["alone"], event["chunks"] = event["chunks"], []
+
+    kills = [applied(-0.5, "kill", f"sta{number}") for number in range(2, 6)]
+    assert not any("nothing was shared" in warning for warning in spoil("cproxy", alone, more=kills).warnings)

@@ -4,14 +4,13 @@ import math
 
 from controller.group.roster import Roster
 from protocol.events import Log
-from protocol.messages import ELECTION_BEATS
+from protocol.messages import ELECTION_BEATS, JOINING_LIMIT_S
 
-_JOINING_LIMIT_S = 60.0  # from the first report, for all radios to get into the group's network
 _MEETING_BEATS = 20  # for all members to hear each other
 _HURRIED_MEETING_BEATS = 2  # for the rest, once two have met and content is waiting for the air
 
 
-class Muster:
+class Formation:
     def __init__(self, roster: Roster, log: Log) -> None:
         self._roster = roster
         self._log = log
@@ -24,7 +23,7 @@ class Muster:
         roster, heartbeat_s = self._roster, self._roster.heartbeat_s
         # One that is dead, or has never reported, holds nobody up.
         founders = [member for member in roster.founders if member.health.alive or roster.is_gathering(now_s)]
-        self._deadline_s = min(self._deadline_s, roster.first_report_s + _JOINING_LIMIT_S)
+        self._deadline_s = min(self._deadline_s, roster.first_report_s + JOINING_LIMIT_S)
         if self._roster.at_once and any(member.health.wlan for member in self._roster.members):
             self._pair_met_s = min(self._pair_met_s, now_s)
         is_late = now_s - self._pair_met_s > _HURRIED_MEETING_BEATS * heartbeat_s

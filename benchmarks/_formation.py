@@ -95,6 +95,7 @@ def _station(index: int, station: dict[str, Any]) -> None:
         intent=station["intent"],
         phy_mbps=24,
         workdir=Path(workdir.name),
+        events=Path(workdir.name, "events.jsonl"),
     )
     steps: list[tuple[str, float]] = []
     answer()
@@ -117,7 +118,7 @@ def _station(index: int, station: dict[str, Any]) -> None:
     channel.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
     channel.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, request)
     channel.bind(_GROUP)
-    answer(address=link.address, owner=link.owner, formation_s=formation_s, steps=steps)
+    answer(address=link.address, owner=link.owner == applicant.member, formation_s=formation_s, steps=steps)
 
     for _ in range(_CALLS):
         channel.sendto(bytes([index]), _GROUP)

@@ -53,7 +53,7 @@ def model_of(
 
 def relayed_bytes(record: Record, station: str) -> int:
     """The kernel's count of what a Wi-Fi Direct owner sent again for its clients."""
-    if not record.find("joined", station=station, owner=True):
+    if not any(event["station"] == station for event in record.owners()):
         return 0
     return max(record.growth("stations", station, "wlan_relayed_bytes"), 0)
 
@@ -86,7 +86,7 @@ class GroupDownload:
         self.ssid = ssid
         self.stations = [event["station"] for event in record.find("member", ssid=ssid)]
         self.stations.sort(key=list(evidence.curves).index)
-        owners = self._of_members(record.find("joined", owner=True))
+        owners = self._of_members(record.owners())
         self._owner: str | None = (
             max(owners, key=lambda event: event["intent"])["station"] if owners else None
         )

@@ -106,6 +106,10 @@ class Record:
         """The first such event; empty if there is none."""
         return next(iter(self.find(name, **fields)), {})
 
+    def owners(self) -> list[Event]:
+        """The events in which a station became an owner. A Wi-Fi Direct radio can do so without its agent."""
+        return self.find("joined", owner=True) + self.find("group_owner")
+
     def during(self, name: str) -> list[Event]:
         """The events of that name before the download's end; at the prompt, the testbed lives on."""
         return [event for event in self._by_name[name] if event["t_s"] < self.first("counters_after")["t_s"]]

@@ -27,12 +27,8 @@ class Formation:
         if self._roster.at_once and any(member.health.wlan for member in self._roster.members):
             self._pair_met_s = min(self._pair_met_s, now_s)
         is_late = now_s - self._pair_met_s > _HURRIED_MEETING_BEATS * heartbeat_s
-        patience_s = 2 * ELECTION_BEATS * heartbeat_s
         if founders and all(member.report.sequence and not member.report.joining for member in founders):
-            self._deadline_s = min(self._deadline_s, now_s + patience_s)
-        # The others' radios may negotiate with a dead station for ever.
-        if founders and any(m.report.sequence and now_s - m.reported_s > patience_s for m in roster.founders):
-            self._deadline_s = min(self._deadline_s, now_s)
+            self._deadline_s = min(self._deadline_s, now_s + 2 * ELECTION_BEATS * heartbeat_s)
         all_joined = founders and all(member.report.group_id for member in founders)
         if not (all_joined or is_late) and now_s < self._deadline_s:
             return False

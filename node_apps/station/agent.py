@@ -115,6 +115,7 @@ def _join(options: argparse.Namespace, welcome: Welcome, log: Log) -> Link:
         members=welcome.members,
         intent=options.intent,
         workdir=options.workdir,
+        events=options.events,
         phy_mbps=options.phy_mbps,
         is_downloading=welcome.at_once or welcome.member >= welcome.members,
     )

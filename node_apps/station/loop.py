@@ -4,14 +4,12 @@ import contextlib
 import os
 import selectors
 import socket
-import sys
 import time
 from functools import partial
 
 from node_apps.station import arrivals
 from node_apps.station.connection import Connection
 from node_apps.station.formation.radio import Joining
-from node_apps.station.formation.steps import FormationError
 from node_apps.station.multicast import Multicaster, listener, set_address
 from node_apps.station.station import Datagram, Station
 from protocol import packets
@@ -74,7 +72,7 @@ class Loop:
 
     def leave(self) -> None:
         """Give up every socket, and the address, which may be a neighbour's in the next group."""
-        self._joining.join()
+        self._joining.link()
         os.close(self._joining.ended)
         self.connection.close()
         for sock in self._wlan_sockets:
@@ -83,14 +81,8 @@ class Loop:
         set_address(self._interface, None)
 
     def _on_radio_up(self) -> None:
+        owner = self._joining.link().owner
         self._selector.unregister(self._joining.ended)
-        try:
-            owner = self._joining.link().owner
-        except FormationError as error:
-            if self._station.is_waiting:
-                raise
-            print(f"going on without the WLAN: {error}", file=sys.stderr)
-            return
         self._control, self._content = Multicaster(self._interface), Multicaster(self._interface)
         self._wlan_sockets += [self._control.sock, self._content.sock]
         self._listen(packets.DISCOVERY_ADDRESS, packets.DISCOVERY_PORT)

@@ -52,7 +52,7 @@ class Station:
         self._receiver = Receiver(store, log)
         self._gains = Gains(store, log)
         self._exchange = ManifestExchange(welcome, store)
-        self._owner: bool | None = None  # as the link layer has decided
+        self._owner: int | None = None  # as the link layer has decided
         self._radio_is_up = False
         self._has_started = False  # it starts at the first tick after the manifest has come
         self._sender: Sender | None = None
@@ -81,12 +81,7 @@ class Station:
         """When `next_burst`, having given nothing, is worth asking again."""
         return self._sender.wake_s if self._sender else math.inf
 
-    @property
-    def is_waiting(self) -> bool:
-        """Whether it has not yet begun to download the content."""
-        return not (self.store.have or self.fetcher.busy)
-
-    def on_radio_up(self, now_s: float, *, owner: bool | None) -> None:
+    def on_radio_up(self, now_s: float, *, owner: int | None) -> None:
         if not self._welcome.alone:
             self._radio_is_up, self._owner = True, owner
             self._exchange.begin(now_s)
@@ -294,8 +289,7 @@ class Station:
                 self._multicast(packets.DATA_PORT, messages.HandOver(self._finished_turn))
         for turn in self._orders.turns:
             if self._can_begin(turn):
-                invitation = self.formation.invitation
-                relay = invitation.owner if invitation and self._owner is False else None
+                relay = None if self._owner == self._me else self._owner
                 self._sender = Sender(turn, self.store, self.wlan_rate, self._log, now_s, relay=relay)
 
     def _can_begin(self, turn: Turn) -> bool:

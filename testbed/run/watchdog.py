@@ -26,7 +26,6 @@ class Watchdog:
         self._names = addresses.station_names(scenario)
         self._contents = {station.name: station.content for station in scenario.stations}
         self._stall_limit_s = _STALL_LIMIT_S + _slack_s(scenario)
-        self._is_p2p = scenario.group == "p2p"
         self._forming_s, self._forming_until_s = _forming_s(scenario), now_s
         self._welcomed: set[str] = set()  # they know their group, and have turned their WLAN on
         self._relays: set[str] = set()  # the Wi-Fi Direct owners
@@ -51,7 +50,7 @@ class Watchdog:
             case "joining":
                 self._welcomed.add(self._names[event["source"]])
                 self._forming_until_s = event["t_s"] + self._forming_s
-            case "joined" if self._is_p2p and event["owner"]:
+            case "group_owner":
                 self._relays.add(self._names[event["source"]])
             case "complete":
                 self._complete.add(self._names[event["source"]])

@@ -1,6 +1,5 @@
 """How a download begins where not everything is in order, on the fake network."""
 
-import math
 import random
 
 import pytest
@@ -43,16 +42,6 @@ def test_a_founder_that_dies_while_the_group_forms_holds_nobody_up(group, name, 
     network.run(0.3)
     victim.kill()
     network.finish(limit_s=2.3 if name != "lsso" else 12 if reports else 29)
-
-
-@pytest.mark.parametrize("count", [2, 3])
-def test_radios_that_wait_for_a_dead_founder_hold_nobody_up(group, count):
-    network = group([(8, 20)] * count, 2_000_000)
-    for node in network.nodes:
-        node.joining_s = math.inf
-    network.run(1)
-    network.nodes[0].kill()
-    network.finish(limit_s=12)
 
 
 def test_solo_begins_at_once_and_leaves_the_wlan_off(group):

@@ -30,7 +30,8 @@ class Formation:
     def __init__(self, welcome: Welcome, *, intent: int, log: Log) -> None:
         self.invitation: Invitation | None = None
         self._welcome, self._me, self._intent, self._log = welcome, welcome.member, intent, log
-        self.has_begun = self._elects = self._owns = False
+        self.has_begun = self._elects = False
+        self._owner: int | None = None  # if no election is needed
         self._intents = {self._me: intent}
         self._beats = 0
         self._greeted_beat: dict[int, int] = {}
@@ -41,20 +42,23 @@ class Formation:
         """Then a founder has failed or is out of range, and the rest go on without it."""
         return self._beats > ELECTION_BEATS
 
-    def begin(self, *, owner: bool | None) -> None:
+    def begin(self, *, owner: int | None) -> None:
         """The radio is in the group's network. `owner` is None unless that has decided who owns the group."""
         self.has_begun = True
         self._elects = owner is None and self._me < self._welcome.members
-        self._owns = owner or (self._elects and self._welcome.members == 1)
+        self._owner = self._me if self._elects and self._welcome.members == 1 else owner
 
     def tick(self, now_s: float) -> list[Message]:
         """Call once a heartbeat, or more often to hurry."""
         if not self.has_begun:
             return []
         self._beats += 1
-        if self._owns and not self.invitation:
-            return self._found_group(now_s)
-        return [] if self.invitation else [Hello(self._intent), *self._elect(now_s)]
+        if self.invitation:
+            return []
+        # An owner's radio lives on without its agent, which would have invited us.
+        if self._owner is not None and (self._owner == self._me or self._overdue):
+            return self._found_group(self._owner, now_s)
+        return [Hello(self._intent), *self._elect(now_s)]
 
     def receive(self, sender: int, message: Message, now_s: float) -> list[Message]:
         match message:
@@ -75,7 +79,7 @@ class Formation:
                     return [Negotiation("confirmation", to=sender, intent=self._intent)]
                 if step == "confirmation" and outranks:
                     self._log(now_s, "formation_step", step="negotiated")
-                    return self._found_group(now_s)
+                    return self._found_group(self._me, now_s)
             case Invitation(to=self._me) if not self.invitation:
                 with contextlib.suppress(ipaddress.AddressValueError):
                     ipaddress.IPv4Address(message.address)
@@ -93,17 +97,17 @@ class Formation:
             [self._me, *present], key=lambda member: (-self._intents[member], member)
         )
         if highest == self._me and self._overdue:  # its neighbours may each be waiting for another station
-            return self._found_group(now_s)
+            return self._found_group(self._me, now_s)
         return [Negotiation("request", to=highest, intent=self._intent)] if second == self._me else []
 
-    def _found_group(self, now_s: float) -> list[Message]:
-        """Become the owner, and invite those who have said hello."""
+    def _found_group(self, owner: int, now_s: float) -> list[Message]:
+        """Start the group of that owner, and invite those who have said hello."""
         # Nothing depends on who owns it, so groups that formed far apart can share when they meet.
         group_id = zlib.crc32(f"{self._welcome.ssid}/group".encode()) or 1
         multicast_address = f"239.78.{group_id >> 8 & 255}.{group_id & 255}"
         invitation = Invitation(
             to=self._me,
-            owner=self._me,
+            owner=owner,
             address=_address(self._me),
             group_id=group_id,
             multicast_address=multicast_address,

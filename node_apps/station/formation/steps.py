@@ -21,6 +21,7 @@ class Applicant(NamedTuple):
     members: int  # how many start together
     intent: int  # 0 to 15; the highest owns the group, and on a tie the lowest `member`
     workdir: Path  # for the files and logs of daemons
+    events: Path  # the station's event file
     phy_mbps: int  # the rate at which it multicasts
     is_downloading: bool = False  # then it can go on alone, and tries to join for as long as that takes
 
@@ -34,13 +35,13 @@ class Link(NamedTuple):
     """What the link layer settled. None is left to the stations' own messages."""
 
     address: str | None = None  # it is on the interface already
-    owner: bool | None = None
+    owner: int | None = None  # as a member number
 
 
 class FormationError(RuntimeError):
     def __init__(self, step: str, reason: str) -> None:
         super().__init__(f"group formation failed at {step}: {reason}")
-        self.step = step
+        self.reason = reason
 
 
 def run(command: list[str], *, step: str) -> str:

@@ -11,13 +11,13 @@
 import contextlib
 import hashlib
 import re
-import threading
 import time
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
-from node_apps.station.formation import registrar, supplicant
+from node_apps.station.formation import supplicant
 from node_apps.station.formation.steps import (
     CHANNEL,
     FREQUENCY_MHZ,
@@ -49,29 +49,15 @@ class _Peer:
     owner: bool
     forming: bool
 
-
-def form(applicant: Applicant, on_step: OnStep) -> Link:
-    step = "start"
-
-    def begin(name: str) -> None:
-        nonlocal step
-        step = name
-        on_step(name)
-
-    try:
-        begin("start")
-        device = _Device(applicant)
-        return (
-            device.persist(lambda: device.enter(begin)) if applicant.is_downloading else device.enter(begin)
-        )
-    except OSError as error:
-        raise FormationError(step, f"wpa_supplicant cannot be reached ({error})") from None
+    @property
+    def member(self) -> int:
+        return -self.rank[1]
 
 
-class _Device:
+class Device:
     def __init__(self, applicant: Applicant) -> None:
         self._applicant, self._interface, self._ssid = applicant, applicant.interface, applicant.ssid
-        self._workdir = applicant.workdir.resolve()
+        self._workdir = applicant.workdir
         self._workdir.mkdir(parents=True, exist_ok=True)
         digest = hashlib.sha256(self._ssid.encode()).hexdigest()
         self._tag, self._pin = digest[:12], _pin(int(digest[12:], 16))
@@ -80,7 +66,7 @@ class _Device:
         name = f"{self._tag}-{applicant.intent}-{applicant.member}"
         settings = {
             "device_name": name,
-            "uuid": registrar.device_uuid(name),
+            "uuid": _uuid(name),
             "device_type": "10-0050F204-5",  # a phone
             "config_methods": "display keypad",
             "p2p_no_group_iface": 1,  # the group runs on this very interface, and so under its shaper
@@ -93,22 +79,43 @@ class _Device:
         supplicant.start(self._interface, settings, self._workdir)
         self._supplicant = supplicant.Supplicant(self._interface)
 
-    def enter(self, begin: OnStep) -> Link:
+    def form(self, begin: OnStep) -> Link:
         """Get into the group, and get an address there."""
-        is_owner = self.connect(begin)
-        begin("dhcp")
-        if is_owner:
-            return Link(address=self._serve(), owner=True)
-        self._has_group = True
-        address = self._lease()
-        threading.Thread(target=self._stay_in_group, daemon=True).start()
-        return Link(address=address, owner=False)
+        if self._applicant.is_downloading:
+            return self._persist(lambda: self._enter(begin))
+        return self._enter(begin)
 
-    def connect(self, begin: OnStep) -> bool:
-        """Get into the group, and tell whether as its owner."""
+    def admit(self) -> NoReturn:
+        """As the owner, give each station that asks a PIN entry of its own, so that many can join at once."""
+        offer = f"IFNAME={self._interface} WPS_PIN"
+        self._supplicant.ask(f"{offer} any {self._pin}")
+        while True:
+            event = " ".join(self._supplicant.event(None))
+            if asker := re.match(rf"P2P-PROV-DISC.* name='({self._tag}-\d+-\d+)'", event):
+                self._supplicant.ask(f"{offer} {_uuid(asker[1])} {self._pin}")
+            elif event.startswith("WPS-REG-SUCCESS"):  # which ends the beacons' offer to enrol: renew it
+                self._supplicant.ask(f"{offer} any {self._pin}")
+
+    def stay_in_group(self) -> NoReturn:
+        """A client that goes out of its owner's range loses the group. It then searches until it is back."""
+        while True:
+            if self._supplicant.event(None)[:1] == [_REMOVED]:
+                self._supplicant.ask("P2P_FLUSH")
+                self._persist(lambda: self._connect(lambda _: None))
+
+    def _enter(self, begin: OnStep) -> Link:
+        owner = self._connect(begin)
+        begin("dhcp")
+        if owner == self._applicant.member:
+            return Link(self._serve_dhcp(), owner)
+        self._has_group = True
+        return Link(self._lease(), owner)
+
+    def _connect(self, begin: OnStep) -> int:
+        """Get into the group, and return its owner's member number."""
         for _ in range(_ATTEMPTS):
             begin("discovery")
-            step, command = self._discover()
+            step, command, partner = self._discover()
             begin(step)
             if self._supplicant.ask(f"{command} freq={FREQUENCY_MHZ}") == "FAIL":
                 outcome = ["a refusal"]
@@ -116,7 +123,7 @@ class _Device:
                 outcome = self._supplicant.wait((_STARTED, *_FAILED), _CONNECT_LIMIT_S) or ["silence"]
             if outcome[0] == _STARTED:
                 self._fix_rate()
-                return outcome[2] == "GO"
+                return self._applicant.member if outcome[2] == "GO" else partner
             self._supplicant.ask("P2P_CANCEL")
             self._supplicant.ask("P2P_FLUSH")
         raise FormationError(step, f"the last of {_ATTEMPTS} attempts ended in {' '.join(outcome)}")
@@ -126,8 +133,7 @@ class _Device:
         rates = ["legacy-2.4", str(self._applicant.phy_mbps), "ht-mcs-2.4"]
         run(["iw", "dev", self._interface, "set", "bitrates", *rates], step="dhcp")
 
-    def _serve(self) -> str:
-        """Take up the owner's duties: addresses, and letting the others in."""
+    def _serve_dhcp(self) -> str:
         address = f"{_SUBNET}.1"
         self._assign(address)
         configuration = self._workdir / f"{self._interface}.udhcpd.conf"
@@ -136,7 +142,6 @@ class _Device:
             "lease_file /dev/null\nauto_time 0\n"
         )
         run(["busybox", "udhcpd", "-a", "1", str(configuration)], step="dhcp")  # -a: a new network is empty
-        registrar.start(self._interface, self._tag, self._pin)
         return address
 
     def _lease(self) -> str:
@@ -150,14 +155,7 @@ class _Device:
         self._assign(lease[1])
         return lease[1]
 
-    def _stay_in_group(self) -> None:
-        """A client that goes out of its owner's range loses the group. It then searches until it is back."""
-        while True:
-            if self._supplicant.event(None)[:1] == [_REMOVED]:
-                self._supplicant.ask("P2P_FLUSH")
-                self.persist(lambda: self.connect(lambda _: None))
-
-    def persist(self, attempt: Callable[[], _Outcome]) -> _Outcome:
+    def _persist(self, attempt: Callable[[], _Outcome]) -> _Outcome:
         """Repeat an attempt until it succeeds. The owner may be out of range, or its WLAN down."""
         while True:
             with contextlib.suppress(FormationError):
@@ -169,11 +167,11 @@ class _Device:
     def _assign(self, address: str) -> None:
         run(["ip", "address", "replace", f"{address}/24", "dev", self._interface], step="dhcp")
 
-    def _discover(self) -> tuple[str, str]:
-        """Search until this station's part is clear; return the next step and its command."""
+    def _discover(self) -> tuple[str, str, int]:
+        """Search until this station's part is clear; return the next step, its command and with whom."""
         members, late = self._applicant.members, self._has_group
         if members == 1 and not late:
-            return "autonomous", "P2P_GROUP_ADD"
+            return "autonomous", "P2P_GROUP_ADD", self._applicant.member
         if self._supplicant.ask("P2P_FIND type=social") != "OK":
             raise FormationError("discovery", f"wpa_supplicant cannot search on {self._interface}")
         began_s = time.monotonic()
@@ -184,16 +182,16 @@ class _Device:
             for peer in peers:
                 connect = f"P2P_CONNECT {peer.address} {self._pin} keypad"
                 if peer.owner and not peer.forming:
-                    return "join", f"{connect} join"
+                    return "join", f"{connect} join", peer.member
                 if event[:2] == ["P2P-GO-NEG-REQUEST", peer.address] and peer.rank > self._rank:
                     # Equal intents would be settled by a coin, and two of 15 not at all.
                     intent = min(self._rank[0], max(peer.rank[0] - 1, 0))
-                    return "negotiation", f"{connect} go_intent={intent}"
+                    return "negotiation", f"{connect} go_intent={intent}", peer.member
             ready = len(peers) >= members - 1 or waited_s > _PATIENCE_S
             ranks_first = peers and self._rank > peers[0].rank
             if ready and ranks_first and not late and not any(peer.owner for peer in peers):
                 connect = f"P2P_CONNECT {peers[0].address} {self._pin} display"
-                return "negotiation", f"{connect} go_intent={max(self._rank[0], 1)}"
+                return "negotiation", f"{connect} go_intent={max(self._rank[0], 1)}", peers[0].member
         raise FormationError(
             "discovery",
             f"heard {len(peers)} other stations of {self._ssid!r} and no owner in {_DISCOVERY_LIMIT_S:.0f} s",
@@ -209,6 +207,10 @@ class _Device:
                 rank = (int(name[1]), -int(name[2]))
                 peers.append(_Peer(rank, address, owner=bool(bits & _OWNER), forming=bool(bits & _FORMING)))
         return sorted(peers, reverse=True)
+
+
+def _uuid(device_name: str) -> uuid.UUID:
+    return uuid.uuid5(uuid.NAMESPACE_OID, device_name)
 
 
 def _pin(number: int) -> str:

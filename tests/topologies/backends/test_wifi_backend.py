@@ -117,14 +117,14 @@ def test_failures_are_noticed_and_survived(run, group, lines):
     assert all(failure.noticed_after_s < 1 for failure in result.failures)
 
 
-def test_a_wifi_direct_group_admits_latecomers_and_pays_for_its_relay_after_its_owner_is_killed(tmp_path):
+@pytest.mark.parametrize("killed_at", ["0.5s", "15s"], ids=["before the group forms", "after"])
+def test_a_killed_wifi_direct_owner_admits_latecomers_and_pays_for_its_relay(tmp_path, killed_at):
     stations = [
         {"name": f"s{n}", "wwan": "0.5Mbit/s", "wlan": "20Mbit/s", "intent": 1 if n else 15} for n in range(4)
     ]
     settings = {"scheduler": "adaptive", "group": "p2p", "content.size": "3MB", "stations": stations}
-    # Discovery takes a random time, and the group must have formed before the kill.
     scenario = api.load_scenario(
-        None, {**settings, "events": events("15s kill s0", "15.5s join s2", "21.5s join s3")}
+        None, {**settings, "events": events(f"{killed_at} kill s0", "15.5s join s2", "21.5s join s3")}
     )
     result = api.run(scenario, tmp_path, time="virtual")
     assert result.valid and result.download_time_s.emulated < 32  # alone, s3 would end at 69.5 s

@@ -1,5 +1,6 @@
 """Names the main cause of a group's delay beyond the model, from its events."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
@@ -24,6 +25,7 @@ _ACTIONS = {
     "join": "joined",
     "cproxy-kill": "the CProxy stopped",
 }
+_NOT_FORMED = "nothing could be shared until the group had formed"
 _RECOVERIES = ("wwan-up", "wlan-up", "in-range", "resume")
 _ARRIVALS = ("join", "in-range")
 _TOGETHER_S = 2.0  # events of one kind that lie so close are named together
@@ -118,6 +120,8 @@ class _Causes:
         return f"the {radio.upper()} of {name} delivered {ratios[name, radio]:.0%} of its rate", part_s
 
     def failures(self, part_s: float) -> tuple[str, float]:
+        if late := self._formation_past_the_model(part_s):
+            return late
         if event := self._main_event():
             return event, part_s
         if notice := self._record.first("noticed", ssid=self._group.ssid):
@@ -133,6 +137,8 @@ class _Causes:
         sent_bytes = sum(
             span.size_bytes for name in group.stations for span in self._record.spans(name, "wlan_tx")
         )
+        if late := self._formation_past_the_model(part_s):
+            return late
         if event := self._main_event():
             return event, part_s
         if late := self._late_formation(part_s):
@@ -156,6 +162,13 @@ class _Causes:
             f"and {last} downloaded {format_size(fetched[last], 3)}"
         ), part_s
 
+    def _formation_past_the_model(self, part_s: float) -> tuple[str, float] | None:
+        """If the group formed long after the model had ended, that delay came whatever else happened."""
+        time_s = self._group.download_time_s
+        late_s = self._group.setup.formation_s - (time_s.corrected or time_s.model or math.inf)
+        is_main = self._scenario.streams and self._scenario.starts_at_once and late_s > part_s / 2
+        return (_NOT_FORMED, min(part_s, late_s)) if is_main else None
+
     def _late_formation(self, part_s: float) -> tuple[str, float] | None:
         """If the download began before the group had formed, and that explains the part."""
         if not self._scenario.streams or not self._scenario.starts_at_once:
@@ -169,7 +182,7 @@ class _Causes:
                 part_s, last_s
             )
         if formation_s > part_s / 2:
-            return "nothing could be shared until the group had formed", min(part_s, formation_s)
+            return _NOT_FORMED, min(part_s, formation_s)
         return None
 
     def _tcp_trouble(self) -> str | None:

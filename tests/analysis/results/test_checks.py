@@ -9,6 +9,9 @@ import pytest
 
 from analysis.results import air, summary
 from analysis.results.assemble import analyse
+from analysis.results.causes import main_cause
+from analysis.results.critical_path import PARTS
+from analysis.results.evidence import Evidence
 from analysis.results.invariants import violations
 from analysis.results.record import Record
 from testbed import api
@@ -301,6 +304,16 @@ def test_the_formation_delays_only_a_policy_that_begins_at_once(spoil):
     for name, is_blamed in (("microcast", True), ("stream", False)):
         result = spoil(change=late_by(0.8), more=[*load(), long_before], scheduler=name)
         assert any("until the group had formed" in warning for warning in result.warnings) == is_blamed
+
+
+@pytest.mark.parametrize(("formation_s", "cause"), [(5, "until the group had formed"), (1, "sta2 paused")])
+def test_an_event_is_not_blamed_for_a_late_formation(spoil, tmp_path, formation_s, cause):
+    formed_s = Record(STORED, RESULT.scenario).first("formed")["t_s"]
+    joining = {"t_s": formed_s - formation_s, "event": "joining", "ssid": RESULT.groups[0].ssid}
+    more = [*load(), joining, applied(0.1, "pause", "sta2")]
+    result = spoil(change=late_by(0.8), more=more, scheduler="microcast")
+    evidence = Evidence(Record(tmp_path, result.scenario), link_curves(result.scenario), result.clock_s)
+    assert cause in main_cause(evidence, result.groups[0], dict.fromkeys(PARTS, 0.0) | {"failures": 3.0})[0]
 
 
 def test_a_result_from_before_virtual_time_is_in_real_time():

@@ -25,7 +25,6 @@ _ACTIONS = {
     "join": "joined",
     "cproxy-kill": "the CProxy stopped",
 }
-_NOT_FORMED = "nothing could be shared until the group had formed"
 _RECOVERIES = ("wwan-up", "wlan-up", "in-range", "resume")
 _ARRIVALS = ("join", "in-range")
 _TOGETHER_S = 2.0  # events of one kind that lie so close are named together
@@ -67,6 +66,7 @@ class _Causes:
         self._evidence, self._record, self._group = evidence, evidence.record, group
         self._scenario = evidence.record.scenario
         self._members = [station for station in self._scenario.stations if station.name in group.stations]
+        self._forms_in_download = self._scenario.streams and self._scenario.starts_at_once
         self._end_s = group.start_s + (group.download_time_s.emulated or 0)
 
     def slow_start(self, part_s: float) -> tuple[str, float]:
@@ -120,10 +120,8 @@ class _Causes:
         return f"the {radio.upper()} of {name} delivered {ratios[name, radio]:.0%} of its rate", part_s
 
     def failures(self, part_s: float) -> tuple[str, float]:
-        if late := self._formation_past_the_model(part_s):
-            return late
-        if event := self._main_event():
-            return event, part_s
+        if cause := self._formation_or_event(part_s):
+            return cause
         if notice := self._record.first("noticed", ssid=self._group.ssid):
             at_s = notice["t_s"] - self._evidence.clock_s
             return (
@@ -137,10 +135,8 @@ class _Causes:
         sent_bytes = sum(
             span.size_bytes for name in group.stations for span in self._record.spans(name, "wlan_tx")
         )
-        if late := self._formation_past_the_model(part_s):
-            return late
-        if event := self._main_event():
-            return event, part_s
+        if cause := self._formation_or_event(part_s):
+            return cause
         if late := self._late_formation(part_s):
             return late
         if any(station.wlan_loss > _NOTABLE for station in self._members):
@@ -162,16 +158,16 @@ class _Causes:
             f"and {last} downloaded {format_size(fetched[last], 3)}"
         ), part_s
 
-    def _formation_past_the_model(self, part_s: float) -> tuple[str, float] | None:
+    def _formation_or_event(self, part_s: float) -> tuple[str, float] | None:
         """If the group formed long after the model had ended, that delay came whatever else happened."""
         time_s = self._group.download_time_s
-        late_s = self._group.setup.formation_s - (time_s.corrected or time_s.model or math.inf)
-        is_main = self._scenario.streams and self._scenario.starts_at_once and late_s > part_s / 2
-        return (_NOT_FORMED, min(part_s, late_s)) if is_main else None
+        if late := self._not_formed(part_s, after_s=time_s.corrected or time_s.model or math.inf):
+            return late
+        return (event, part_s) if (event := self._main_event()) else None
 
     def _late_formation(self, part_s: float) -> tuple[str, float] | None:
         """If the download began before the group had formed, and that explains the part."""
-        if not self._scenario.streams or not self._scenario.starts_at_once:
+        if not self._forms_in_download:
             return None
         start_s, formation_s = self._evidence.clock_s + self._group.start_s, self._group.setup.formation_s
         joined = [
@@ -181,8 +177,13 @@ class _Causes:
             return f"{joined[-1]['station']} got into the group only after {last_s:.1f} s", min(
                 part_s, last_s
             )
-        if formation_s > part_s / 2:
-            return _NOT_FORMED, min(part_s, formation_s)
+        return self._not_formed(part_s, after_s=0.0)
+
+    def _not_formed(self, part_s: float, *, after_s: float) -> tuple[str, float] | None:
+        """If the formation went on for most of the part, counted from that time."""
+        late_s = self._group.setup.formation_s - after_s
+        if self._forms_in_download and late_s > part_s / 2:
+            return "nothing could be shared until the group had formed", min(part_s, late_s)
         return None
 
     def _tcp_trouble(self) -> str | None:

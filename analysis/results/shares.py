@@ -13,7 +13,7 @@ _SHARING: tuple[Correction, ...] = ("relay", "cell", "air", "movement")
 def available(record: Record, curves: Mapping[str, Links], clock_s: float) -> dict[str, Links]:
     """Like `curves`, which have each link's rate while it is the only one in use."""
     scenario = record.scenario
-    owners = {event["station"] for event in record.owners() if scenario.group == "p2p"}
+    owners = [event["station"] for event in record.owners() if scenario.group == "p2p"]
     owner_of = {
         name: owner for owner in owners for group in scenario.groups if owner in group for name in group
     }

@@ -8,6 +8,7 @@ from statistics import median
 
 from analysis import model
 from benchmarks._runs import Run, emulate, scenario, section, table, valid, verdict
+from topologies.readers.options import Options
 from topologies.readers.traces import read_trace
 from topologies.scenario.curves import link_curves
 
@@ -78,7 +79,7 @@ def ghent_draw(logs: Sequence[Path], seed: int) -> dict[str, object]:
     rng = random.Random(seed)
     settings: dict[str, object] = {"seed": seed, "content.size": _GHENT_SIZE}
     for index, log in enumerate(rng.sample(logs, 5)):
-        offset_s = rng.uniform(0, sum(read_trace(log).durations_s))
+        offset_s = rng.uniform(0, read_trace(log, Options()).duration_s)
         settings |= {
             f"stations.{index}.wwan_trace": str(log),
             f"stations.{index}.wwan_trace_offset": f"{offset_s:.1f}s",

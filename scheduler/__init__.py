@@ -18,12 +18,13 @@ teams.py         who can share with whom
 lots.py          the direct bound in mid-download and on shared links; it alone needs SciPy
 """
 
-from scheduler._algorithms import POLICIES, SCHEDULERS, check_scheduler, schedule, streaming_bound
+from scheduler._algorithms import MAX_STAGES, POLICIES, SCHEDULERS, check_scheduler, schedule, streaming_bound
 from scheduler._direct import DirectBound, direct_bound
 from scheduler._front import Corner, front
 from scheduler._model import Chunk, Cost, Power, SchedulerError, Station, apportion, evaluate, solo_cost
 
 __all__ = [
+    "MAX_STAGES",
     "POLICIES",
     "SCHEDULERS",
     "Chunk",

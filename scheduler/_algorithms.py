@@ -74,6 +74,7 @@ _PLANNERS = {"lsso": _lsso, "exact": _exact, "ecs": _ecs, "wcs-t": _wcs_t, "wcs-
 # These have no sharing order. Each is a file in controller/policies, and decides while the download runs.
 POLICIES = ("stream", "solo", "adaptive", "microcast")
 SCHEDULERS = (*_PLANNERS, *POLICIES)
+MAX_STAGES = 64  # in which one content is scheduled
 
 
 def check_scheduler(name: str) -> None:

@@ -17,14 +17,12 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, Literal
 
-from analysis.results.assemble import analyse
-from analysis.results.record import Record
 from analysis.results.schema import Result
 from testbed.guests import GUEST, buffer
 from testbed.guests.guest import Job
 from testbed.host import doctor, environment
 from testbed.run import folder as folders
-from testbed.run import launch, place
+from testbed.run import inputs, launch, place
 from topologies import addresses
 from topologies.backends import hosts, wifi_support
 from topologies.errors import InputError
@@ -118,7 +116,8 @@ def download(net: Any, scenario: Scenario, out: str | Path | None = None) -> Res
         folders.check_space(folder, scenario, keep_files=False, in_guest=bool(GUEST))
         if GUEST:
             place.check_memory(scenario.copies_bytes, remedy="choose a smaller content, or real time")
-        (folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
+        saved = inputs.save(scenario, folder)
+        folders.write_input(folder / "scenario.json", saved.model_dump_json(indent=1))
         _sandbox.nets += (net,)
         with buffer.in_memory(folder / "events") if GUEST else contextlib.nullcontext():
             experiment = Experiment(scenario, curves, network, folder)
@@ -129,10 +128,7 @@ def download(net: Any, scenario: Scenario, out: str | Path | None = None) -> Res
             finally:
                 experiment.processes.stop_all()
                 network.detach()
-        result = analyse(Record(folder, scenario), curves)
-        result.environment.update(_sandbox.host_facts)
-        folders.write_result(folder, result.model_dump_json(indent=1))
-        launch.write_report(folder, curves)
+        result = launch.conclude(folder, scenario, saved, _sandbox.host_facts)
     print(f"Saved in {folder}", file=sys.stderr)
     return result
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import hashlib
 import os
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 
 _PIECE_BYTES = 1 << 18
 _CLOSE_ON_EXEC = 1
+_QUICK_BYTES = 10**6
 
 
 def in_memory(name: str) -> int:
@@ -20,6 +22,14 @@ def in_memory(name: str) -> int:
 
 
 def sha256(path: Path) -> str:
+    """A large file is read again only when it has changed. A small one may change within the clock's tick."""
+    status = path.stat()
+    version = status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
+    return (_sha256 if status.st_size > _QUICK_BYTES else _sha256.__wrapped__)(path, version)
+
+
+@functools.lru_cache(maxsize=256)
+def _sha256(path: Path, _version: object) -> str:
     digest, piece = hashlib.sha256(), bytearray(_PIECE_BYTES)  # one buffer: fresh pages are dear in a guest
     with path.open("rb") as file:
         while size_bytes := file.readinto(piece):

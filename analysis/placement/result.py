@@ -25,18 +25,16 @@ class Decision:
     curve: list[Division]
     chosen: Division
     chosen_by: str  # "model", "case" or "placer"
-    placer: str | None = None
 
 
-def decide(model: Model, placed: tuple[str, Stock] | None = None) -> Decision:
-    """`placed` is a placer's name, and its answer."""
+def decide(model: Model, stock: Stock | None = None) -> Decision:
+    """`stock` is the answer of the case's placer, if it has one."""
     curve = model.curve()
-    if placed:
-        name, stock = placed
+    if stock:
         size_bytes, cells = model.case.catalogue.size_bytes, model.demand.cells
         edge_bytes = size_bytes * sum(stock.rooms[cell] for cell in cells) // len(cells)
         chosen = Division(edge_bytes, size_bytes * stock.rooms[CORE], stock, model.forecast(stock))
-        return Decision(model, curve, chosen, "placer", name)
+        return Decision(model, curve, chosen, "placer")
     if model.case.storage.is_fixed:
         return Decision(model, curve, model.as_fixed(), "case")
     return Decision(model, curve, best(curve), "model")
@@ -58,7 +56,7 @@ def assemble(decision: Decision, measured: Measured | None = None, *, code_versi
         "storage_bytes": {"edge": chosen.edge_bytes, "core": chosen.core_bytes},
         "budget_bytes": model.budget_bytes,
         "chosen_by": decision.chosen_by,
-        "placer": decision.placer,
+        "placer": case.placer,
         "model_kind": case.model_kind,
         "requests": demand.count,
         "contents": len(demand.contents),

@@ -15,6 +15,7 @@ from analysis.results.schema import Group, Result, load_result
 from topologies.errors import InputError
 from topologies.links.curve import Links, Radio, RateCurve
 from topologies.scenario.curves import link_curves
+from topologies.scenario.paths import changed_copies
 
 FAILURE_FILE = "failure.txt"  # in which `compare` leaves a run's error
 
@@ -124,9 +125,9 @@ def failed_runs(paths: Iterable[Path]) -> dict[str, str]:
 
 
 def scenario_curves(result: Result) -> dict[str, Links] | None:
-    """The scenario's rates; None if the run has left its trace files behind."""
+    """The scenario's rates; None if the files that they come from are gone, or have changed."""
     try:
-        return link_curves(result.scenario)
+        return None if changed_copies(result.scenario) else link_curves(result.scenario)
     except InputError:
         return None
 

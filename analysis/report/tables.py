@@ -17,6 +17,7 @@ from analysis.report.saved import Run
 from analysis.results.energy import RADIO_STATES
 from analysis.results.schema import Chunk, Figure, FromRequest, Result
 from topologies.readers.units import format_size, rounded
+from topologies.scenario.paths import COPIES, with_paths
 
 
 class _Unit(NamedTuple):
@@ -144,9 +145,11 @@ def means(runs: Sequence[Run]) -> Table:
     """Over the valid runs of each scenario that was repeated, whatever their seeds."""
     alike = defaultdict(list)
     for run in runs:
-        alike[
-            run.result.environment.get("code_version"), run.result.scenario.model_dump_json(exclude={"seed"})
-        ].append(run)
+        # Each run has its own copies. What follows their folder names the file and its hash.
+        scenario = with_paths(run.result.scenario, lambda _, path: path.rpartition(f"/{COPIES}/")[2])
+        alike[run.result.environment.get("code_version"), scenario.model_dump_json(exclude={"seed"})].append(
+            run
+        )
     return Table.of([_mean(repeats) for repeats in alike.values() if len(repeats) > 1])
 
 

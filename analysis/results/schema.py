@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from topologies.errors import InputError
 from topologies.scenario.loading import RESULT_FORMAT
+from topologies.scenario.paths import anchored
 from topologies.scenario.schema import Scenario
 
 
@@ -220,4 +221,4 @@ def load_result(path: str | Path) -> Result:
         ) from None
     if result.format > RESULT_FORMAT:
         raise InputError(f"{file}: format {result.format} is newer than this release; upgrade cproxy-testbed")
-    return result
+    return result.model_copy(update={"scenario": anchored(result.scenario, file.parent)})

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from topologies.errors import InputError
+from topologies.readers import options as reading
 
 ScenarioArgument = Annotated[
     str | None,
@@ -29,6 +30,17 @@ Settings = Annotated[
 ALPHA = typer.Option(help="The weight of time (1) against energy (0).")
 Stations = Annotated[int | None, typer.Option(help="Draw this many stations, as in the paper.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+# For a table that is ambiguous.
+TimeColumn = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The column of a table's times: its name, or its number from 1."),
+]
+TimeUnit = Annotated[reading.TimeUnit | None, typer.Option(help="The unit of a table's times.")]
+DateOrder = Annotated[reading.DateOrder | None, typer.Option(help="How to read a date such as 1/2/2030.")]
+Decimal = Annotated[
+    reading.DecimalMark | None,
+    typer.Option(metavar="point|comma", help="The decimal mark of a table's numbers."),
+]
 
 _Command = Callable[..., None]
 # A flag overrides the scenario's key of its own name, but for these.

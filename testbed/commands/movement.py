@@ -11,10 +11,10 @@ import typer
 
 from testbed.commands import _options as options
 from testbed.commands import _plot
+from topologies.readers.options import Options
 
 if TYPE_CHECKING:
-    from topologies.links.movement import Track
-    from topologies.readers.movements import Movement
+    from topologies.links.movement import Movement, Track
 
 _NODES_LISTED = 10
 _NAME_CHARACTERS = 40
@@ -25,6 +25,7 @@ def command(
         Path,
         typer.Argument(help="An ns-2, BonnMotion, SUMO fcd, GPX or Mininet-WiFi replay file, or its gzip."),
     ],
+    decimal: options.Decimal = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the paths into this .png, .pdf or .svg.")] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -32,7 +33,7 @@ def command(
     from topologies.readers.movements import read_movement
 
     _plot.check_name(plot)
-    movement = read_movement(file)
+    movement = read_movement(file, Options(decimal))
     print(_json(movement) if as_json else _text(movement))
     for note in movement.notes:
         print(f"note: {note}", file=sys.stderr)

@@ -30,6 +30,10 @@ def command(
     vm: options.Vm = False,
     seed: Annotated[int | None, typer.Option(help="The seed of the requests, and of the case drawn.")] = None,
     settings: options.Settings = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Save the result, its picture and a report. --emulate always does."),
@@ -43,10 +47,14 @@ def command(
     from analysis.placement.result import assemble, decide
     from topologies.placement.loading import load_case
 
-    overrides = options.given(backend=backend, time=time, seed=seed) | options.parse_settings(settings)
+    reading = options.given(
+        time_column=time_column, time_unit=time_unit, date_order=date_order, decimal=decimal
+    )
+    overrides = options.given(backend=backend, time=time, seed=seed, placer=placer)
+    overrides |= {f"demand.{key}": value for key, value in reading.items()} | options.parse_settings(settings)
     with contextlib.redirect_stdout(sys.stderr):  # a user's own code may print
         model = Model(*load_case(file, overrides))
-        decision = decide(model, (placer, placers.run(placer, model)) if placer else None)
+        decision = decide(model, placers.run(model.case.placer, model) if model.case.placer else None)
     if emulate or out:
         from testbed.placement import launch
         from testbed.run import folder

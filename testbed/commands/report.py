@@ -76,6 +76,6 @@ def _describe(run: "Run") -> str:
     result = run.result
     size = format_size(result.groups[0].content.bytes, 3)
     return (
-        f"{size} to {len(result.stations)} stations, scheduler {result.scenario.scheduler}, "
+        f"{size} to {len(result.stations)} stations, scheduler {result.scheduler}, "
         f"backend {result.backend}, {result.time} time"
     )

@@ -1,6 +1,7 @@
 """`cproxy run`: one emulated download, beside its model."""
 
 import contextlib
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,7 @@ def command(
     keep_files: Annotated[bool, typer.Option("--keep-files", help="Keep each station's copy.")] = False,
     pcap: Annotated[bool, typer.Option("--pcap", help="Record OpenFlow and both radios.")] = False,
     cli: Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the live testbed.")] = False,
+    copies: Annotated[Path | None, typer.Option(hidden=True)] = None,  # a sweep's folder of input files
 ) -> None:
     """Emulate a collaborative download, and compare it with the model."""
     from analysis.results import summary
@@ -38,6 +40,7 @@ def command(
                 cli=cli,
                 quiet=False,
                 on_start=show,
+                copies=copies,
             )
     except launch.NoDownload:
         print(f"No download was started, so there is no result; the logs are in {out}")

@@ -65,6 +65,7 @@ def command(
     seed: Annotated[
         int | None, typer.Option(min=0, help="The seed of the draw and of random orders.")
     ] = None,
+    decimal: options.Decimal = None,
     front: Annotated[bool, typer.Option("--front", help="Also list the time-energy front.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the front into this .png, .pdf or .svg.")] = None,
     as_json: options.Json = False,
@@ -77,7 +78,7 @@ def command(
         source, _, function = scheduler.rpartition(":")
         scheduler = f"{_as_on_disk(source)}:{function}"
     with contextlib.redirect_stdout(sys.stderr):  # what a user's scheduler prints is not the result
-        job = _load(file, stations, options.given(scheduler=scheduler, alpha=alpha, seed=seed))
+        job = _load(file, stations, options.given(scheduler=scheduler, alpha=alpha, seed=seed), decimal)
         if size_bytes:
             job = replace(job, size_bytes=size_bytes)
         answer = _solve(job)
@@ -104,7 +105,7 @@ def _size_bytes(size: str) -> int:
     return size_bytes
 
 
-def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
+def _load(file: str | None, count: int | None, flags: dict[str, Any], decimal: options.Decimal) -> _Job:
     if file is None:
         from topologies.links.channels import draw_group
 
@@ -113,11 +114,11 @@ def _load(file: str | None, count: int | None, flags: dict[str, Any]) -> _Job:
         return _Job(draw_group(count, flags.get("seed", _Job.seed)), **flags)
     if _is_scenario(file):
         return _from_scenario(file, flags if count is None else {**flags, "draw.stations": count})
-    from topologies.readers.station_table import read_stations
+    from topologies.station_table import read_stations
 
     if count is not None:
         raise InputError(f"--stations would replace the stations of {file}; give one of the two")
-    return _Job(read_stations(file), **flags)
+    return _Job(read_stations(file, decimal=decimal), **flags)
 
 
 def _is_scenario(file: str) -> bool:

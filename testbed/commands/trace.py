@@ -2,7 +2,6 @@
 
 import json
 import sys
-from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,9 +9,10 @@ import typer
 
 from testbed.commands import _options as options
 from testbed.commands import _plot
+from topologies.readers.options import Gaps, Options
 
 if TYPE_CHECKING:
-    from topologies.readers.traces import Trace
+    from topologies.links.replay import Trace
 
 _OUTAGES_LISTED = 10
 
@@ -28,6 +28,14 @@ def command(
     column: Annotated[
         str | None, typer.Option(help="The column of a table's rates: its name, or its number from 1.")
     ] = None,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    gaps: Annotated[
+        Gaps | None,
+        typer.Option(help="Skip a long gap between two rows as a pause, or hold the rate through it."),
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the trace into this .png, .pdf or .svg.")] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -35,7 +43,9 @@ def command(
     from topologies.readers.traces import read_trace
 
     _plot.check_name(plot)
-    trace = read_trace(file, unit=unit, column=column)
+    trace = read_trace(
+        file, Options(decimal, time_column, time_unit, date_order, column=column, unit=unit, gaps=gaps)
+    )
     print(_json(trace) if as_json else _text(trace))
     for note in trace.notes:
         print(f"note: {note}", file=sys.stderr)
@@ -48,8 +58,8 @@ def _json(trace: "Trace") -> str:
         "format": trace.format,
         "duration_s": trace.duration_s,
         "mean_mbps": round(trace.mean_bps / 1e6, 9),
-        "min_mbps": round(min(trace.rates_bps) / 1e6, 9),
-        "max_mbps": round(max(trace.rates_bps) / 1e6, 9),
+        "min_mbps": round(trace.rates_bps.min() / 1e6, 9),
+        "max_mbps": round(trace.rates_bps.max() / 1e6, 9),
         "outages": [{"start_s": round(at, 6), "duration_s": round(span, 6)} for at, span in trace.outages],
         "notes": trace.notes,
     }
@@ -62,7 +72,7 @@ def _text(trace: "Trace") -> str:
         f"format    {trace.format}",
         f"duration  {trace.duration_s:.1f} s",
         f"mean      {trace.mean_bps / 1e6:.3f} Mbit/s",
-        f"range     {min(trace.rates_bps) / 1e6:.3f} to {max(trace.rates_bps) / 1e6:.3f} Mbit/s",
+        f"range     {trace.rates_bps.min() / 1e6:.3f} to {trace.rates_bps.max() / 1e6:.3f} Mbit/s",
         f"outages   {len(trace.outages)}, {down_s:.1f} s in all" if trace.outages else "outages   none",
         *(f"          {span:.1f} s from {at:.1f} s" for at, span in trace.outages[:_OUTAGES_LISTED]),
     ]
@@ -72,12 +82,13 @@ def _text(trace: "Trace") -> str:
 
 
 def _draw(trace: "Trace", title: str, path: Path) -> None:
+    import numpy as np
+
     from analysis import figures
 
     fig, ax = figures.subplots()
-    rates_mbps = [rate_bps / 1e6 for rate_bps in trace.rates_bps]
-    edges_s = [0, *accumulate(trace.durations_s)]
-    ax.plot(edges_s, [rates_mbps[0], *rates_mbps], drawstyle="steps-pre", lw=0.8)
+    rates_mbps, edges_s = trace.rates_bps / 1e6, np.append(0, trace.durations_s.cumsum())
+    ax.plot(edges_s, np.append(rates_mbps[0], rates_mbps), drawstyle="steps-pre", lw=0.8)
     mean_mbps = trace.mean_bps / 1e6
     ax.axhline(mean_mbps, color="black", linestyle="--", lw=0.8, label=f"mean, {mean_mbps:.3g} Mbit/s")
     if trace.outages:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import scheduler
 from testbed.host import environment
+from testbed.run import inputs
 from testbed.run.inside import as_first_process
 from topologies.backends import wifi_support
 from topologies.placement import script
@@ -15,7 +16,7 @@ from topologies.placement.schema import Case
 
 def _run(folder: Path, _wishes: list[str]) -> None:
     users_variables = environment.take_users()
-    case = Case.model_validate_json((folder / "scenario.json").read_bytes())
+    case = inputs.receive(Case, folder)
     if case.backend == "wifi":
         wifi_support.adopt()  # before anything imports Mininet
     from testbed.placement.playing import Player

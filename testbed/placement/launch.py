@@ -14,7 +14,7 @@ from analysis.placement.scripting import write_script
 from protocol.events import EventReader
 from testbed import version
 from testbed.run import folder as folders
-from testbed.run import following, place
+from testbed.run import following, inputs, place
 from testbed.run.launch import check_settings
 from topologies.errors import InputError
 from topologies.placement import script as scripts
@@ -33,7 +33,7 @@ def save(decision: Decision, folder: Path) -> Result:
     """The model alone."""
     result = assemble(decision, code_version=version.code_version())
     with folders.claim(folder, also=_FILES), following.naming_a_full_disk(folder):
-        _write(result, folder)
+        _write(result, inputs.save(decision.model.case, folder), folder)
     return result
 
 
@@ -52,16 +52,23 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
     with folders.claim(folder, also=_FILES), following.naming_a_full_disk(folder):
         _check_space(folder, events_bytes + (0 if where.guest else stored_bytes + phones.copies_bytes))
         folders.make_room_for_records(folder)
-        folders.write_input(folder / "scenario.json", case.model_dump_json(indent=1))
         folders.write_input(folder / scripts.FILE, script.model_dump_json())
         print(where, file=sys.stderr)
         command = where.command("testbed.placement.inside", folder, [], memory_bytes=memory_bytes)
-        following.follow(command, folder, _Progress(folder, len(script.requests)).show)
+        with inputs.handed_to_run(case, folder) as saved:
+            following.follow(command, folder, _Progress(folder, len(script.requests)).show)
         measured = Measured(folder, case, script)
         result = assemble(decision, measured, code_version=code_version)
         result["emulation"] = emulation.describe(measured, model_s=result["download_time_s"]["replayed"])
         page.write_requests(folder, model.demand, measured)
-        _write(result, folder, replay.film(measured))
+        if faults := inputs.changed_code(case, saved):
+            result["emulation"] |= {"valid": False, "warnings": faults + result["emulation"]["warnings"]}
+        _write(
+            result,
+            saved.model_copy(update={"backend": model.case.backend, "time": model.case.time}),
+            folder,
+            replay.film(measured),
+        )
     return result
 
 
@@ -80,7 +87,8 @@ def _check_space(folder: Path, needed_bytes: int) -> None:
         )
 
 
-def _write(result: Result, folder: Path, film: dict[str, Any] | None = None) -> None:
+def _write(result: Result, saved: Case, folder: Path, film: dict[str, Any] | None = None) -> None:
+    result |= {"scenario": saved.model_dump(mode="json"), "placer": saved.placer}
     page.write(result, folder, film)
     folders.write_result(folder, json.dumps(result, indent=1), RESULT)
 

@@ -1,6 +1,5 @@
 """Builds a case's cells, and starts the programs in them."""
 
-import dataclasses
 import selectors
 import time
 from collections.abc import Callable
@@ -89,9 +88,8 @@ class Region:
         """Return the hosts of those that speak HTTP."""
         script, group = self.script, self.case.one_group
         chains = [list(map(script.address_of, script.chain(cell))) for cell in script.cells]
-        settings = dataclasses.replace(
-            cproxy_settings(group), caches=chains, watch_caches=True, prefetch=False, expected={}
-        )
+        changes = {"caches": chains, "watch_caches": True, "prefetch": False, "expected": {}}
+        settings = cproxy_settings(group).model_copy(update=changes)
         self._programs.start_cproxy(settings)
         ids = [TRIAL, *map(content_id, script.contents)]
         self._programs.start_cserver({name: (name, group.content) for name in ids})

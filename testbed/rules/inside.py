@@ -4,17 +4,18 @@ from pathlib import Path
 
 from testbed.host import environment
 from testbed.rules.trials import Trials
+from testbed.run import inputs
 from testbed.run.experiment import Experiment
 from testbed.run.inside import as_first_process
 from topologies.backends import ovs
 from topologies.backends.choice import network_for
 from topologies.scenario.curves import link_curves
-from topologies.scenario.loading import load_scenario
+from topologies.scenario.schema import Scenario
 
 
 def _check(folder: Path, wishes: list[str]) -> None:
     users_variables = environment.take_users()
-    scenario = load_scenario(folder / "scenario.json")
+    scenario = inputs.receive(Scenario, folder)
     network = network_for(scenario, logs=folder / "logs")
     experiment = Experiment(scenario, link_curves(scenario), network, folder)
     experiment.processes.variables["cproxy"] = users_variables

@@ -6,7 +6,7 @@ from typing import Any
 
 from protocol.events import EventReader
 from testbed.run import folder as folders
-from testbed.run import following, place
+from testbed.run import following, inputs, place
 from testbed.run.launch import check_settings
 from topologies.scenario.schema import Scenario
 
@@ -19,10 +19,10 @@ def check(scenario: Scenario, out: Path, *, vm: bool) -> dict[str, Any]:
     scenario = where.settle(scenario)
     with folders.claim(folder), following.naming_a_full_disk(folder):
         folders.make_room_for_records(folder)
-        folders.write_input(folder / "scenario.json", scenario.model_dump_json(indent=1))
         memory_bytes = place.guest_memory_bytes(scenario)
         command = where.command("testbed.rules.inside", folder, [], memory_bytes=memory_bytes)
-        following.follow(command, folder, lambda: None)
+        with inputs.handed_to_run(scenario, folder):
+            following.follow(command, folder, lambda: None)
         events = EventReader(folder / "events").read_new()
         trials = [
             {"claim": event["claim"], "works": not event["fault"], "fault": event["fault"]}

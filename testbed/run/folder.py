@@ -16,7 +16,10 @@ from testbed.host.locks import try_lock
 from testbed.run import capture, confine, handed_in
 from topologies.errors import InputError
 from topologies.readers.units import format_size
+from topologies.scenario.paths import COPIES
 from topologies.scenario.schema import Scenario
+
+PLAYED, PARSED = ".played.json", ".parsed.npz"  # for the run's own process, while it lives
 
 _MARK = ".unfinished"  # locked while a run writes here, and left behind by one that does not end well
 _OURS = (
@@ -29,7 +32,9 @@ _OURS = (
     "report",
     "report.html",
     "timeline.png",
-    "result.tmp",
+    COPIES,
+    PLAYED,
+    PARSED,
 )
 _RESULTS = ("result.json", "placement.json", "check.json")
 _RECORD_BYTES = 8 * 10**6  # room for events, logs and pictures
@@ -117,7 +122,7 @@ def claim(folder: Path, *, also: Sequence[str] = ()) -> Iterator[None]:
     """Hold the folder for one run, which may `also` write these. An unfinished one's files are removed."""
     make(folder)
     ours = [*_OURS, *also]
-    written = [*ours, *_RESULTS, _MARK]
+    written = [*ours, *_RESULTS, *map(draft_name, _RESULTS), _MARK]
     confine.refuse_links(folder, written)
     if any((folder / name).exists() for name in _RESULTS):
         raise InputError(f"{folder} holds an earlier run; choose another --out, or remove that one")
@@ -129,7 +134,8 @@ def claim(folder: Path, *, also: Sequence[str] = ()) -> Iterator[None]:
         handed_over(folder, written),
     ):
         for name in ours:
-            _remove(folder / name)
+            if name != COPIES:  # a run that failed may be repeated from its own folder
+                _remove(folder / name)
         yield
         (folder / _MARK).unlink()
 
@@ -153,13 +159,37 @@ def _remove(path: Path) -> None:
 
 
 def write_result(folder: Path, text: str, name: str = "result.json") -> None:
-    """All or nothing."""
-    confine.refuse_links(folder, ["result.tmp"])
-    with (folder / "result.tmp").open("w", encoding="utf-8") as file:
-        file.write(text + "\n")
-        file.flush()
-        os.fsync(file.fileno())
-    (folder / "result.tmp").rename(folder / name)
+    with whole(folder / name) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
+def draft_name(name: str) -> str:
+    return f".draft-{name}"
+
+
+@contextlib.contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path`, for a file that is removed at the end.
+
+    It is always the same name, so the command that resumes also removes what a SIGKILL left.
+    """
+    draft = path.with_name(draft_name(path.name))
+    confine.refuse_links(path.parent, [path.name, draft.name])
+    try:
+        yield draft
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+@contextlib.contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """A draft to write to, which becomes `path` only when it is complete."""
+    with draft_of(path) as draft:
+        yield draft
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
 
 
 def check_space(

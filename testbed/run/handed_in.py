@@ -1,8 +1,11 @@
 """The argument `scheduler` of `run`. An object goes into a file, since the CProxy is another process."""
 
+import contextlib
 import inspect
 import os
+import pickle
 import sys
+import sysconfig
 from pathlib import Path
 
 import cloudpickle
@@ -37,7 +40,7 @@ def adopt(scenario: Scenario, scheduler: object, folder: Path) -> tuple[Scenario
     name = name or type(scheduler).__name__
     name = name if name.isidentifier() else "function"
     try:
-        pickled = cloudpickle.dumps(scheduler)
+        pickled = _pickled(scheduler)
     except Exception as error:
         raise InputError(
             f"scheduler: {name} cannot be sent to the CProxy ({error}); keep open files, sockets and locks "
@@ -46,3 +49,16 @@ def adopt(scenario: Scenario, scheduler: object, folder: Path) -> tuple[Scenario
     folders = [os.fspath(Path(each).absolute()) for each in sys.path]  # for the modules that it names
     update = {"scheduler": f"{folder / FILE}:{name}", "own_policy": own.is_policy(scheduler)}
     return scenario.model_copy(update=update), _SOURCE.format(folders=folders, name=name, pickled=pickled)
+
+
+def _pickled(scheduler: object) -> bytes:
+    """With its code if that is from the user's own module, so that a repeat does not need the module."""
+    module = inspect.getmodule(scheduler)
+    if module and not str(getattr(module, "__file__", "")).startswith(sysconfig.get_path("purelib")):
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            with contextlib.suppress(TypeError, pickle.PicklingError):  # it uses an open file of the module's
+                return bytes(cloudpickle.dumps(scheduler))
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+    return bytes(cloudpickle.dumps(scheduler))

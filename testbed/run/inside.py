@@ -13,16 +13,17 @@ from pathlib import Path
 import scheduler
 from testbed.guests import GUEST, buffer
 from testbed.host import environment
+from testbed.run import inputs
 from topologies.backends import hosts, wifi_support
 from topologies.errors import InputError, RunError
 from topologies.scenario.curves import link_curves
-from topologies.scenario.loading import load_scenario
+from topologies.scenario.schema import Scenario
 
 
 def _run(folder: Path, wishes: list[str]) -> None:
     users_variables = environment.take_users()
     _hide_curlrc()
-    scenario = load_scenario(folder / "scenario.json")
+    scenario = inputs.receive(Scenario, folder)
     if scenario.backend == "wifi":
         wifi_support.adopt()  # before anything imports Mininet
     from testbed.run.capture import Capture

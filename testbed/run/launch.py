@@ -11,14 +11,15 @@ from typing import Any, Literal
 from analysis import model
 from analysis.results.assemble import analyse
 from analysis.results.record import Record
-from analysis.results.schema import Result
+from analysis.results.schema import Result, load_result
 from scheduler import SCHEDULERS, schedule
 from testbed.host.programs import which
-from testbed.run import confine, following, handed_in, place
+from testbed.run import confine, following, handed_in, inputs, place
 from testbed.run import folder as folders
 from testbed.run.progress import RunProgress
 from topologies.errors import InputError
 from topologies.links.curve import Links
+from topologies.scenario import paths
 from topologies.scenario.curves import link_curves
 from topologies.scenario.schema import Scenario
 from topologies.scenario.validation import validate
@@ -40,12 +41,14 @@ def run(
     cli: bool = False,
     quiet: bool = True,
     on_start: Callable[[Path, Scenario], object] | None = None,
+    copies: Path | None = None,
 ) -> Result:
     """Emulate a scenario, and leave its result, events, logs and report in the folder `out`.
 
     `scheduler` and `time` take the place of the scenario's keys of those names. The scheduler may also be a
     function, a policy, or a policy's class. Real time needs root. `on_start` is told the folder and the
-    scenario, with its backend and time settled, just before the network is built.
+    scenario, with its backend and time settled, just before the network is built. The scenario's files are
+    copied into the folder, or into `copies` if several runs share them.
     """
     folder = Path(out).absolute()
     if time is not None:
@@ -67,26 +70,34 @@ def run(
         folders.make_room_for_records(folder)
         folders.check_space(folder, scenario, keep_files=keep_files, pcap=pcap, in_guest=bool(where.guest))
         with following.naming_a_full_disk(folder):
-            folders.write_input(folder / "scenario.json", scenario.model_dump_json(indent=1))
             if source:
                 folders.write_input(folder / handed_in.FILE, source)
             command = where.command("testbed.run.inside", folder, wishes, memory_bytes=memory_bytes)
-            if cli or not quiet:
-                print(where, file=sys.stderr)
-            if on_start:
-                on_start(folder, scenario)
-            with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
-                if cli:
-                    _attend(command)
-                else:
-                    following.follow(command, folder, progress.follow)
-            record = _after_prompt(folder) if cli else Record(folder, scenario)
-            if record.scenario != scenario:  # the user may have changed a link at the prompt
-                curves = link_curves(record.scenario)
-            result = analyse(record, curves)
-            folders.write_result(folder, result.model_dump_json(indent=1))
-            write_report(folder, curves)
-    return result
+            with inputs.handed_to_run(scenario, folder, copies) as saved:
+                if cli or not quiet:
+                    print(where, file=sys.stderr)
+                if on_start:
+                    on_start(folder, scenario)
+                with RunProgress(folder, scenario, quiet=quiet or cli) as progress:
+                    if cli:
+                        _attend(command)
+                    else:
+                        following.follow(command, folder, progress.follow)
+                return conclude(folder, scenario, _after_prompt(folder, saved, copies) if cli else saved)
+
+
+def conclude(folder: Path, scenario: Scenario, saved: Scenario, facts: Mapping[str, Any] = {}) -> Result:
+    """Write the result and the report of a finished run. `facts` are added to its environment."""
+    record = Record(folder, paths.anchored(saved, folder))
+    curves = link_curves(record.scenario)
+    result = analyse(record, curves)
+    faults = inputs.changed_code(scenario, saved)
+    result.environment.update(facts)
+    fields = {"scenario": saved, "scheduler": saved.scheduler}
+    fields |= {"valid": result.valid and not faults, "warnings": [*faults, *result.warnings]}
+    folders.write_result(folder, result.model_copy(update=fields).model_dump_json(indent=1))
+    write_report(folder, curves)
+    return load_result(folder)
 
 
 def write_report(folder: Path, curves: Mapping[str, Links] | None = None) -> None:
@@ -145,10 +156,12 @@ def _attend(command: list[str]) -> None:
         raise following.error_for(status, "the run ended without a result")
 
 
-def _after_prompt(folder: Path) -> Record:
-    """The run's record, with what was done at the prompt as part of its scenario."""
-    scenario = Scenario.model_validate_json((folder / "scenario.json").read_bytes())
-    record = Record(folder, scenario)
-    if not record.find("finished"):
+def _after_prompt(folder: Path, saved: Scenario, copies: Path | None) -> Scenario:
+    """Save what was done at the prompt as part of the scenario, and return that."""
+    played = Scenario.model_validate_json((folder / folders.PLAYED).read_bytes())
+    code = {key: value for key, value in paths.anchored(saved, folder) if key in paths.CODE_KEYS}
+    saved = inputs.save(played.model_copy(update=code), folder, copies)
+    folders.write_input(folder / "scenario.json", saved.model_dump_json(indent=1))
+    if not Record(folder, saved).find("finished"):
         raise NoDownload
-    return record
+    return saved

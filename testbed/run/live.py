@@ -17,6 +17,7 @@ from typing import Any
 
 from testbed.run.download import Download
 from testbed.run.experiment import Experiment
+from testbed.run.folder import PLAYED
 from testbed.run.readiness import HTTP_PORT, POLL_S, fill_limit_s
 from topologies import addresses
 from topologies.backends import hosts, ovs
@@ -162,4 +163,4 @@ class Live:
         experiment, scenario = self.experiment, validate(Scenario, data, "the scenario")
         experiment.curves = link_curves(scenario)
         experiment.scenario = scenario
-        (experiment.folder / "scenario.json").write_text(scenario.model_dump_json(indent=1), encoding="utf-8")
+        (experiment.folder / PLAYED).write_text(scenario.model_dump_json(), encoding="utf-8")

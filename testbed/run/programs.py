@@ -1,13 +1,12 @@
 """Starts the testbed's programs in their hosts, each with what it needs to know of the scenario."""
 
-import json
 import random
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 
 from controller.settings import VARIABLE, Settings
+from protocol.messages import LEAST_HEARTBEAT_S
 from testbed.guests import GUEST, buffer, mounts
 from testbed.run import contents
 from testbed.run.journal import Journal
@@ -34,8 +33,8 @@ class Programs:
 
     def start_cproxy(self, settings: Settings) -> None:
         path = self._logs / "cproxy-settings.json"
-        fields = asdict(settings) | {"events": str(self._journal.file("cproxy"))}
-        path.write_text(json.dumps(fields, indent=1))
+        settings = settings.model_copy(update={"events": str(self._journal.file("cproxy"))})
+        path.write_text(settings.model_dump_json(indent=1), encoding="utf-8")
         scenario = self._scenario
         flags = ["--stop-at-fault", *(["--ryu"] if scenario.controller == "ryu" else [])]
         self._processes.start(
@@ -131,6 +130,6 @@ def cproxy_settings(scenario: Scenario) -> Settings:
         station_network=addresses.STATION_NETWORK,
         operator=addresses.OPERATOR,
         expected=dict(wishes),
-        least_heartbeat_s=Settings.least_heartbeat_s + scenario.signalling_delay_s,
+        least_heartbeat_s=LEAST_HEARTBEAT_S + scenario.signalling_delay_s,
         round_trip_s=scenario.wwan_round_trip_s,
     )

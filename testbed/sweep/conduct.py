@@ -6,11 +6,12 @@ import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from testbed.host import doctor
-from testbed.run import place
+from testbed.run import inputs, place
 from testbed.sweep import cluster, store, trial
 from testbed.sweep.definition import Run, Sweep
 from testbed.sweep.progress import SweepProgress
@@ -69,6 +70,7 @@ def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bo
         saved = stack.enter_context(store.claim(folder, design))
         # Another sweep may have done some of them before the folder was ours.
         left = left_to_do(sweep, folder, retry=retry)
+        left = _on_copies(left, folder)
         try:
             with SweepProgress(total=len(sweep.runs), left=len(left)) as progress:
                 _do(left, saved, client=client, progress=progress)
@@ -77,6 +79,16 @@ def conduct(sweep: Sweep, folder: Path, *, address: str | None = None, retry: bo
         finally:
             _publish(saved)
     return saved
+
+
+def _on_copies(runs: Sequence[Run], folder: Path) -> list[Run]:
+    """Copy the runs' input files into the sweep's folder, and return the runs as they are played."""
+    return [
+        replace(run, scenario=inputs.to_play(run.scenario, inputs.save(run.scenario, folder), folder))
+        if run.digests
+        else run
+        for run in runs
+    ]
 
 
 def _do(runs: Sequence[Run], saved: Saved, *, client: Any, progress: SweepProgress) -> None:

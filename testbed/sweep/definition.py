@@ -6,7 +6,7 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,10 +16,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from testbed.sweep.axes import Axes, Axis, Overrides, dotted, fit_plot, label_of, make_axes
 from testbed.sweep.store import Design, Plot, Point
 from topologies.errors import InputError
-from topologies.files import sha256, working_in
+from topologies.files import working_in
 from topologies.readers.names import on_disk, spelt_as
 from topologies.readers.textfile import read_toml
 from topologies.readers.units import Duration
+from topologies.scenario import paths
 from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
 from topologies.scenario.validation import validate
@@ -74,6 +75,7 @@ class Run:
 
     point: Point
     scenario: Scenario
+    digests: frozenset[str]  # of its input files, when the sweep was loaded
     emulate: bool
     vm: bool
     timeout_s: float
@@ -91,11 +93,9 @@ def bundled_sweeps() -> dict[str, Path]:
 
 def inputs_of(scenario: Scenario) -> list[Path]:
     """The files that a run reads."""
-    files = [content.file for content in scenario.all_contents.values()]
-    files += [file for station in scenario.stations for file in (station.wwan_trace, station.movement)]
-    files += [scenario.movement, *scenario.app_files]
-    scheduler_file = scenario.scheduler.rpartition(":")[0]
-    return sorted({Path(file) for file in [*files, scheduler_file] if file})
+    return sorted(
+        {file for path, key in paths.files_of(scenario).items() for file in paths.with_modules(path, key)}
+    )
 
 
 def as_in_json(path: Path) -> str:
@@ -198,12 +198,13 @@ def _chosen_cases(name: str, cases: Axis, chosen: list[object]) -> Axis:
 
 def _runs(file: _File, settings: _Settings) -> Iterator[Run]:
     """Seeds change slowest, so that a sweep which is cut short has some of every point."""
-    digest = functools.cache(sha256)
+    digest = functools.cache(paths.digest)
     for seed in file.each_seed:
         for labels in itertools.product(*settings.axes.values()):
             values = dict(zip(settings.axes, labels, strict=True))
             scenario = _scenario(file.scenario, settings, values=values, seed=seed)
-            fingerprint = _fingerprint(scenario, digest)
+            digests = {path: digest(path, key) for path, key in paths.files_of(scenario).items()}
+            fingerprint = _fingerprint(scenario, digests)
             for repeat in range(1, file.runs_per_seed + 1):
                 identity = json.dumps([file.by, file.vm, values, repeat, fingerprint], sort_keys=True)
                 key = hashlib.sha256(identity.encode()).hexdigest()[:12]
@@ -216,6 +217,7 @@ def _runs(file: _File, settings: _Settings) -> Iterator[Run]:
                         model_kind=scenario.model_kind,
                     ),
                     scenario=scenario,
+                    digests=frozenset(digests.values()),
                     emulate=file.by == "emulation",
                     vm=file.vm,
                     timeout_s=file.timeout_s,
@@ -241,9 +243,9 @@ def _scenario(
         raise InputError(f"at {where}: {error}" if where else str(error)) from None
 
 
-def _fingerprint(scenario: Scenario, digest: Callable[[Path], str]) -> str:
+def _fingerprint(scenario: Scenario, digests: Mapping[Path, str]) -> str:
     """The scenario as text, in which a file counts by what it holds, wherever it lies."""
     text = scenario.model_dump_json(exclude_defaults=True)
-    for path in reversed(inputs_of(scenario)):
-        text = text.replace(as_in_json(path), digest(path))
+    for path in sorted(digests, reverse=True):
+        text = text.replace(as_in_json(path), digests[path])
     return text

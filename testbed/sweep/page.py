@@ -4,6 +4,7 @@ from pathlib import Path
 
 from analysis import figures
 from analysis.report import web
+from testbed.run import folder as folders
 from testbed.run.folder import hand_over
 from testbed.sweep import plot, store, table
 
@@ -37,6 +38,6 @@ def write(folder: str | Path, out_html: str | Path) -> None:
         troubled=troubled[:_MOST_LISTED],
         unlisted=len(troubled[_MOST_LISTED:]),
     )
-    with store.whole(Path(out_html)) as draft:
+    with folders.whole(Path(out_html)) as draft:
         draft.write_text(html, encoding="utf-8")
     hand_over(Path(out_html))

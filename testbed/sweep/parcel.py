@@ -12,7 +12,7 @@ from testbed.sweep import store, trial
 from testbed.sweep.definition import Run, as_in_json, inputs_of
 from testbed.sweep.store import Outcome
 from topologies.errors import InputError
-from topologies.scenario.schema import Scenario
+from topologies.scenario.paths import with_paths
 
 _TEXTS = (".json", ".jsonl", ".log", ".csv", ".html")
 
@@ -41,15 +41,17 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
         raise InputError(f"on the Dask worker {worker.address}: {error} (there, not here)") from None
     # Dask clears the directory of a worker that was killed.
     with tempfile.TemporaryDirectory(dir=Path(worker.local_directory).resolve()) as scratch:
-        root = Path(scratch, "inputs")
-        folder = Path(scratch, "run")
+        root = Path(scratch, "files")
+        folder = Path(
+            scratch, "runs", "run"
+        )  # as in the sweep's folder, so its paths to the copies hold there
         for name, data in parcel.files.items():
             copy = Path(f"{root}{name}")
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(data)
         hand_over(Path(scratch))  # under sudo, a scheduler or an app is read as the user who typed it
         Path(worker.local_directory).chmod(0o711)
-        run = replace(parcel.run, scenario=_under(root, parcel.run.scenario))
+        run = replace(parcel.run, scenario=with_paths(parcel.run.scenario, lambda _, path: f"{root}{path}"))
         outcome = trial.carry_out(run, folder)
         outcome.note = outcome.note.replace(str(root), "")
         archive = _pack(folder, root) if folder.exists() else b""
@@ -84,21 +86,8 @@ def unpack(archive: bytes, folder: Path) -> None:
         zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
 
 
-def _under(root: Path, scenario: Scenario) -> Scenario:
-    """The scenario with `root` before each of its paths."""
-    data = scenario.model_dump(mode="json")
-    for table in (data, data["content"], *data["contents"].values(), *data["stations"]):
-        for key in ("file", "wwan_trace", "movement", "flow_rules"):
-            if table.get(key):
-                table[key] = f"{root}{table[key]}"
-    data["apps"] = [f"{root}{app}" for app in scenario.apps]
-    if ":" in scenario.scheduler:
-        data["scheduler"] = f"{root}{scenario.scheduler}"
-    return Scenario.model_validate(data)
-
-
 def _pack(folder: Path, root: Path) -> bytes:
-    """Paths lose `root` again, so that a result names the user's own files and can be repeated there."""
+    """Paths lose `root` again, so that a result names the user's own large content, and logs name their code."""
     prefix = as_in_json(root).encode()
     files = [path for path in folder.rglob("*") if path.is_file()]
     files.sort(key=lambda path: path.name == "result.json")  # last, since it marks a folder as whole

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from analysis import figures
+from testbed.run import folder as folders
 from testbed.sweep import store, table
 from testbed.sweep.store import Design, Saved
 
@@ -53,7 +54,7 @@ _Values = dict[str, str]  # a label for each of some axes
 def write(saved: Saved) -> None:
     fig = draw(saved)
     for name in store.PICTURES:
-        with store.whole(saved.folder / name) as draft, figures.any_script():
+        with folders.whole(saved.folder / name) as draft, figures.any_script():
             figures.save(fig, draft.with_suffix(""), [draft.suffix[1:]])
 
 

@@ -12,6 +12,7 @@ from testbed import version
 from testbed.run import confine
 from testbed.run import folder as folders
 from topologies.errors import InputError
+from topologies.scenario.paths import COPIES
 
 FORMAT = 2  # its outcomes name their code. The release that wrote 1 would add to them without checking that
 CODE_VERSION = version.code_version()  # what this process has loaded; the files may change later
@@ -22,7 +23,7 @@ MEANS = "means.csv"
 PAGE = "report.html"
 PICTURES = ("plot.png", "plot.pdf")
 _FILES = (DESIGN, OUTCOMES, TABLE, MEANS, PAGE, *PICTURES)
-_OURS = (*_FILES, "runs")
+_OURS = (*_FILES, "runs", COPIES)
 
 Quantity = Literal["time", "energy", "first_byte", "from_request", "from_request_energy"]
 _one_or_more = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -162,7 +163,7 @@ def _whole_lines(file: Path) -> list[bytes]:
 
 def earlier_attempts(folder: Path, design: Design) -> dict[str, list[Outcome]]:
     """What `folder` holds of this sweep. It may grow, but nothing that it measured may drop out of it."""
-    confine.refuse_links(folder, [*_FILES, *map(_draft_name, _FILES)])
+    confine.refuse_links(folder, [*_FILES, COPIES, *map(folders.draft_name, _FILES)])
     if not os.path.exists(folder / DESIGN):  # noqa: PTH110 (unlike Path.exists, it never raises)
         if taken := [name for name in (*_OURS, "result.json") if os.path.lexists(folder / name)]:
             raise InputError(f"{folder} holds {taken[0]}, which is not a sweep's; choose an empty --out")
@@ -191,7 +192,7 @@ def claim(folder: Path, design: Design) -> Iterator[Saved]:
 
 
 def _prepare(folder: Path, design: Design) -> None:
-    with whole(folder / DESIGN) as draft:
+    with folders.whole(folder / DESIGN) as draft:
         draft.write_text(design.model_dump_json(), encoding="utf-8")
     with (folder / OUTCOMES).open("a+b") as outcomes:  # drop a last line that was cut short
         outcomes.seek(0)
@@ -204,32 +205,3 @@ def refuse_links_to(attempt: Path) -> None:
     """`attempt` is the folder of one run, runs/NAME. A run alone would take it for the user's choice."""
     sweep_folder = attempt.parent.parent
     confine.refuse_links(sweep_folder, [attempt.relative_to(sweep_folder)])
-
-
-def _draft_name(name: str) -> str:
-    return f".draft-{name}"
-
-
-@contextlib.contextmanager
-def draft_of(path: Path) -> Iterator[Path]:
-    """A hidden name beside `path`, for a file that is removed at the end.
-
-    It is always the same name, so the command that resumes also removes what a SIGKILL left.
-    """
-    draft = path.with_name(_draft_name(path.name))
-    confine.refuse_links(path.parent, [path.name, draft.name])
-    try:
-        yield draft
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-
-
-@contextlib.contextmanager
-def whole(path: Path) -> Iterator[Path]:
-    """A draft to write to, which becomes `path` only when it is complete."""
-    with draft_of(path) as draft:
-        yield draft
-        with draft.open("rb") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)

@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from analysis import figures
+from testbed.run import folder as folders
 from testbed.sweep import store
 from testbed.sweep.store import Outcome, Point, Saved
 from topologies.errors import InputError
@@ -187,7 +188,7 @@ def write(saved: Saved) -> None:
         [*place(point.values), point.seed, point.repeat, *outcome.model_dump().values(), point.model_kind]
         for point, outcome in saved.rows()
     ]
-    with store.whole(saved.folder / store.TABLE) as draft:
+    with folders.whole(saved.folder / store.TABLE) as draft:
         figures.write_csv(draft, [*columns, *store.COLUMNS], runs)
 
     header = [*columns, *STATUSES]
@@ -199,7 +200,7 @@ def write(saved: Saved) -> None:
         for measure in MEASURES:
             row += cell.mean(measure)
         means.append([*row, cell.point.model_kind])
-    with store.whole(saved.folder / store.MEANS) as draft:
+    with folders.whole(saved.folder / store.MEANS) as draft:
         figures.write_csv(draft, [*header, "model_kind"], means)
 
 

@@ -24,6 +24,7 @@ from testbed.sweep.definition import Run
 from testbed.sweep.store import Outcome
 from topologies import interpreter
 from topologies.errors import InputError, RunError
+from topologies.scenario import paths
 from topologies.scenario.curves import link_curves
 from topologies.scenario.schema import Scenario
 
@@ -79,6 +80,7 @@ def carry_out(
             fields |= {"status": "failed", "note": str(error)}
         if run.emulate:  # its processes read the source files anew
             _require_unchanged_code(folder)
+        require_unchanged_inputs(run, folder)
         return Outcome(
             run=run.point.key,
             code_version=store.CODE_VERSION,
@@ -104,6 +106,16 @@ def _require_unchanged_code(folder: Path) -> None:
             f"the source files of {store.code_name(store.CODE_VERSION)} changed during the sweep; undo the "
             "change and resume, or start again with another --out"
         )
+
+
+def require_unchanged_inputs(run: Run, folder: Path) -> None:
+    """The user's code and a large content are read where they lie, so an edit would reach the later runs."""
+    for path, key in paths.files_of(run.scenario).items() if run.digests else ():
+        if not path.is_file() or paths.digest(path, key) not in run.digests:
+            (folder / "result.json").unlink(missing_ok=True)  # or resuming would take it for this run's
+            raise InputError(
+                f"{path} changed during the sweep; undo the change and resume, or start again with another --out"
+            )
 
 
 def predicted(scenario: Scenario) -> dict[str, float | None]:
@@ -138,13 +150,14 @@ def _turn(waiting: Callable[[], None], stop: threading.Event, *, shared: bool) -
 def _emulate(run: Run, folder: Path, stop: threading.Event) -> Result:
     store.refuse_links_to(folder)
     folders.make(folder.parent)
-    with store.draft_of(folder.with_suffix(".json")) as file:
+    with folders.draft_of(folder.with_suffix(".json")) as file:
         if (folder / "result.json").exists():  # the sweep was stopped just before it could note this run
             return load_result(folder)
         file.write_text(place_of(run).settle(run.scenario).model_dump_json(), encoding="utf-8")
         # The run has a process of its own, which may crash, and which dies with us.
         cproxy = interpreter.module("testbed")
         command = [*TIED, *cproxy, "run", str(file.absolute()), "--out", str(folder.absolute())]
+        command += ["--copies", str(folder.absolute().parents[1] / paths.COPIES)]
         if run.vm:
             command.append("--vm")
         status, last_line = _await(command, stop, timeout_s=run.timeout_s)

@@ -20,7 +20,7 @@ def play(scenario):
         scheduler=scenario.scheduler,
         alpha=scenario.alpha,
         stages=scenario.stages,
-        least_heartbeat_s=Settings.least_heartbeat_s + wires.controller_delay_s,
+        least_heartbeat_s=Settings().least_heartbeat_s + wires.controller_delay_s,
     )
     with closing(network):
         links = {

@@ -1,24 +1,69 @@
-"""A link that replays a recorded trace, in a loop."""
+"""A recorded trace, and a link that replays it in a loop."""
 
-import itertools
-from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from topologies.links.curve import RateCurve
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Self
+
+from topologies.links.curve import MIN_RATE_BPS, RateCurve, Steps
+
+MIN_OUTAGE_S = 0.5
 
 _LEAST_SETUP_BPS = 100e3  # a trace may begin in an outage, in which no station could register
 
 
-def curve(durations_s: Sequence[float], rates_bps: Sequence[float], *, offset_s: float) -> RateCurve:
-    """The loop of these steps, entered at `offset_s`."""
-    loop = RateCurve.from_steps(durations_s, rates_bps, setup_bps=0.0)
-    offset_s %= loop.period_s
-    begun = bisect_right(loop.starts_s, offset_s)  # the offset lies within the last of these steps
-    next_lap_s = [loop.period_s + t_s for t_s in (*loop.starts_s[:begun], offset_s)]
-    edges_s = [offset_s, *loop.starts_s[begun:], *next_lap_s]
-    turned_bps = loop.rates_bps[begun - 1 :] + loop.rates_bps[:begun]
-    return RateCurve.from_steps(
-        durations_s=(end_s - start_s for start_s, end_s in itertools.pairwise(edges_s)),
-        rates_bps=turned_bps,
-        setup_bps=next((rate for rate in turned_bps if rate >= _LEAST_SETUP_BPS), max(turned_bps)),
-    )
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A rate in steps: `rates_bps[i]` holds for `durations_s[i]`, which is above zero."""
+
+    data: NDArray[np.float64]  # those two, as rows
+    format: str
+    notes: Sequence[str]  # what the reader assumed or left out
+
+    @classmethod
+    def of(
+        cls, name: str, durations_s: NDArray[np.float64], rates_bps: NDArray[np.float64], notes: Iterable[str]
+    ) -> Self:
+        """Steps that take no time are dropped."""
+        return cls(np.array([durations_s[durations_s > 0], rates_bps[durations_s > 0]]), name, tuple(notes))
+
+    @property
+    def durations_s(self) -> NDArray[np.float64]:
+        return np.asarray(self.data[0])
+
+    @property
+    def rates_bps(self) -> NDArray[np.float64]:
+        return np.asarray(self.data[1])
+
+    @property
+    def duration_s(self) -> float:
+        return round(float(self.durations_s.sum()), 6)
+
+    @property
+    def mean_bps(self) -> float:
+        """Weighted by time."""
+        return float((self.durations_s * self.rates_bps).sum()) / self.duration_s
+
+    @cached_property
+    def outages(self) -> list[tuple[float, float]]:
+        """The start and the length, in seconds, of each stretch of half a second or more under 20 kbit/s."""
+        changes = np.flatnonzero(np.diff(self.rates_bps < MIN_RATE_BPS, prepend=False, append=False))
+        starts_s, ends_s = np.append(0, np.cumsum(self.durations_s))[changes].reshape(-1, 2).T
+        stretches = zip(starts_s.tolist(), (ends_s - starts_s).round(6).tolist(), strict=True)
+        return [stretch for stretch in stretches if stretch[1] >= MIN_OUTAGE_S]
+
+    @cached_property
+    def _steps(self) -> Steps:
+        return Steps.of(self.durations_s.data, self.rates_bps.data)
+
+    def curve(self, offset_s: float) -> RateCurve:
+        """Return the loop of these steps, entered at `offset_s`. All offsets share one copy of them."""
+        steps = self._steps
+        offset_s %= steps.period_s
+        begun = int(np.searchsorted(steps.starts_s, offset_s, side="right")) - 1
+        coming_bps = np.roll(steps.rates_bps, -begun)
+        usable = coming_bps >= min(_LEAST_SETUP_BPS, steps.peak_bps)
+        return RateCurve(steps, setup_bps=float(coming_bps[usable.argmax()]), offset_s=offset_s)

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from topologies.errors import InputError
 from topologies.placement.schema import CORE, MAX_CELLS, MAX_CONTENTS, Case
 from topologies.placement.script import Request
-from topologies.readers.request_table import read_requests
+from topologies.readers.options import Options
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,19 @@ def _zipf(case: Case) -> Demand:
 
 
 def _from_table(case: Case) -> Demand:
-    assert case.demand.file
-    rows = read_requests(case.demand.file, most_cells=MAX_CELLS, most_contents=MAX_CONTENTS, not_a_cell=CORE)
+    from topologies.readers.requests import read_requests
+
+    path = case.demand.file
+    assert path
+    rows = read_requests(path, Options.among(case.demand))
     by_length = sorted({row.cell for row in rows}, key=lambda name: (len(name), name))  # cell2 before cell10
     cells = {name: index for index, name in enumerate(by_length)}
     contents = {name: index for index, name in enumerate(dict.fromkeys(row.content for row in rows))}
+    for what, names, limit in (("cells", cells, MAX_CELLS), ("contents", contents, MAX_CONTENTS)):
+        if len(names) > limit:
+            raise InputError(f"{path} names {len(names):,} {what}, and the limit is {limit:,}; use fewer")
+    if CORE in cells:
+        raise InputError(f"{path}: {CORE!r} is the site that all cells share; rename the cell")
     table = [Request(row.at_s, cells[row.cell], contents[row.content]) for row in rows]
     counts = np.zeros((len(cells), len(contents)))
     np.add.at(counts, ([each.cell for each in table], [each.content for each in table]), 1)

@@ -6,8 +6,18 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 from typing_extensions import Self
 
+from topologies.readers.options import DateOrder, DecimalMark, TimeUnit
 from topologies.readers.units import Duration, Size
-from topologies.scenario.fields import MAIN_CONTENT, ContentSize, Delay, LinkRate, Name, Table
+from topologies.scenario.fields import (
+    MAIN_CONTENT,
+    ColumnName,
+    ContentSize,
+    Delay,
+    LinkRate,
+    Name,
+    Table,
+    unless_set,
+)
 from topologies.scenario.schema import Content, Scenario, Segment
 
 CORE = "core"  # the one site that is not a cell's edge
@@ -33,6 +43,10 @@ class DemandKeys(Table):
     requests: Annotated[int, Field(ge=1, le=MAX_REQUESTS)] = 400
     interval_s: _Interval = Field(2.0, alias="interval")  # the mean in one cell
     file: Path | None = None  # a table of requests, which then names the cells and the contents
+    time_column: ColumnName | None = unless_set()  # these four are for that table
+    time_unit: TimeUnit | None = unless_set()
+    date_order: DateOrder | None = unless_set()
+    decimal: DecimalMark | None = unless_set()
 
 
 class Storage(Table):
@@ -80,6 +94,7 @@ class Case(Scenario):
     storage: Storage = Storage()
     cells: dict[Name, OwnKeys] = Field(default_factory=dict)
     failures: Annotated[tuple[Failure, ...], Field(max_length=MAX_CELLS + 1)] = ()
+    placer: str | None = unless_set()  # FILE.py:FUNCTION
 
     @property
     def one_group(self) -> Scenario:

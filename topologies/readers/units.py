@@ -20,12 +20,17 @@ USER_INPUT = {"units_required": True}
 
 _QUANTITY = re.compile(r"([-+]?[0-9.,][0-9.,_' ]*?(?:[eE][-+]?[0-9]{1,3})?) ?([^0-9.,_' ][^0-9]*)?")
 _DATA_UNIT = re.compile(r"(|[kmgt]i?|kilo|mega|giga|tera)(bits?|bytes?|b|)(/s|/sec|ps|)", re.IGNORECASE)
-_SECONDS = {
-    **dict.fromkeys(("us", "μs", "usec"), Decimal("1e-6")),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), Decimal("1e-3")),
+RATE_UNIT = (
+    r"([kmgt]i?|kilo|mega|giga|)[ _]?(?:(bits?|bytes?|b)(?:(ps)|(?:/|[ _]?per[ _]?|_)s(?:ec(?:ond)?)?)|(bit))"
+)
+SECONDS = {
+    **dict.fromkeys(("ns", "nanoseconds"), Decimal("1e-9")),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), Decimal("1e-6")),
+    **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), Decimal("1e-3")),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Decimal(1)),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), Decimal(60)),
     **dict.fromkeys(("h", "hour", "hours"), Decimal(3600)),
+    "days": Decimal(86_400),
 }
 
 
@@ -73,6 +78,13 @@ def parse_rate(value: object) -> float:
     return float(number * _multiplier(prefix) * bits)
 
 
+def rate_unit_in(name: str) -> str | None:
+    """The unit of rate in a column's name, such as `rateMbps`, spelt for `parse_rate`."""
+    spaced = re.sub("(?<=[a-z]{3})(?=[KMG])", " ", name[:200].replace("BPS", "bps"))
+    match = re.search(rf"(?i)(?<![a-z]){RATE_UNIT}(?![a-z])(?![ _-]?rate)", spaced)
+    return f"{match[1]}{match[2] or match[4]}{match[3] or '/s'}" if match else None
+
+
 def parse_size(value: object) -> int:
     """Bytes from `200MB` (10^6), `1.5GiB` (2^30), `1 byte` and the like."""
     number, unit = _split(value, "MB", "B")
@@ -93,9 +105,9 @@ def parse_size(value: object) -> int:
 def parse_duration(value: object) -> float:
     """Seconds from `2s`, `20 ms`, `1.5min` and the like."""
     number, unit = _split(value, "s", "ms")
-    if unit.lower() not in _SECONDS:
+    if unit.lower() not in SECONDS:
         raise InputError(f"{unit!r} is not a unit of time; use ms, s, min or h")
-    return float(number * _SECONDS[unit.lower()])
+    return float(number * SECONDS[unit.lower()])
 
 
 def parse_fraction(value: object) -> float:

@@ -1,6 +1,6 @@
 """From a scenario's keys to the true rate of every link over time.
 
-This reads traces and draws random paths. So a program calls `link_curves` once, and passes the curves on.
+This draws random paths. So a program calls `link_curves` once, and passes the curves on.
 """
 
 import functools
@@ -9,13 +9,13 @@ import random
 from dataclasses import replace
 
 from topologies.errors import InputError
-from topologies.links import air, replay
+from topologies.links import air
 from topologies.links.coverage import FOLLOWED_S, STEP_S
 from topologies.links.curve import MIN_RATE_BPS, Links, Radio, RateCurve
-from topologies.readers.traces import read_trace
 from topologies.readers.units import format_rate
 from topologies.scenario.places import coverage_of
 from topologies.scenario.radios import Station
+from topologies.scenario.recordings import trace_in
 from topologies.scenario.schema import Scenario
 
 
@@ -39,7 +39,6 @@ class _Models:
         self._scenario = scenario
         self._airtime = airtime
         self._coverage = coverage_of(scenario, still=not movement)
-        self._read_trace = functools.cache(read_trace)  # stations often share one, at different offsets
 
     def curves(self) -> dict[str, Links]:
         scenario = self._scenario
@@ -53,10 +52,7 @@ class _Models:
 
     def _wwan(self, station: Station) -> RateCurve:
         if station.wwan_trace is not None:
-            trace = self._read_trace(
-                station.wwan_trace, unit=station.wwan_trace_unit, column=station.wwan_trace_column
-            )
-            return replay.curve(trace.durations_s, trace.rates_bps, offset_s=station.wwan_trace_offset_s)
+            return trace_in(station.wwan_trace, station.trace_options).curve(station.wwan_trace_offset_s)
         if station.wwan_snr_db is not None:
             return self._fading(station, "wwan", station.wwan_snr_db)
         if station.steady_wwan_bps:

@@ -41,7 +41,13 @@ def exactly_one(**values: object) -> None:
         raise ValueError(f"{found}; give exactly one of {', '.join(values)}")
 
 
+def unless_set() -> Any:
+    """A field that is None by default, and is then left out of a saved scenario."""
+    return Field(default=None, exclude_if=lambda value: value is None)
+
+
 Name = Annotated[str, AfterValidator(_check_name)]
+ColumnName = Annotated[str, Field(coerce_numbers_to_str=True)]  # or its number
 LinkRate = Annotated[Rate, _within(MIN_RATE_BPS, MAX_RATE_BPS, format_rate)]
 Delay = Annotated[Duration, _within(0, MAX_DELAY_S, lambda delay_s: f"{delay_s * 1000:g}ms")]
 Loss = Annotated[Fraction, _within(0, MAX_LOSS, lambda loss: f"{loss * 100:g}%")]

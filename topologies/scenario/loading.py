@@ -12,14 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from scheduler import check_scheduler
 from topologies.errors import InputError
 from topologies.links.channels import draw_group
-from topologies.readers.markdown import unfence
 from topologies.readers.names import on_disk
-from topologies.readers.textfile import parse_json, read_text, read_toml
-from topologies.readers.traces import read_trace
+from topologies.readers.textfile import read_json, read_toml
 from topologies.readers.units import format_rate, format_size
-from topologies.scenario import places
+from topologies.scenario import paths, places
 from topologies.scenario.fields import MAX_CONTENT_BYTES
 from topologies.scenario.overrides import override
+from topologies.scenario.recordings import trace_in
 from topologies.scenario.schema import MAIN_CONTENT, MAX_STATIONS, Scenario
 from topologies.scenario.validation import blame, validate
 
@@ -84,6 +83,11 @@ def build(
     _anchor_paths(data, Path.cwd())
 
     scenario = validate(kind, data, origin, list(overrides))
+    for copy in paths.changed_copies(scenario):
+        raise InputError(
+            f"{origin}: {copy} has changed since its run; restore it, or move it out of {paths.COPIES}/ and "
+            "name it with --set"
+        )
     for key, problem in _outside_problems(scenario):
         raise InputError(f"{blame(key.split('.'), origin, list(overrides))}: {problem}")
     return scenario.knowing_its_policy()
@@ -107,7 +111,7 @@ def _locate(source: str | Path) -> Path:
 def read_keys(path: Path) -> dict[str, Any]:
     if path.suffix.lower() != ".json":
         return read_toml(path)
-    data = parse_json(unfence(read_text(path), path), path)
+    data = read_json(path)
     if "format" in data:
         if data["format"] not in range(1, RESULT_FORMAT + 1):
             raise InputError(
@@ -121,9 +125,9 @@ def read_keys(path: Path) -> dict[str, Any]:
 
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
-    """Make relative paths absolute. What has the wrong type is left for validation to tell."""
+    """Make relative paths absolute."""
 
-    def anchor(path: str | Path) -> str:
+    def anchor(_key: str, path: str) -> str:
         if re.search(r"[\x00\ud800-\udfff]", str(folder / path)):  # result.json could not record it
             raise InputError(f"the path {str(folder / path)!r} is not UTF-8 text; rename the file or folder")
         if Path(path).parent.parts[-2:] in _BUNDLED_DATA and not (folder / path).exists():
@@ -133,20 +137,7 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
         except UnicodeEncodeError:
             raise InputError(f"this locale cannot name the file {path}; set LC_ALL=C.UTF-8") from None
 
-    contents, stations = data.get("contents"), data.get("stations")
-    tables = [data, data.get("content"), data.get("demand")]
-    tables += contents.values() if isinstance(contents, dict) else []
-    tables += stations if isinstance(stations, list) else []
-    for table in tables:
-        for key in ("file", "wwan_trace", "movement", "flow_rules"):
-            if isinstance(table, dict) and isinstance(table.get(key), str | Path):
-                table[key] = anchor(table[key])
-    if isinstance(apps := data.get("apps"), str | Path | list | tuple):
-        apps = apps if isinstance(apps, list | tuple) else [apps]
-        data["apps"] = [anchor(app) if isinstance(app, str | Path) else app for app in apps]
-    file, _, function = str(data.get("scheduler")).rpartition(":")
-    if file.endswith(".py"):
-        data["scheduler"] = f"{anchor(file)}:{function}"
+    paths.change_paths(data, anchor)
 
 
 def _draw(drawing: _Drawing) -> list[dict[str, Any]]:
@@ -173,12 +164,10 @@ def _outside_problems(scenario: Scenario) -> Iterator[tuple[str, str]]:
         elif not 1 <= content.length_bytes <= MAX_CONTENT_BYTES:
             size, limit = format_size(content.length_bytes, 3), format_size(MAX_CONTENT_BYTES)
             yield key, f"{content.file} holds {size}; choose a file of 1B to {limit}"
-    traces = {
-        (s.wwan_trace, s.wwan_trace_unit, s.wwan_trace_column): i for i, s in enumerate(scenario.stations)
-    }
-    for (path, unit, column), index in traces.items():
+    traces = {(s.wwan_trace, s.trace_options): index for index, s in enumerate(scenario.stations)}
+    for (path, options), index in traces.items():
         try:
-            for note in read_trace(path, unit=unit, column=column).notes if path else ():
+            for note in trace_in(path, options).notes if path else ():
                 logging.getLogger(__name__).warning("%s: %s", path, note)
         except InputError as error:
             yield f"stations.{index}.wwan_trace", str(error)

@@ -8,12 +8,13 @@ import tomli
 
 from topologies.errors import InputError
 from topologies.readers.names import normal, spelt_as
+from topologies.readers.options import Options
 from topologies.readers.textfile import MAX_NESTING
 
-_TRACE_KEYS = ("wwan_trace", "wwan_trace_offset", "wwan_trace_unit", "wwan_trace_column")
+_TRACE_KEYS = ("wwan_trace", "wwan_trace_offset", *(f"wwan_trace_{name}" for name in Options.__annotations__))
 _REPLACES = {  # an override of one source of a size or a rate removes the others
-    "size": ("file",),
-    "file": ("size",),
+    "size": ("file", "sha256"),
+    "file": ("size", "sha256"),
     "wwan": (*_TRACE_KEYS, "wwan_snr_db"),
     "wwan_trace": ("wwan", "wwan_snr_db"),
     "wwan_snr_db": (*_TRACE_KEYS, "wwan"),

@@ -8,9 +8,10 @@ from pathlib import Path
 from topologies.errors import InputError
 from topologies.links import air
 from topologies.links.coverage import Coverage
-from topologies.links.movement import Point, Track
-from topologies.readers.movements import Movement, read_movement
+from topologies.links.movement import Movement, Point, Track
 from topologies.readers.names import spelt_as
+from topologies.readers.options import Options
+from topologies.scenario.recordings import movement_in
 from topologies.scenario.schema import Scenario
 
 _CIRCLE_M = 3.0  # where stations stand that have no place of their own, around [0, 0]
@@ -79,7 +80,7 @@ def movements_of(scenario: Scenario) -> dict[Path, Movement]:
     for key, path in paths.items():
         if path and path not in movements:
             try:
-                movements[path] = read_movement(path, origin=origin)
+                movements[path] = movement_in(path, Options(decimal=scenario.movement_decimal), origin)
             except InputError as error:
                 raise PlaceError(key, str(error)) from None
             origin = origin or movements[path].origin

@@ -8,10 +8,12 @@ from typing_extensions import Self
 
 from topologies.links.air import SENSITIVITY_DBM, Standard
 from topologies.links.lte import PROFILES, Lte, ProfileName
+from topologies.readers.options import DateOrder, DecimalMark, Gaps, Options, TimeUnit
 from topologies.readers.units import Duration, Rate, format_rate
 from topologies.scenario.fields import (
     MAIN_CONTENT,
     BufferSize,
+    ColumnName,
     Delay,
     LinkRate,
     Loss,
@@ -19,6 +21,7 @@ from topologies.scenario.fields import (
     Snr,
     Table,
     exactly_one,
+    unless_set,
 )
 
 
@@ -28,7 +31,12 @@ class Station(Table):
     wwan_trace: Path | None = None
     wwan_trace_offset_s: Duration = Field(0.0, alias="wwan_trace_offset")
     wwan_trace_unit: str | None = None
-    wwan_trace_column: str | None = None
+    wwan_trace_column: ColumnName | None = None
+    wwan_trace_time_column: ColumnName | None = unless_set()
+    wwan_trace_time_unit: TimeUnit | None = unless_set()
+    wwan_trace_date_order: DateOrder | None = unless_set()
+    wwan_trace_decimal: DecimalMark | None = unless_set()
+    wwan_trace_gaps: Gaps | None = unless_set()
     wwan_snr_db: Snr | None = None
     wwan_profile: ProfileName | None = None
     wwan_delay_s: Delay | None = Field(None, alias="wwan_delay")  # one way
@@ -50,6 +58,10 @@ class Station(Table):
     def wwan_sources(self) -> dict[str, object]:
         """The keys that can give the WWAN's rate, and their values. They come before a profile or a place."""
         return {"wwan": self.wwan_bps, "wwan_trace": self.wwan_trace, "wwan_snr_db": self.wwan_snr_db}
+
+    @property
+    def trace_options(self) -> Options:
+        return Options.among(self, "wwan_trace_")
 
     @property
     def wlan_sources(self) -> dict[str, object]:
@@ -85,9 +97,8 @@ class Station(Table):
         for sources in (self.wwan_sources, self.wlan_sources):
             if any(value is not None for value in sources.values()):
                 exactly_one(**sources)
-        trace_options = self.wwan_trace_offset_s or self.wwan_trace_unit or self.wwan_trace_column
-        if trace_options and not self.wwan_trace:
-            raise ValueError("a trace's offset, unit or column is given without wwan_trace; add that")
+        if not self.wwan_trace and any(value for key, value in self if key.startswith("wwan_trace_")):
+            raise ValueError("a key of a trace, such as its offset, is given without wwan_trace; add that")
         if self.wwan_jitter_s > self.lte.delay_s:
             raise ValueError(
                 "wwan_jitter is more than the delay that it varies; lower it, or raise wwan_delay"

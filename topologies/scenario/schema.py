@@ -8,14 +8,16 @@ from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import Self
 
 import scheduler
+from scheduler import MAX_STAGES
 from scheduler.own import names_a_policy
 from topologies.links.air import BASIC_RATES_BPS
 from topologies.links.curve import MAX_RATE_BPS, MIN_RATE_BPS
 from topologies.links.lte import IDEAL
 from topologies.readers.names import repeated, spelt_as
+from topologies.readers.options import DecimalMark
 from topologies.readers.units import USER_INPUT, Duration, Size, format_rate
 from topologies.scenario.fields import MAIN_CONTENT as MAIN_CONTENT
-from topologies.scenario.fields import ContentSize, Delay, LinkRate, Name, Table, exactly_one
+from topologies.scenario.fields import ContentSize, Delay, LinkRate, Name, Table, exactly_one, unless_set
 from topologies.scenario.radios import Air, Cell, Fading, Station
 
 MAX_STATIONS = 64
@@ -64,6 +66,7 @@ def _respelt(data: dict[str, Any]) -> dict[str, Any]:
 class Content(Table):
     size_bytes: ContentSize | None = Field(None, alias="size")
     file: Path | None = None
+    sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = unless_set()  # a run checks the file
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -138,7 +141,7 @@ class Scenario(Table):
     own_policy: bool = Field(default=False, exclude_if=lambda is_one: not is_one)
     alpha: Annotated[float, Field(ge=0, le=1)] = 1.0
     seed: Annotated[int, Field(ge=0)] = 1
-    stages: Annotated[int, Field(ge=1, le=64)] = 1
+    stages: Annotated[int, Field(ge=1, le=MAX_STAGES)] = 1
     rate_scale: Annotated[float, Field(gt=0)] = 1.0
     backend: Literal["auto", "veth", "wifi"] = "auto"
     time: Literal["auto", "real", "virtual"] = "auto"
@@ -161,6 +164,7 @@ class Scenario(Table):
     cell: Cell = Cell()
     air: Air | None = None
     movement: Path | None = None  # its nodes, in order, move the stations
+    movement_decimal: DecimalMark | None = unless_set()  # of all movement files
 
     @property
     def all_contents(self) -> dict[str, Content]:

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from scheduler import SCHEDULERS, Station
-from topologies.readers.station_table import read_stations
+from topologies.station_table import read_stations
 
 HEADER = "name,wwan_mbps,wlan_mbps\n"
 TABLE = HEADER + "José,8.5,80\nb,16,40\n"

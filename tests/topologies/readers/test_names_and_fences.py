@@ -6,9 +6,9 @@ import pytest
 
 from testbed.sweep.definition import load_sweep
 from topologies.errors import InputError
-from topologies.readers.station_table import read_stations
 from topologies.scenario.loading import load_scenario
 from topologies.scenario.schema import Scenario
+from topologies.station_table import read_stations
 
 ONE, TWO = "Caf\u00e9", "Cafe\u0301"
 both_ways = pytest.mark.parametrize(("declared", "used"), [(ONE, TWO), (TWO, ONE)], ids=["nfc", "nfd"])

@@ -56,7 +56,7 @@ def lines(rows):
 )
 def test_streams_are_added_and_summaries_skipped(read, text):
     trace = read(text)
-    assert (trace.format, trace.durations_s, trace.rates_bps, trace.notes) == (
+    assert (trace.format, tuple(trace.durations_s), tuple(trace.rates_bps), trace.notes) == (
         "iperf",
         (1, 2),
         (8e6, 2e6),

@@ -10,7 +10,7 @@ SAME = ((2, 2), (8e6, 2e6))
 
 
 def steps(trace):
-    return trace.durations_s, trace.rates_bps
+    return tuple(trace.durations_s), tuple(trace.rates_bps)
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])

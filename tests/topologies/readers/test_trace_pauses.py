@@ -39,7 +39,7 @@ def clock(second):
 )
 def test_a_pause_is_left_out_and_named(read, header, row):
     trace = read(table(header, map(row, SECONDS), RATES))
-    assert (trace.duration_s, trace.mean_bps, trace.outages) == (5, 30e6, ())
+    assert (trace.duration_s, trace.mean_bps, trace.outages) == (5, 30e6, [])
     assert "at 3 s" in pauses(trace)[0]
 
 
@@ -104,4 +104,4 @@ def test_pauses_in_uneven_sampling(read):
 )
 def test_long_steps_that_are_meant_stay(read, text, durations_s):
     trace = read(text)
-    assert (trace.durations_s, pauses(trace)) == (durations_s, [])
+    assert (tuple(trace.durations_s), pauses(trace)) == (durations_s, [])

@@ -37,7 +37,7 @@ IPERF3 = [interval(1, 999, omitted=True), interval(1, 10**6), interval(2, 500_00
 )
 def test_formats(read, name, text):
     trace = read(text)
-    assert (trace.format, trace.durations_s, trace.rates_bps) == (name, (1, 2), (8e6, 2e6))
+    assert (trace.format, tuple(trace.durations_s), tuple(trace.rates_bps)) == (name, (1, 2), (8e6, 2e6))
     assert trace.mean_bps == 4e6
 
 
@@ -47,8 +47,12 @@ def test_g_nettrack_averages_a_stamp_and_holds_it(read):
         "".join(f"2020.01.31_{time}\t30\t{rate}\t5\n" for time, rate in rows) + "2020.02.01_00.00.02\t-\t0\t5"
     )
     trace = read("Timestamp\tSpeed\tDL_bitrate\tUL_bitrate\n" + text)
-    assert (trace.format, trace.durations_s, trace.rates_bps) == ("g-nettrack", (3, 1), (8e6, 0))
-    assert trace.outages == ((3, 1),)
+    assert (trace.format, tuple(trace.durations_s), tuple(trace.rates_bps)) == (
+        "g-nettrack",
+        (3, 1),
+        (8e6, 0),
+    )
+    assert trace.outages == [(3, 1)]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +71,7 @@ def test_g_nettrack_averages_a_stamp_and_holds_it(read):
 )
 def test_tables(read, text, options):
     trace = read(text, **options)
-    assert (trace.durations_s, trace.rates_bps) == ((2, 2), (8e6, 2e6))
+    assert (tuple(trace.durations_s), tuple(trace.rates_bps)) == ((2, 2), (8e6, 2e6))
 
 
 def test_assumptions_are_told(read):

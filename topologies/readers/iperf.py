@@ -4,16 +4,22 @@ They differ from a table in that streams run side by side, and summaries stand a
 """
 
 import re
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+from dateutil.parser import isoparse
 
 from topologies.errors import InputError
-from topologies.readers.traces._stamps import DAY_S, parse_stamp
-from topologies.readers.traces._steps import Step, pause_notes
-from topologies.readers.traces._trace import ASK_COLUMN, OWN_UNITS, Trace, from_steps, from_volumes
+from topologies.links.replay import Trace
+from topologies.readers.columns import Floats
+from topologies.readers.options import Options
+from topologies.readers.steps import pause_notes, per_interval
+from topologies.readers.textfile import json_values
+
+OWN_UNITS = "where a row names its own unit, that is used in place of the one given"
 
 _NUMBER = r"[0-9]{1,15}(?:[.,][0-9]+)?"
 _TEXT = re.compile(
@@ -22,12 +28,16 @@ _TEXT = re.compile(
     rf"(?P<rate>{_NUMBER})\s+(?P<prefix>[KMGT]?)(?P<unit>bit|Byte)s/sec(?P<rest>.*)"
 )
 _CSV = re.compile(
-    r"(?:[-+][0-9]{4}:)?(?P<stamp>[0-9]{14})[.0-9]*,(?P<ends>(?:[^,]*,[0-9]*,){2})(?P<stream>-?[0-9]+),"
+    r"(?:[-+][0-9]{4}:)?(?P<day>20[0-9]{6})(?P<time>[0-9]{6})[.0-9]*,"
+    r"(?P<ends>(?:[^,]*,[0-9]*,){2})(?P<stream>-?[0-9]+),"
     r"(?P<start>[0-9]+\.[0-9]+)[-,](?P<end>[0-9]+\.[0-9]+),[0-9]+,(?P<rate>[0-9]+)(?:,.*)?"
 )
 _CONNECTED = re.compile(r"\[ *([0-9]+)\] local \S+ port ([0-9]+) connected")
 _BANNER = re.compile(
     r"^(iperf3: |Connecting to host |Client connecting to |Server listening on |\[.*s/sec .*receiver).*", re.M
+)
+_REPORT = re.compile(
+    r'"(intervals":\s*\[\s*([^\s{]|\{\s*"(sum|streams))|event":\s*"(interval|error)",\s*"data")'
 )
 _UDP_SENDER = re.compile(r"(?<!/)Total Datagrams|^Sending [0-9]+ byte datagrams", re.M)
 _OFFERED = "these are a UDP sender's rates, not what arrived; record with --reverse"
@@ -46,15 +56,15 @@ class _Line(NamedTuple):
 _Test = dict[str, list[_Line]]  # one run of iperf: the intervals of each stream
 
 
-def read_lines(text: str, path: Path | str, unit_bps: float | None, column: str | None) -> Trace | None:
-    """The trace in iperf's text or `-y C`, or None if the text is something else."""
-    notes = [_OFFERED] if _UDP_SENDER.search(text) and not re.search("(?m)^Reverse mode", text) else []
-    if "s/sec" in text and any(lines := list(_text_lines(text, path))):
+def read_lines(text: str, path: Path | str, options: Options, unit_bps: float | None) -> Trace | None:
+    """Return the trace in iperf's text or `-y C`, or None if the text is something else."""
+    notes = [_OFFERED] if _UDP_SENDER.search(text[:10_000]) and "Reverse mode" not in text else []
+    if "Bytes" in text and "s/sec" in text and any(lines := list(_text_lines(text, path))):
         notes += [OWN_UNITS] if unit_bps else []
-        direction = _direction(sorted({line.direction for line in lines if line}), column, path)
+        direction = _direction(sorted({line.direction for line in lines if line}), options, path)
         lines = [line for line in lines if line is None or line.direction == direction]
     else:
-        lines = list(_csv_lines(text, path, unit_bps or 1)) if column in (None, "9") else []
+        lines = list(_csv_lines(text, path, unit_bps or 1)) if options.column in (None, "9") else []
     if not lines:
         if said := [banner[0] for banner in _BANNER.finditer(text[:10_000])]:
             raise InputError(
@@ -63,17 +73,18 @@ def read_lines(text: str, path: Path | str, unit_bps: float | None, column: str 
             )
         return None
     tests = _tests(lines)
-    steps = [step for test in tests for step in _added_up(test, notes)]
-    return from_steps("iperf", steps, notes + _joined(len(tests)))
+    lengths_s, rates_bps = np.hstack([_added_up(test, notes) for test in tests])
+    return Trace.of("iperf", lengths_s, rates_bps, notes + _joined(len(tests)))
 
 
 def _joined(tests: int) -> list[str]:
     return [f"{tests} tests are joined, and the pauses between them left out"] if tests > 1 else []
 
 
-def _direction(directions: Collection[str], column: str | None, path: Path | str) -> str:
+def _direction(directions: Collection[str], options: Options, path: Path | str) -> str:
+    column, remedy = options.column, options.remedy("column", "with one of them")
     if column not in directions and (column or len(directions) > 1):
-        raise InputError(f"{path} has the directions {' and '.join(directions)}; {ASK_COLUMN}")
+        raise InputError(f"{path} has the directions {' and '.join(directions)}; {remedy}")
     return column or next(iter(directions))
 
 
@@ -100,14 +111,15 @@ def _text_lines(text: str, path: Path | str) -> Iterator[_Line | None]:
 
 
 def _csv_lines(text: str, path: Path | str, unit_bps: float) -> Iterator[_Line | None]:
-    lines = re.sub("[,;\t] *", ",", text).replace('"', "").split("\n")
-    if not any(_CSV.fullmatch(line.strip()) for line in lines[:5]):
+    def lines(part: str) -> Iterator[str]:
+        return (re.sub("[;\t] *|, +", ",", line).replace('"', "").strip() for line in part.split("\n"))
+
+    if not any(map(_CSV.fullmatch, lines(text[:1000]))):
         return
-    for number, line in enumerate(lines, start=1):
-        found = _CSV.fullmatch(line.strip())
-        if found and (stamp := parse_stamp(found["stamp"])):
+    for number, line in enumerate(lines(text), start=1):
+        if found := _CSV.fullmatch(line):
             stream = _SUM if found["stream"] == "-1" else found["ends"] + found["stream"]
-            printed_s = (stamp.days[0] or 0) * DAY_S + stamp.time_s
+            printed_s = isoparse(f"{found['day']}T{found['time']}Z").timestamp()
             start_s, end_s, rate = (float(found[key]) for key in ("start", "end", "rate"))
             yield _Line("", stream, start_s, end_s, rate * unit_bps, printed_s)
         elif re.search("^[0-9]|^(?!# ).*,[0-9]+,", line):
@@ -152,42 +164,30 @@ def _sums_up(line: _Line, last: _Line) -> bool:
     )
 
 
-def _added_up(test: _Test, notes: list[str]) -> list[Step]:
-    """By iperf's own sums, unless it printed too few of them."""
+def _added_up(test: _Test, notes: list[str]) -> Floats:
+    """Return the lengths and the rates of a test's steps: by iperf's own sums, unless it printed too few."""
     streams = [lines for stream, lines in test.items() if stream != _SUM]
     sums = test.get(_SUM, [])
     is_whole = all(before.end_s == after.start_s for before, after in pairwise(sums))
     if not streams or (len(sums) > 1 and is_whole and len(sums) >= max(map(len, streams)) - 1):
         streams = [sums]
-    changes: dict[float, list[float]] = defaultdict(lambda: [0, 0])
-    for line in (line for lines in streams for line in lines):
-        for at_s, sign in ((line.start_s, 1), (line.end_s, -1)):
-            changes[at_s][0] += sign
-            changes[at_s][1] += sign * round(line.rate_bps)  # whole numbers add up exactly
-    steps, apart_s, running, rate_bps = list[Step](), list[float](), 0.0, 0.0
-    for start_s, end_s in pairwise(sorted(changes)):
-        running, rate_bps = running + changes[start_s][0], rate_bps + changes[start_s][1]
-        length_s = round(end_s - start_s, 6)
-        if running:
-            steps.append((length_s, rate_bps))
-            apart_s.append(length_s)
-        elif steps:
-            apart_s[-1] += length_s
-    notes += pause_notes(apart_s, [length_s for length_s, _ in steps])
-    return steps
+    starts_s, ends_s, rates_bps = np.array([line[2:5] for lines in streams for line in lines]).T
+    edges_s, places = np.unique(np.append(starts_s, ends_s), return_inverse=True)
+    changes = np.ones(len(starts_s)), rates_bps.round()  # whole numbers add up exactly
+    running, sums_bps = (np.bincount(places, np.append(each, -each)).cumsum()[:-1] for each in changes)
+    lengths_s = np.diff(edges_s).round(6)
+    notes += pause_notes(lengths_s * (running > 0), lengths_s * (running == 0))
+    return np.array([lengths_s * (running > 0), sums_bps])
 
 
-def is_report(value: Any) -> bool:
-    """Whether a JSON value is from iperf3's `--json` or `--json-stream`."""
-    if not isinstance(value, dict):
-        return False
-    if isinstance(intervals := value.get("intervals"), list):
-        return not any(isinstance(one, dict) and not {"sum", "streams"} & set(one) for one in intervals[:1])
-    return set(value) == {"event", "data"}
-
-
-def read_reports(values: list[Any], path: Path | str, column: str | None) -> Trace:
-    """The intervals, summed over streams, without those of `--omit`."""
+def read_json(text: str, path: Path | str, options: Options, unit_bps: float | None) -> Trace | None:
+    """Return the trace in iperf3's `--json` or `--json-stream`, or None if the JSON is something else."""
+    if not _REPORT.search(text):
+        return None
+    if unit_bps:
+        raise InputError(f"{path} is iperf3's JSON, which counts bytes; give no unit")
+    values = list(json_values(text, path))
+    values = values[0] if isinstance(values[0], list) else values
     try:
         reports = [value["intervals"] for value in values if value.get("intervals")]
         intervals = [interval for report in reports for interval in report]
@@ -196,21 +196,15 @@ def read_reports(values: list[Any], path: Path | str, column: str | None) -> Tra
             said = [v.get("error") or v["data"] for v in values if "error" in (*v, v.get("event"))]
             reason = f"iperf3 said {said[0]!r}" if said else "it has no intervals"
             raise InputError(f"{path} holds no trace: {reason}; record one with iperf3 --json")
-        direction = _direction(
-            [key for key in intervals[0] if key.startswith("sum")] or ["sum"], column, path
-        )
+        directions = [key for key in intervals[0] if key.startswith("sum")] or ["sum"]
+        direction = _direction(directions, options, path)
         sums = [interval[direction] for interval in intervals if not interval[direction].get("omitted")]
-        volumes = [
-            (
-                float(part["seconds"] if "seconds" in part else part["end"] - part["start"]),
-                float(part["bytes"]),
-            )
-            for part in sums
-        ]
+        lengths_s = np.array([s["seconds"] if "seconds" in s else s["end"] - s["start"] for s in sums], float)
+        rates_bps = per_interval(lengths_s, np.array([part["bytes"] for part in sums], float))
         offered = any("packets" in part and part.get("sender") for part in sums)
         tests = len(reports) + sum(value.get("event") == "start" for value in values)
     except InputError:
         raise
     except (LookupError, TypeError, AttributeError, ValueError, OverflowError):
         raise InputError(f"{path} is JSON, but not as iperf3 writes it; record with iperf3 --json") from None
-    return from_volumes("iperf3", volumes, [_OFFERED] * offered + _joined(tests))
+    return Trace.of("iperf3", lengths_s, rates_bps, [_OFFERED] * offered + _joined(tests))

@@ -1,0 +1,219 @@
+"""The one reader of tables: it finds the separator and the header, and leaves out what is not data."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from topologies.errors import InputError
+from topologies.readers.columns import SAMPLE_ROWS, UNIT, Table, is_unit, to_tsv
+from topologies.readers.options import Options
+
+MAX_COLUMNS = 1000
+
+_LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
+_VALUE = re.compile(rf"(?i)[-+\[]?[.,]?\d[-–+\d.,:'/_ tze]*\]?{UNIT}?|.*\d:\d\d.*")
+# Where spaces separate the cells: a date with its time, a number with its unit, or any other word.
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = rf"\S*\d[-/.]\w+[-/.]\d+|\d{{8}}|\d+ {_MONTH} \d{{4}}|{_MONTH} \w+,?(?: \d{{4}})?"
+_TOKEN = re.compile(
+    rf"(?i)(?:\w+ {_MONTH} \d+ \d+:\d\d:\d\d(?: [a-z]+)? \d{{4}}"
+    rf"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:(?:{_DATE}) (?:at )?)?\S*\d:\d\d\S*"
+    rf"(?: [ap]\.?m\.?)?(?: [-+]\d\d:?\d\d\]?| utc| (?-i:[A-Z]{{2,3}}T))?"
+    rf"|[-+0-9.,]+ {UNIT}|\S+(?: [(\[][^\s\d]+[)\]])?)(?= |$)"
+)
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def shape(self) -> tuple[bool, ...]:
+        return tuple(map(is_value, self.cells))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a time, and so no part of a title or a header."""
+    return len(cell) < 100 and _VALUE.fullmatch(cell) is not None
+
+
+def parse_table(
+    text: str, path: Path | str, options: Options, is_header: Callable[[Sequence[str]], bool]
+) -> Table:
+    """Read delimited text. `is_header` knows the header by its names, so titles may stand above it."""
+    comments = [
+        _Row(number, re.split(r" *[,;\t|] *| +(?![(\[])", re.sub(r"^[# ]+(Fields: )?", "", line.strip())))
+        for number, line in enumerate(text[:100_000].split("\n"), start=1)
+        if line.lstrip().startswith("#")
+    ]
+    text, separator = as_tsv(text, path)
+    lines = enumerate(text[:1_000_000].split("\n", 50 * SAMPLE_ROWS)[:-1], start=1)
+    rows = [_Row(number, line.split("\t")) for number, line in lines if line][:SAMPLE_ROWS]
+    if not rows:
+        raise InputError(f"{path} is empty, or has very long lines; it should hold a table")
+    first, header, units = _layout(rows, comments, is_header, spaced=separator == " ")
+    names, spans = header.cells, []
+    if separator == " " and len(names) != len(first.cells):
+        ends = itertools.accumulate(token.count(" ") + 1 for token in _tokens(first))
+        spans = [tuple(range(*pair)) for pair in itertools.pairwise([0, *ends])]
+        names = _tokens(header) or [""] * len(spans)
+    width = spans[-1][-1] + 1 if spans else len(names) or len(first.cells)
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path} has more than the limit of {MAX_COLUMNS} columns; give each value a row")
+
+    above = (units.line or header.line) if header.cells else first.line - 1
+    text = "\n" * above + text.split("\n", above)[-1]
+    for row in filter(lambda row: row.cells, (header, units)):  # files that were joined repeat these
+        text = _replace(text, "(?m)^" + pl.escape_regex("\t".join(row.cells)) + "$", "")
+    ends_at = np.flatnonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")).astype(np.int32)
+    has_commas = any(re.fullmatch(r"-?[\d.]+,(\d\d?|\d{4,})", cell) for row in rows for cell in row.cells)
+    table = Table(
+        path,
+        options,
+        tsv=_replace(text, r"\n\n+", "\n").lstrip("\n").encode(),
+        lines=np.flatnonzero(np.diff(ends_at, prepend=np.int32(-1)) > 1).astype(np.int32) + 1,
+        names=names or [""] * width,
+        units=[_bare_unit(cell) for cell in units.cells],
+        spans=spans,
+        may_group_by_points=separator == ";" or (has_commas and separator != ","),
+    )
+    if not table.tsv:
+        raise InputError(f"{path} has no rows below its header; add some")
+    _check_widths(table, text, width, spaced=separator == " ")
+    return table
+
+
+def refuse_more_rows(text: str, path: Path | str, *, limit: int) -> None:
+    """Refuse a text that is clearly over a limit of rows, before it is parsed."""
+    most = limit + SAMPLE_ROWS  # titles and headers are no rows
+    if text.count("\n") > most and any(itertools.islice(re.finditer(r"(?m)^[^#\n\w]*\w", text), most, None)):
+        raise InputError(f"{path} has more than the limit of {limit:,} rows; keep a part of it")
+
+
+def as_tsv(text: str, path: Path | str) -> tuple[str, str]:
+    """Return the text with tabs between trimmed cells, and its separator. Comments become empty lines."""
+    for old, new in _LOOKALIKES.items():
+        text = text.replace(old, new)
+    if declared := re.match(r'(\n*)"?sep=([^\n"])"?[,;\t]*(?=\n)', text):  # Excel's own hint
+        separator, text = declared[2], declared[1] + text[declared.end() :]
+    else:
+        separator = _separator(text)
+    # `#1,20,100` is a row that starts with a name. `# 1,20,100` and `#note` are comments.
+    plain = ".*" if separator == " " else rf"[# ].*|Fields:.*|[^\n{pl.escape_regex(separator)}]*"
+    text = _replace(text + "\n", rf"(?m)^ *#(?:{plain})$", "")
+    if separator == " ":
+        text = _replace(_replace(text, r"[ \t]{2,}|\t", " "), "(?m)^ ", "")
+    elif separator == "|":  # as in Markdown
+        text = _replace(text, r"(?m)^ *\|", "") if re.search(r"(?m)^ *\|.*\| *$", text[:10_000]) else text
+    if '"' in text:
+        text = to_tsv(_unquoted(text, separator, path))
+    elif separator != "\t":
+        text = text.replace("\t", " ").replace(separator, "\t")
+    if " " in text:
+        text = _replace(_replace(text, " +\t *|\t +", "\t"), "(?m)^ +", "")
+    return _replace(text, r"(?m)^[-=:+\t ]+$|[\t ]+$", ""), separator  # with the rules under a header
+
+
+def _replace(text: str, pattern: str, new: str) -> str:
+    """As `re.sub`, which needs ten times the time and memory for a million matches."""
+    return str(pl.Series([text]).str.replace_all(pattern, new).item())
+
+
+def _unquoted(text: str, separator: str, path: Path | str) -> Iterator[list[str]]:
+    """Polars would take a quote within a cell, as in 5" phone, for the start of a quoted cell."""
+    reader, line = csv.reader(io.StringIO(text + "\x1e"), delimiter=separator, skipinitialspace=True), 0
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith("\n\x1e"):
+                raise csv.Error("a quote is never closed")
+            yield cells
+            yield from [[]] * (reader.line_num - line - 1)  # a cell may hold line ends
+            line = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line + 1}: {error}; check the quotes") from None
+
+
+def _separator(text: str) -> str:
+    """Return the one that gives the most lines the same number of cells. csv.Sniffer fails on titles."""
+    lines = [line for line in text[:100_000].split("\n") if line.strip() and line.lstrip()[0] != "#"]
+    lines = lines[:SAMPLE_ROWS]
+
+    def agreeing(separator: str) -> int:
+        widths = Counter(
+            len(next(csv.reader([line.rstrip(separator)], delimiter=separator))) for line in lines
+        )
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    spaced = [line for line in lines if re.fullmatch(r"\s*[-\d.,]*\d(\s+[-\d.,]*\d)+\s*", line)]
+    if len(spaced) > len(lines) / 2 and not all("\t" in line.strip() for line in spaced):
+        return " "  # any commas there are decimal marks
+    best = max("\t;|,", key=agreeing)
+    separated = sum(best in line for line in lines)
+    return best if separated and (separated >= len(lines) / 2 or agreeing(best) >= agreeing(" ")) else " "
+
+
+def _layout(
+    rows: list[_Row], comments: list[_Row], is_header: Callable[[Sequence[str]], bool], *, spaced: bool
+) -> tuple[_Row, _Row, _Row]:
+    """Return a first row of data, the header, and the row of units. One that is not there has no cells."""
+    none = _Row(0, [])
+    shapes = Counter(row.shape for row in rows if any(row.shape))
+    usual = max(shapes, key=lambda shape: shapes[shape] * sum(shape), default=None)
+    first = next((row for row in rows if row.shape == usual), _Row(rows[-1].line + 1, rows[-1].cells))
+    above = [row for row in rows if row.line < first.line]
+    texts = [row for row in above if not any(row.shape)]
+    units = texts[-1] if len(texts) > 1 and _holds_units(texts[-1], texts[-2]) else none
+
+    def fits(row: _Row) -> bool:
+        """Prose is no header, though it may have a header's words."""
+        if spaced:
+            return len(_tokens(row)) in (len(first.cells), len(_tokens(first)))
+        return len(row.cells) >= min(len(first.cells), 2)
+
+    candidates = [
+        *(row for row in reversed(above) if is_header(row.cells)),
+        *(row for row in reversed(comments) if row.line < first.line and is_header(row.cells)),
+        *(row for row in reversed(texts[-2:]) if len(row.cells) >= len(first.cells)),
+    ]
+    header = next((row for row in candidates if row is not units and fits(row)), none)
+    if not header.cells:  # a row with a missing value has another shape, and is data all the same
+        first = next((row for row in above if any(row.shape) and len(row.cells) == len(first.cells)), first)
+    return first, header, units if header.cells and units.line > header.line else none
+
+
+def _holds_units(row: _Row, header: _Row) -> bool:
+    has_names = any(re.search("(?i)time|date|zeit|name|rate|^t$", cell) for cell in row.cells)
+    return (
+        len(header.cells) >= len(row.cells)
+        and any(map(is_unit, map(_bare_unit, row.cells)))
+        and not has_names
+    )
+
+
+def _bare_unit(cell: str) -> str:
+    return cell.strip("[]() ").removeprefix("in ")
+
+
+def _tokens(row: _Row) -> list[str]:
+    return [token[0] for token in _TOKEN.finditer(" ".join(row.cells))]
+
+
+def _check_widths(table: Table, text: str, width: int, *, spaced: bool) -> None:
+    """A cell too many or too few would shift the cells after it into the wrong columns."""
+    pattern = rf"(?m)^(?:[^\t\n]*\t){{{width}}}"
+    if spaced and width > 2:
+        pattern += rf"|^(?:[^\t\n]+\t){{0,{width - 2}}}[^\t\n]+$"
+    if (at := pl.Series([text]).str.find(pattern).item()) is not None:
+        before, cells = text.encode()[:at], text.encode()[at:].partition(b"\n")[0].count(b"\t") + 1
+        raise InputError(
+            f"{table.path}, line {len(before.splitlines()) + 1}: the row has {cells} cells, and the table "
+            f"{width} columns; correct it, name every column, or with decimal commas separate by semicolons"
+        )

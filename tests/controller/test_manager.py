@@ -82,12 +82,18 @@ def test_without_a_file_the_settings_are_the_defaults(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"shceduler": "lsso"}, "no key 'shceduler'; choose from scheduler"),
-        ({"alpha": "1"}, "alpha: '1' is no float"),
-        ({"alpha": 2}, "from 0 to 1"),
-        ({"caches": ["10.0.0.11"]}, "a list for each base station"),
+        ({"shceduler": "lsso"}, "shceduler: unknown key; choose from scheduler"),
+        ({"alpha": "1"}, "alpha: should be a valid number"),
+        ({"alpha": 2}, "alpha: should be less than or equal to 1"),
+        ({"stages": 0}, "stages: should be greater than or equal to 1"),
+        ({"stages": True}, "stages: should be a valid integer"),
+        ({"seed": -1}, "seed: should be greater"),
+        ({"scheduler": "exakt"}, "scheduler: unknown scheduler 'exakt'.*did you mean 'exact'"),
+        ({"power": {"wwan_rx_w": 0}}, "power: wwan_rx_w must be above 0"),
+        ({"power": {"wwan_w": 1}}, "power.wwan_w"),
+        ({"caches": ["10.0.0.11"]}, "caches.0: should be a valid array"),
         ({"cserver": "origin"}, "'origin'"),
-        ([], "holds no table"),
+        ([], "should be an object"),
     ],
 )
 def test_bad_settings_name_the_file_and_the_key(tmp_path, monkeypatch, keys, words):

@@ -28,7 +28,8 @@ class Trace:
         cls, name: str, durations_s: NDArray[np.float64], rates_bps: NDArray[np.float64], notes: Iterable[str]
     ) -> Self:
         """Steps that take no time are dropped."""
-        return cls(np.array([durations_s[durations_s > 0], rates_bps[durations_s > 0]]), name, tuple(notes))
+        data = np.array([durations_s, rates_bps])
+        return cls(data if durations_s.all() else data.compress(durations_s > 0, axis=1), name, tuple(notes))
 
     @property
     def durations_s(self) -> NDArray[np.float64]:

@@ -132,9 +132,10 @@ class Table:
             raise self.error(int(np.argmax(np.asarray(wrong))), problem)
 
     def refuse_totals(self) -> None:
-        is_total = self.read(0).to_series().str.contains(r"(?i)^((grand |sub)?totals?|sum|mean|average):?$")
-        if is_total.sum() <= len(self.lines) / 2:
-            self.refuse(is_total.fill_null(False), "this row looks like a summary of the others; remove it")
+        totals = list(re.finditer(rb"(?i)\n\t*((grand |sub)?totals?|sum|mean|average):?[\t\n]", self.tsv))
+        if 0 < len(totals) <= len(self.lines) / 2:
+            row = self.tsv.count(b"\n", 0, totals[0].start()) + 1
+            raise self.error(row, "this row looks like a summary of the others; remove it")
 
 
 @dataclass(frozen=True, eq=False)

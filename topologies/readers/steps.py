@@ -15,10 +15,12 @@ _PAUSES_LISTED = 3
 
 def from_starts(table: Table, times: Times, down: NDArray[np.bool_], notes: list[str]) -> Floats:
     """Return the time from each row to the next. `down` says which of these steps are outages."""
-    steps_s = np.diff(times.times_s).round(6)
+    steps_s = np.diff(times.times_s).round(6 if times.is_clock else 9)  # all the digits that a float has
     ordinary_s = np.abs(steps_s[steps_s != 0]) if steps_s.any() else np.ones(1)
     ordinary_s = ordinary_s[ordinary_s <= _PAUSE_STEPS * np.quantile(ordinary_s, 0.5, method="lower")]
     usual_s = np.quantile(ordinary_s, 0.75, method="lower")  # above the median, for uneven sampling
+    median_s = np.median(ordinary_s, overwrite_input=True)
+    del ordinary_s
     is_gap = np.abs(steps_s) > max(_PAUSE_S, _PAUSE_STEPS * usual_s)
     gaps = table.options.gaps or ("skip" if times.is_clock else None)
     backwards = (steps_s < 0) & ~(is_gap & (gaps == "skip"))
@@ -31,7 +33,7 @@ def from_starts(table: Table, times: Times, down: NDArray[np.bool_], notes: list
         )
     if gaps != "skip":
         return steps_s
-    held_s = np.where(is_gap, np.median(ordinary_s), steps_s)
+    held_s = np.where(is_gap, median_s, steps_s)
     if jumps := int((steps_s < 0).sum()):
         notes.append(f"the time jumps back: {jumps + 1} recordings are joined in the order of the file")
     notes += pause_notes(held_s, steps_s - held_s)

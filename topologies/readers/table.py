@@ -1,7 +1,6 @@
 """The one reader of tables: it finds the separator and the header, and leaves out what is not data."""
 
 import csv
-import io
 import itertools
 import re
 from collections import Counter
@@ -72,14 +71,16 @@ def parse_table(
     above = (units.line or header.line) if header.cells else first.line - 1
     text = "\n" * above + text.split("\n", above)[-1]
     for row in filter(lambda row: row.cells, (header, units)):  # files that were joined repeat these
-        text = _replace(text, "(?m)^" + pl.escape_regex("\t".join(row.cells)) + "$", "")
-    ends_at = np.flatnonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")).astype(np.int32)
+        text = _replace(text, "^" + pl.escape_regex("\t".join(row.cells)) + "$", "")
+    is_end = np.frombuffer(f"\n{text}".encode(), np.uint8) == ord("\n")
+    is_row = ~is_end[1:][is_end[:-1]]
+    del is_end
     has_commas = any(re.fullmatch(r"-?[\d.]+,(\d\d?|\d{4,})", cell) for row in rows for cell in row.cells)
     table = Table(
         path,
         options,
-        tsv=_replace(text, r"\n\n+", "\n").lstrip("\n").encode(),
-        lines=np.flatnonzero(np.diff(ends_at, prepend=np.int32(-1)) > 1).astype(np.int32) + 1,
+        tsv=_replace(text, r"^\n", "").encode(),
+        lines=np.arange(1, len(is_row) + 1, dtype=np.int32)[is_row],
         names=names or [""] * width,
         units=[_bare_unit(cell) for cell in units.cells],
         spans=spans,
@@ -87,7 +88,7 @@ def parse_table(
     )
     if not table.tsv:
         raise InputError(f"{path} has no rows below its header; add some")
-    _check_widths(table, text, width, spaced=separator == " ")
+    _check_widths(table, width, spaced=separator == " ")
     return table
 
 
@@ -108,37 +109,37 @@ def as_tsv(text: str, path: Path | str) -> tuple[str, str]:
         separator = _separator(text)
     # `#1,20,100` is a row that starts with a name. `# 1,20,100` and `#note` are comments.
     plain = ".*" if separator == " " else rf"[# ].*|Fields:.*|[^\n{pl.escape_regex(separator)}]*"
-    text = _replace(text + "\n", rf"(?m)^ *#(?:{plain})$", "")
+    text = _replace(text + "\n", rf"^ *#(?:{plain})$", "")
     if separator == " ":
-        text = _replace(_replace(text, r"[ \t]{2,}|\t", " "), "(?m)^ ", "")
+        text = _replace(_replace(text, r"[ \t]{2,}|\t", " "), "^ ", "")
     elif separator == "|":  # as in Markdown
-        text = _replace(text, r"(?m)^ *\|", "") if re.search(r"(?m)^ *\|.*\| *$", text[:10_000]) else text
+        text = _replace(text, r"^ *\|", "") if re.search(r"(?m)^ *\|.*\| *$", text[:10_000]) else text
     if '"' in text:
         text = to_tsv(_unquoted(text, separator, path))
     elif separator != "\t":
         text = text.replace("\t", " ").replace(separator, "\t")
     if " " in text:
-        text = _replace(_replace(text, " +\t *|\t +", "\t"), "(?m)^ +", "")
-    return _replace(text, r"(?m)^[-=:+\t ]+$|[\t ]+$", ""), separator  # with the rules under a header
+        text = _replace(_replace(text, " +\t *|\t +", "\t"), "^ +", "")
+    return _replace(text, r"^[-=:+\t ]+$|[\t ]+$", ""), separator  # with the rules under a header
 
 
 def _replace(text: str, pattern: str, new: str) -> str:
-    """As `re.sub`, which needs ten times the time and memory for a million matches."""
-    return str(pl.Series([text]).str.replace_all(pattern, new).item())
+    """Replace within lines. `re.sub` is five times slower, and Polars takes ten times a piece's memory."""
+    pieces = re.finditer(r"(?s).{1,500000}[^\n]*\n?", text)
+    return "".join(pl.Series([piece[0]]).str.replace_all(f"(?m){pattern}", new).item() for piece in pieces)
 
 
 def _unquoted(text: str, separator: str, path: Path | str) -> Iterator[list[str]]:
     """Polars would take a quote within a cell, as in 5" phone, for the start of a quoted cell."""
-    reader, line = csv.reader(io.StringIO(text + "\x1e"), delimiter=separator, skipinitialspace=True), 0
+    lines = (line[0] for line in re.finditer(".*\n", _replace(text, r'" +([,;|\t]|$)', '"$1')))
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), 0
     try:
         for cells in reader:
-            if cells and cells[-1].endswith("\n\x1e"):
-                raise csv.Error("a quote is never closed")
             yield cells
             yield from [[]] * (reader.line_num - line - 1)  # a cell may hold line ends
             line = reader.line_num
     except csv.Error as error:
-        raise InputError(f"{path}, line {line + 1}: {error}; check the quotes") from None
+        raise InputError(f"{path}, line {line + 1}: {error}; check that each quote is closed") from None
 
 
 def _separator(text: str) -> str:
@@ -206,14 +207,13 @@ def _tokens(row: _Row) -> list[str]:
     return [token[0] for token in _TOKEN.finditer(" ".join(row.cells))]
 
 
-def _check_widths(table: Table, text: str, width: int, *, spaced: bool) -> None:
-    """A cell too many or too few would shift the cells after it into the wrong columns."""
-    pattern = rf"(?m)^(?:[^\t\n]*\t){{{width}}}"
-    if spaced and width > 2:
-        pattern += rf"|^(?:[^\t\n]+\t){{0,{width - 2}}}[^\t\n]+$"
-    if (at := pl.Series([text]).str.find(pattern).item()) is not None:
-        before, cells = text.encode()[:at], text.encode()[at:].partition(b"\n")[0].count(b"\t") + 1
-        raise InputError(
-            f"{table.path}, line {len(before.splitlines()) + 1}: the row has {cells} cells, and the table "
-            f"{width} columns; correct it, name every column, or with decimal commas separate by semicolons"
+def _check_widths(table: Table, width: int, *, spaced: bool) -> None:
+    """A cell too many would shift the others into the wrong columns. So would a missing one between spaces."""
+    separators = table.tsv.translate(None, bytes({*range(256)} - {*b"\t\n"}))
+    too_few = rf"|(?<!\t)\t{{0,{width - 2}}}\n" if spaced and width > 2 else ""
+    if wrong := re.search(rf"\t{{{width}}}{too_few}".encode(), separators):
+        raise table.error(
+            separators.count(b"\n", 0, wrong.start()),
+            f"the row does not have {width} cells like the table; name every column, and put quotes around "
+            "decimal commas or other separators",
         )

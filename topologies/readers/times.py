@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import dateutil.parser
@@ -193,34 +193,30 @@ def _read_clock(column: Column, pattern: str) -> Floats:
     )
     column.refuse(parts["time_s"].is_null(), "is not a time like the first; correct or remove the row")
     column.refuse(parts["is_short"], "may be hours or minutes; write times as hh:mm:ss")
-    times_s, dates = parts["time_s"].to_numpy(), parts["date"].cast(pl.String)
-    texts = dates.unique(maintain_order=True).to_list()
+    texts = parts["date"].unique(maintain_order=True).to_list()
+    codes = parts["date"].cast(pl.Enum(texts)).to_physical().to_numpy()
     order, zones = _date_order(column, texts), {zone for text in texts for zone in _ZONE.findall(text)}
     if len(zones) > 1 and not zones <= {*_ZONES_H}:
         raise column.table.error(
             0, f"{column} has the zones {', '.join(sorted(zones))}; write them as +02:00"
         )
-    days, zones_s = {}, {}
-    for text in texts:
+    days, offsets_s = np.zeros((2, len(texts)))
+    for code, text in enumerate(texts):
         try:
-            days[text], zones_s[text] = _parse_date(text, order)
+            days[code], offsets_s[code] = _parse_date(text, order)
         except (ValueError, OverflowError):
-            if len(texts) == 1 and column.holds(r".*\d:\d\d:\d\d.*"):  # one date need not be understood
-                return times_s
-            column.refuse(dates == text, "has no known form of date; write dates as 2030-12-31")
-    times_s = times_s - dates.replace_strict(zones_s, return_dtype=pl.Float64).to_numpy()
-    if not any(days.values()):
-        steps_s = np.diff(times_s, prepend=times_s[0])
-        column.refuse(abs(steps_s + 0.73 * DAY_S) < 0.23 * DAY_S, "may be on the next day; add the dates")
+            if len(texts) > 1 or not column.holds(r".*\d:\d\d:\d\d.*"):  # one date need not be understood
+                column.refuse(codes == code, "has no known form of date; write dates as 2030-12-31")
+    times_s: Floats = parts["time_s"].to_numpy() - offsets_s[codes]
+    if np.isnan(days).all():
+        back_h = -np.diff(times_s, prepend=times_s[0]) / 3600
+        column.refuse((back_h > 12) & (back_h < 23), "may be on the next day, or out of order; add the dates")
         return _unwrap(times_s, DAY_S)
-    undated = [text for text in texts if not days[text]]
-    column.refuse(dates.is_in(undated), "has no date, though other rows have; add it")
-    day_numbers = {text: (day - _NO_YEAR).days for text, day in days.items() if day}
-    day = dates.replace_strict(day_numbers, return_dtype=pl.Int32).to_numpy()
-    if day.max() > 365:
-        return np.asarray(times_s + DAY_S * (day + float((_NO_YEAR - datetime(1970, 1, 1)).days)))
-    is_leap = (day == 59).any()  # without a year, only a row on 29 February shows that there was one
-    return _unwrap(times_s + DAY_S * (day - (day > 59) * (not is_leap)), DAY_S * (365 + int(is_leap)))
+    column.refuse(np.isnan(days)[codes], "has no date, though other rows have; add it")
+    if days.max() > 365:
+        return np.asarray(times_s + DAY_S * (days[codes] - (datetime(1970, 1, 1) - _NO_YEAR).days))
+    is_leap = 59 in days  # without a year, only a row on 29 February shows that there was one
+    return _unwrap(times_s + DAY_S * (days - (days > 59) * (not is_leap))[codes], DAY_S * (365 + is_leap))
 
 
 def _unwrap(times_s: Floats, period_s: int) -> Floats:
@@ -230,26 +226,21 @@ def _unwrap(times_s: Floats, period_s: int) -> Floats:
     return times_s + period_s * laps
 
 
-def _parse_date(text: str, order: str) -> tuple[datetime | None, float]:
-    """Return the date and the offset from UTC, of what stands before and after a time of day."""
-    before, _, after = text.partition("\t")
-    zone = _ZONE.search(f"{before} {after}")
-    offset = timedelta(hours=_ZONES_H.get(zone[0], 0) if zone else 0)
+def _parse_date(text: str, order: str) -> tuple[float, float]:
+    """Return the day's number or NaN, and the offset from UTC, of the text around a time of day."""
+    before, _, after = text.upper().partition("\t")
+    offset_s = 3600 * sum(_ZONES_H.get(zone, 0) for zone in _ZONE.findall(text)[:1])
     if numeric := _OFFSET.match(after):  # dateutil would read GMT+2 as two hours west
-        offset = int(f"{numeric[1]}1") * timedelta(hours=int(numeric[2]), minutes=int(numeric[3] or 0))
+        offset_s = int(f"{numeric[1]}60") * (60 * int(numeric[2]) + int(numeric[3] or 0))
         after = after[numeric.end() :]
-    date = re.sub(
-        r"(?<=\d)[Tt]$|[\[\]_:]", " ", _ZONE.sub("", f"{before.strip()}\n{after}".upper()), flags=re.M
-    )
+    date = re.sub(r"(?<=\d)T |[\[\]_:]", " ", _ZONE.sub("", f"{before} {after}"))
     if not date.strip():
-        return None, offset.total_seconds()
-    if not re.search(r"\d", date):  # a weekday alone
-        raise ValueError(date)
-    is_short = bool(_SHORT_DATE.search(date))
-    day = dateutil.parser.parse(
-        date, default=_NO_YEAR, dayfirst=is_short and order == "dmy", yearfirst=is_short and order == "ymd"
-    )
-    return day, offset.total_seconds()
+        return np.nan, offset_s
+    if not re.search(r"\d", date):
+        raise ValueError("a weekday or a month alone is no date")
+    first = order[0] if _SHORT_DATE.search(date) else ""
+    day = dateutil.parser.parse(date, default=_NO_YEAR, dayfirst=first == "d", yearfirst=first == "y")
+    return (day - _NO_YEAR).days, offset_s
 
 
 def _date_order(column: Column, texts: Sequence[str]) -> str:

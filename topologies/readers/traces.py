@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from topologies.errors import InputError
@@ -18,7 +19,7 @@ from topologies.readers.columns import MISSING, UNIT, Column, Floats, Table, is_
 from topologies.readers.options import Options
 from topologies.readers.table import MAX_COLUMNS, is_value, parse_table
 from topologies.readers.textfile import json_values, read_text, unfence
-from topologies.readers.units import RATE_UNIT, format_rate, parse_duration, parse_rate, rate_unit_in
+from topologies.readers.units import RATE_UNIT, SECONDS, format_rate, parse_duration, parse_rate, rate_unit_in
 
 MAX_DURATION_S = 7 * times.DAY_S
 
@@ -37,6 +38,7 @@ _LOOSE_WORDS = {"rate", "rates", "bandwidth", "bandwidths", "bw", "capacity"} | 
 _PLAIN_WORDS = {"avg", "average", "mean", "measured", "available", "total", "bit", "data", "link", "speed"}
 _PLAIN_WORDS |= {"tcp", "udp", "lte", "4g", "5g", "wwan", "network", "transfer", "rx", "value", "in"}
 _OTHER_WORDS = {"time", "unit", "units", "std", "stddev", "stdev", "var", "error", "loss", "ratio", "pct"}
+_UNIT_NAMES = [{"unit"}, {"units"}]
 _LENGTH_WORDS = {"duration", "durations", "dur", "interval", "dt"}
 _COUNTER_WORDS = {"seq", "sequence", "index", "idx", "id", "i", "n", "no", "nr", "num", "number", "row"}
 _COUNTER_WORDS |= {"count", "counter", "sample", "step", "unnamed", "bytes"}
@@ -93,9 +95,9 @@ def _read(path: Path | str, options: Options, unit_bps: float | None) -> Trace:
 def _read_mahimahi(table: Table) -> Trace:
     """A line is the millisecond in which one packet may pass. The last one is the trace's length."""
     [column] = table.columns
-    times_ms = column.cells().cast(int, strict=False).fill_null(-1).to_numpy()
+    times_ms = column.cells().cast(pl.Int32, strict=False).fill_null(-1).to_numpy()
     column.refuse(
-        (times_ms < np.append(0, times_ms[:-1])) | (times_ms > 1000 * MAX_DURATION_S),
+        (np.diff(times_ms, prepend=np.int32(0)) < 0) | (times_ms > 1000 * MAX_DURATION_S),
         f"does not fit Mahimahi's rising whole milliseconds; for one rate a second, {_ask_unit(table.options)}",
     )
     bins, packets = np.unique(np.maximum(times_ms - 1, 0) // _MAHIMAHI_BIN_MS, return_counts=True)
@@ -141,7 +143,9 @@ def _read_columns(name: str, table: Table, unit_bps: float | None) -> Trace:
             raise table.ask("has no rates in", [table.columns[place]], "column")
         notes.append(f"{is_missing.sum()} rows without a rate are left out")
         table = table.only(~is_missing)
-    rate, others = table.columns[place], [*table.columns[:place], *table.columns[place + 1 :]]
+    rate = table.columns[place]
+    other_way = _DOWN_WORDS if rate.words & _UP_WORDS else _UP_WORDS
+    others = [column for column in table.columns if column is not rate and not column.words & other_way]
     if {"timestamp", "dl_bitrate"} <= {name.lower() for name in table.names}:
         name = "g-nettrack"
         unit_bps = unit_bps or (1e3 if rate.name.lower().endswith("bitrate") and not rate.unit else None)
@@ -164,7 +168,8 @@ def _read_columns(name: str, table: Table, unit_bps: float | None) -> Trace:
 
 def _rate_score(name: str) -> int:
     """Return 3 for a name that says only "rate", 2 or 1 for one that says more or less, and else 0."""
-    words, unit = words_of(re.sub(f"(?i){RATE_UNIT}", " ", name)), rate_unit_in(name)
+    unit = rate_unit_in(name)
+    words = {word for word in words_of(name) if not is_unit(word)} - words_of(f"{unit} per")
     is_plain = words <= _RATE_WORDS | _LOOSE_WORDS | _PLAIN_WORDS
     if (unit or words & _RATE_WORDS) and not words & _OTHER_WORDS:
         return 3 if is_plain else 2
@@ -198,13 +203,13 @@ def _find_rate(table: Table, notes: list[str], *, has_unit: bool) -> Column:
 
 def _with_unit(column: Column) -> Column:
     """Join its column of units to a column of numbers: the next one, or for `rate` also `rate_unit` or `unit`."""
-    names = [column.words | {"unit"}]
-    if not column.words & times.TIME_WORDS and not rate_unit_in(column.name):
-        names += [{"unit"}, {"units"}]
+    is_time = column.words & (times.TIME_WORDS | times.END_WORDS | _LENGTH_WORDS)
+    names = [column.words | {"unit"}, *([] if is_time or rate_unit_in(column.name) else _UNIT_NAMES)]
     columns = column.table.columns if column.holds(r"[-+\d.,' eE]+") else []
     found = [other for name in names for other in columns if other.words == name]
     for other in (other for other in columns if other.places[0] == column.places[-1] + 1):
-        found += [other] if other.words in ({"unit"}, {"units"}) or other.holds(f"(?i){UNIT}") else []
+        is_own = other.holds("|".join(SECONDS) if is_time else f"(?i){UNIT}")
+        found += [other] if is_own or (other.words in _UNIT_NAMES and not is_time) else []
     return replace(column, places=column.places + found[0].places) if found else column
 
 
@@ -214,7 +219,7 @@ def _lengths_s(
     """Return how long each row holds: by its times, or else by its length, or else for a second."""
 
     def named(words: set[str]) -> list[Column]:
-        plain = words | times.PLAIN_WORDS | times.TIME_WORDS | _DOWN_WORDS
+        plain = words | times.PLAIN_WORDS | times.TIME_WORDS | _DOWN_WORDS | _UP_WORDS
         return [c for c in columns if c is not start and c.samples and c.words & words and c.words <= plain]
 
     def read(column: Column) -> times.Times:
@@ -236,7 +241,7 @@ def _lengths_s(
         )
     starts = read(start)
     for end in named(times.END_WORDS):
-        if times.holds_clock(end) == times.holds_clock(start):
+        if times.holds_clock(end) == times.holds_clock(start) and not {"end", "to"} <= end.words:
             unit = times.time_unit_in(f"{start.name} {start.unit} {end.name} {end.unit}") or ""
             own_s = read(replace(end, unit=unit)).times_s - starts.times_s
             if own_s.any():  # or else the times are too coarse to show a row's length

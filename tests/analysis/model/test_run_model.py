@@ -56,7 +56,7 @@ def test_a_curve_loops():
 )
 def test_what_the_shaper_steps_through_is_what_the_model_integrates(steps, holds, start_s, bits):
     loop = RateCurve.from_steps(*zip(*steps, (0.7, 2e3), strict=True), 1e3)
-    curve = RateCurve(loop.starts_s, loop.rates_bps, loop.period_s, 1e3, tuple(sorted(holds.items())))
+    curve = RateCurve(loop.steps, 1e3, tuple(sorted(holds.items())), offset_s=0.3)
     end_s, now_s, walked = curve.finish_s(start_s, bits), start_s, 0.0
     while now_s < end_s:
         next_s = min(curve.next_change_s(now_s), end_s)
@@ -77,7 +77,7 @@ def test_fading_links_are_seeded_and_set_up_at_their_mean():
     curves = link_curves(load_scenario("fading"))
     assert curves == link_curves(load_scenario("fading")) != link_curves(load_scenario("fading", {"seed": 2}))
     wwan = curves["sta3"].wwan
-    assert wwan.bits(0, wwan.period_s) / wwan.period_s == approx(wwan.setup_bps, rel=0.1)
+    assert wwan.bits(0, wwan.steps.period_s) / wwan.steps.period_s == approx(wwan.setup_bps, rel=0.1)
     with pytest.raises(InputError, match="station 'a': at wwan_snr_db = -20"):
         link_curves(pair({"wwan_snr_db": -20}))
 

@@ -41,15 +41,15 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("c,0,40", "WWAN rate of 'c' is 0"),
-        ("c,5,-1", "WLAN rate of 'c' is -1"),
-        ("c,5", "WLAN rate of 'c' is missing"),
+        ("c,0,40", "'0' in 'wwan_mbps' is out of range"),
+        ("c,5,-1", "'-1' in 'wlan_mbps' is out of range"),
+        ("c,5", "the empty cell in 'wlan_mbps'"),
         ("c,fast,5", "'fast'"),
         ("c,5 parsecs,5", "parsecs"),
         ("c,1e200,5", "check the unit"),
-        ("b,5,5", "'b' is taken by line 3"),
-        (",5,5", "name is missing"),
-        ("c,5,5,40", "4 cells"),
+        ("b,5,5", "'b' in 'name' is taken"),
+        (",5,5", "the empty cell in 'name'"),
+        ("c,5,5,40", "3 cells"),
         ("Total,24.5,120", "summary"),
     ],
 )

@@ -47,7 +47,9 @@ def each_link(outside):
     return plant
 
 
-@pytest.mark.parametrize("name", [".unfinished", "result.json", "result.tmp", "logs", "events/sta1.jsonl"])
+@pytest.mark.parametrize(
+    "name", [".unfinished", "result.json", ".draft-result.json", "inputs", "logs", "events/sta1.jsonl"]
+)
 def test_a_run_refuses_a_link(tmp_path, each_link, name):
     for words in each_link(tmp_path / "out" / name):
         with pytest.raises(InputError, match="remove it, or choose another --out") as refusal:

@@ -65,12 +65,12 @@ def test_a_fault_is_named(overrides, words):
 
 @pytest.fixture
 def table(tmp_path):
-    def load(text, encoding="utf-8"):
+    def load(text, encoding="utf-8", **keys):
         (tmp_path / "asked.csv").write_text(text, encoding=encoding)
         (tmp_path / "case.toml").write_text(
             'stations = [{name = "a", wwan = "1Mbit/s", wlan = "1Mbit/s"}]\ndemand.file = "asked.csv"'
         )
-        return load_case(tmp_path / "case.toml")[1]
+        return load_case(tmp_path / "case.toml", {f"demand.{key}": value for key, value in keys.items()})[1]
 
     return load
 
@@ -86,8 +86,17 @@ def table(tmp_path):
             "2026-01-31T23:59:59Z,2,é\n2026-02-01 01:00:00.5+01:00,10,b\n2026-02-01 00:00:02,2,é",
             "utf-8",
         ),
+        ("timestamp,cell,content\n1735725600000,2,é\n1735725601500,10,b\n1735725603000,2,é\n", "utf-8"),
+        ("time,cell,content\n23:59:59,2,é\n00:00:00.5,10,b\n00:00:02,2,é\n", "utf-8"),
+        ("time,cell,content\n00:00:00.5,10,b\n23:59:59,2,é\n00:00:02,2,é\n", "utf-8"),
+        (
+            "#Version: 1.0\n#Fields: date time x-edge-location cs-method cs-uri-stem sc-status time-taken\n"
+            "2030-12-31\t23:59:59\t2\tGET\té\t200\t0.1\n2031-01-01\t00:00:00.5\t10\tGET\tb\t206\t0.2\n"
+            "2031-01-01\t00:00:01\t3\tGET\tx\t404\t0.3\n2031-01-01\t00:00:02\t2\tGET\té\t200\t0.4\n",
+            "utf-8",
+        ),
     ],
-    ids=["plain", "spreadsheet", "clock", "dates"],
+    ids=["plain", "spreadsheet", "clock", "dates", "epoch ms", "midnight", "late entry", "CloudFront"],
 )
 def test_a_table_names_the_cells_and_the_contents(table, text, encoding):
     demand = table(text, encoding)
@@ -99,17 +108,62 @@ def test_a_table_names_the_cells_and_the_contents(table, text, encoding):
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        ("", "has 0 rows"),
-        ("1,a,x\n2,,x", "line 3: the cell is missing"),
-        ("1,core,x", "line 2: 'core' is the site"),
-        ("soon,a,x", "line 2, column 1: expected a number"),
-        ("1,a,x\n2026-01-01 10:00,a,x", "span more than a year"),
-        ("46095.416678,a,x", "may be a spreadsheet's date"),
-        ("1,a,x,y", "line 2: the row has 4 cells"),
+        ("", "has no rows"),
+        ("1,a,x\n2,,x", "line 3: the empty cell in 'cell'"),
+        ("1,core,x", "'core' is the site"),
+        ("soon,a,x", "line 2: 'soon' in 'time' is no time"),
+        ("1,a,x\n2026-01-01 10:00,a,x", "line 3.*is not a number"),
+        ("2026-01-01 10:00,a,x\n2028-01-01 10:00,a,x", "span more than a year"),
+        ("22:00:00,a,x\n08:00:00,b,x", "line 3.*next day"),
+        ("1.73573E+12,a,x", "has rounded the times"),
+        ("1,a,x\n" * 30_000, "limit of 20,000 rows"),
+        ("46095.416678,a,x", "--time-unit.*spreadsheet's dates.*demand.time_unit"),
+        ("1,a,x,y", "line 2: the row does not have 3 cells"),
         ("".join(f"1,{n},x\n" for n in range(65)), "65 cells, and the limit is 64"),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_a_fault_in_a_table_is_named(table, rows, words):
     with pytest.raises(InputError, match=words):
         table(f"time,cell,content\n{rows}")
+
+
+def test_a_date_column_counts(table):
+    demand = table("content,time,cell,Date\na,09:00:10,x,2030-03-03\na,09:00:00,x,2030-03-04\n")
+    assert demand.table[-1].at_s == 86_390
+    with pytest.raises(InputError, match=r"dates in 'date' may belong to 'time'.*demand.time_column"):
+        table("date,time,cell,content\n2030-03-03,10,x,a\n2030-03-04,20,x,a\n")
+
+
+def test_keys_settle_an_ambiguous_table(table):
+    text = "sent;got;cell;content\n1.000;2.000;x;a\n3.000;9.000;x;a\n"
+    assert table(text, time_column="got", decimal=",", time_unit="ms").table[-1].at_s == 7
+
+
+def test_an_unknown_column_may_hold_the_cells(table):
+    assert table("time,content\n0,a\n").cells == ["cell1"]
+    with pytest.raises(InputError, match="add time,cell,content"):
+        table("time,tower,content\n0,north,a\n")
+
+
+@pytest.mark.parametrize(
+    ("before", "after"), [("", ""), ("", ' "-" "say \\"hi\\""'), ("example.org:80 ", " 7")]
+)
+def test_an_access_log_is_one_cell(table, caplog, before, after):
+    long_url = "/b?sig=" + "ab" * 300
+    entries = [
+        ("31/Dec/2030:23:59:58 +0000", "GET /a HTTP/1.1", 200),
+        ("01/Jan/2031:00:59:59 +0100", "GET /gone HTTP/1.1", 404),
+        ("01/Jan/2031:01:00:00 +0100", "-", 400),
+        ("01/Jan/2031:01:00:01 +0100", "POST /a HTTP/1.1", 200),
+        ("01/Jan/2031:01:00:02 +0100", f"GET {long_url} HTTP/2.0", 206),
+    ]
+    log = "".join(
+        f'{before}2001:db8::1 - - [{at}] "{line}" {status} -{after}\n' for at, line, status in entries
+    )
+    demand = table(log)
+    assert (demand.cells, demand.contents) == (["cell1"], ["/a", long_url])
+    assert demand.table == [Request(0, 0, 0), Request(4, 0, 1)]
+    assert "2 requests are left out" in caplog.text
+    with pytest.raises(InputError, match="line 6: this is no whole line"):
+        table(log + log[:40])

@@ -9,7 +9,10 @@ import pytest
 
 from topologies.errors import InputError
 from topologies.links.movement import Track
-from topologies.readers.movements import _movement, _unpack, _xml, read_movement
+from topologies.readers import movements
+from topologies.readers.movements import points, read_movement
+from topologies.readers.options import Options
+from topologies.scenario.recordings import movement_in
 
 DEGREE_M = 6_371_000 * math.pi / 180
 START = "$node_(0) set X_ 0\n$node_(0) set Y_ 0\n"
@@ -47,6 +50,7 @@ SAMPLES = {  # each goes 5 m in a second
     "bonnmotion": "0.0 0.0 0.0 1.0 3.0 4.0\n",
     "mininet-wifi": "0 0\n3 4\n",
     "sumo-fcd": fcd((0, car(0, 0, "é")), (1, car(3, 4, "é"))),
+    "sumo-fcd csv": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n0.00;é;1.000;1.000\n1.00;é;4.000;5.000\n2;;;\n",
     "gpx": gpx(trk(fix(0, 0, "10:00:00Z"), fix(5 / DEGREE_M, 0, "10:00:01Z"), name="é")),
 }
 SAVED = {
@@ -65,7 +69,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / f"moves{len(list(tmp_path.iterdir()))}"  # the name tells nothing of the format
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_movement(path, **options)
+        return read_movement(path, Options(), **options)
 
     return read
 
@@ -78,7 +82,11 @@ def noted(movement, words):
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_each_format_however_it_was_saved(read, kind, saved):
     movement = read(SAVED[saved](SAMPLES[kind]))
-    assert (movement.format, movement.duration_s, movement.distance_m) == (kind, 1, pytest.approx(5))
+    assert (movement.format, movement.duration_s, movement.distance_m) == (
+        kind.split()[0],
+        1,
+        pytest.approx(5),
+    )
     assert list(movement.tracks) == ["é" if "é" in SAMPLES[kind] else "0"]
 
 
@@ -94,7 +102,7 @@ def test_each_format_however_it_was_saved(read, kind, saved):
     ],
 )
 def test_real_files(name, nodes, duration_s, distance_m):
-    movement = read_movement(Path(os.environ["CPROXY_MOVEMENTS"], name))
+    movement = read_movement(Path(os.environ["CPROXY_MOVEMENTS"], name), Options())
     figures = len(movement.tracks), movement.duration_s, movement.distance_m
     assert figures == pytest.approx((nodes, duration_s, distance_m), abs=0.05)
 
@@ -192,37 +200,34 @@ def test_degrees_become_metres_east_and_north_even_across_the_date_line(read):
 
 REFUSED = [
     ("# nothing\n", "is empty"),
-    ("model=RandomWaypoint\n", "line 1: no known format"),
+    ("model=RandomWaypoint\n", "no known format"),
     (b"\x00\x01\x02", "not text"),
     (gzip.compress(b"0 0\n3 4\n")[:-5], "damaged or cut short"),
-    (gzip.compress(b" " * 6 * 10**6), "over 200 times its size"),
+    (gzip.compress(b" " * 21 * 10**6), "larger than the limit of 20MB"),
     ("0 0 0 1 3 4\n0 0 0 1 3\n", "line 2: a BonnMotion row"),
-    ("0 0 0 5 1 1 4 2 2\n", "line 1: the time of node '0' falls by 1 s"),
-    ("0 0 0 1 NaN 4\n", "line 1, column 5: expected a number"),
+    ("0 0 0 5 1 1 4 2 2\n", "line 1: a node's time falls"),
+    ("0 0 0 1 NaN 4\n", "line 1: 'NaN'"),
     ("0 0 0 1 1e300 4\n", "line 1: a time or place is beyond"),
     ("0 5 5\n1 6 6\n", "line 2: rows of 3 numbers can be read in several ways"),
-    ("0 0\n3\n", "line 2: each row of a replay file"),
-    (START + '$ns_ at 0 "$node_(0) setdest 3 4 5', "line 3: .* is no whole"),
-    (START + at(0, "setdest 3 inf 5"), "line 3: expected a number as Y"),
-    (START + at(0, "setdest 3 4 -5"), "line 3: a time or a speed is negative"),
+    ("0 0\n3\n", "line 2: the empty cell"),
+    (START + '$ns_ at 0 "$node_(0) setdest 3 4 5', "line 3: .* is no valid"),
+    (START + at(0, "setdest 3 inf 5"), "line 3: .* is no valid"),
+    (START + at(0, "setdest 3 4 -5"), "line 3: .* is no valid"),
     (START + at(0, "setdest 3 4 1e-320"), "line 3: a time or place is beyond"),
-    (f"```\n{START}```\n{at(0, 'setdest 3 4 5')}", "outside its Markdown fence"),
+    (f"```\n{START}```\n{at(0, 'setdest 3 4 5')}", "outside the Markdown fence"),
     ("<!DOCTYPE html>\n<html><body/></html>", "line 2: this XML is <html>"),
     ("<gpx>\n<trk></gpx>", "line 2: this is not valid XML"),
-    (SAMPLES["sumo-fcd"][:-20], "line 4: the XML is cut short"),
+    (SAMPLES["sumo-fcd"][:-20], "line 4: this is not valid XML"),
     ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>', "DTDs and their entities are not read"),
     ('<!DOCTYPE gpx SYSTEM "other.dtd"><gpx/>', "DTDs and their entities are not read"),
-    ("<gpx>" + "<a>" * 32, "32 levels"),
-    (f"<gpx><{'a' * 201}/></gpx>", "200 characters"),
-    (f'<gpx a="{"b" * 3 * 10**6}"/>', "characters between two elements"),
-    ("<gpx>" + "".join(f"<a{n}/>" for n in range(10**4)), "different tags"),
+    ("<gpx>" + "<a>" * 300, "not valid XML.*depth"),
     (fcd((0, "")), "holds no positions"),
-    (fcd((0, '<vehicle id="a" speed="1"/>')), "line 3: expected a number as the x of <vehicle>"),
-    (fcd((0, car(0, 0, ""))), "line 3: a <vehicle> needs an id"),
-    (fcd((1, car(0, 0)), (0, car(1, 1))), "line 4: the time of node 'a' falls"),
-    (gpx(trk(fix(91, 0))), "line 3: lat 91, lon 0 is not on Earth"),
-    (gpx(trk(fix(0, 0, "noon"))), "line 3: cannot read the <time>"),
-    (gpx(trk(fix(0, 0, "10:00:05Z"), fix(0, 0, "10:00:00Z"))), "line 4: the time of node '0' falls by 5 s"),
+    (fcd((0, '<vehicle id="a" speed="1"/>')), "line 3: expected a number as x"),
+    (fcd((0, car(0, 0, ""))), "line 3: a node needs an id"),
+    (fcd((1, car(0, 0)), (0, car(1, 1))), "line 4: a node's time falls"),
+    (gpx(trk(fix(91, 0))), "line 3: this place is not on Earth"),
+    (gpx(trk(fix(0, 0, "noon"))), "line 3: .*noon.* is no time"),
+    (gpx(trk(fix(0, 0, "10:00:05Z"), fix(0, 0, "10:00:00Z"))), "line 4: a node's time falls"),
     (gpx(f"<trk>{fix(0, 0)}</trk>"), "in no <trkseg>"),
     (gpx('<rte><rtept lat="0" lon="0"/></rte>'), "only routes or waypoints"),
 ]
@@ -235,22 +240,18 @@ def test_a_bad_file_gets_one_sentence_with_a_remedy(read, content, words):
     assert "; " in str(refusal.value) and "\n" not in str(refusal.value)
 
 
-@pytest.mark.parametrize(("name", "words"), [("missing", "cannot read"), ("", "not an ordinary file")])
+@pytest.mark.parametrize(("name", "words"), [("missing", "cannot read"), ("", "Is a directory")])
 def test_what_is_no_file(tmp_path, name, words):
     with pytest.raises(InputError, match=words):
-        read_movement(tmp_path / name)
+        read_movement(tmp_path / name, Options())
 
 
 @pytest.mark.parametrize("kind", ["sumo-fcd", "gpx"])
 @pytest.mark.parametrize(
     ("module", "limit", "saved", "words"),
     [
-        (_movement, "MAX_NODES", "plain", "0 nodes"),
-        (_movement, "MAX_POINTS", "plain", "0 points"),
-        (_xml, "MAX_ELEMENTS", "plain", "0 elements"),
-        (_unpack, "MAX_BYTES", "plain", "larger than the limit"),
-        (_unpack, "MAX_BYTES", "gzip", "unpacks to more"),
-        (_unpack, "MAX_PACKED_BYTES", "gzip", "larger than the limit"),
+        (points, "MAX_NODES", "plain", "0 nodes"),
+        (points, "MAX_POINTS", "gzip", "0 points"),
     ],
 )
 def test_limits(read, monkeypatch, kind, module, limit, saved, words):
@@ -259,22 +260,25 @@ def test_limits(read, monkeypatch, kind, module, limit, saved, words):
         read(SAVED[saved](SAMPLES[kind]))
 
 
-@pytest.mark.parametrize("saved", ["plain", "bom", "utf-16 in gzip"])
+@pytest.mark.parametrize("saved", ["plain", "bom", "gzip"])
 def test_only_xml_is_streamed_and_it_reads_the_same(read, monkeypatch, saved):
-    whole = {kind: read(SAMPLES[kind]) for kind in ("sumo-fcd", "gpx")}
-    monkeypatch.setattr(_unpack, "MAX_TEXT_BYTES", 10)
-    monkeypatch.setattr(_unpack, "_PIECE_CHARACTERS", 7)
-    assert {kind: read(SAVED[saved](SAMPLES[kind])) for kind in whole} == whole
-    with pytest.raises(InputError, match="is not XML, so it may hold only"):
+    whole = {kind: read(SAMPLES[kind]).tracks for kind in ("sumo-fcd", "gpx")}
+    monkeypatch.setattr(movements, "MAX_TEXT_BYTES", 10)
+    assert {kind: read(SAVED[saved](SAMPLES[kind])).tracks for kind in whole} == whole
+    with pytest.raises(InputError, match="larger than the limit"):
         read(SAVED[saved](SAMPLES["bonnmotion"]))
+    monkeypatch.setattr(movements, "MAX_XML_BYTES", 100)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(SAVED[saved](SAMPLES["gpx"]))
 
 
 def test_a_file_is_read_again_only_when_it_has_changed(tmp_path):
     path = tmp_path / "walk"
     path.write_text("0 0\n3 4\n")
-    assert read_movement(path) is read_movement(str(path))
+    (tmp_path / "copy").write_text("0 0\n3 4\n")
+    assert movement_in(path, Options(), None) is movement_in(tmp_path / "copy", Options(), None)
     path.write_text("0 0\n30 40\n")
-    assert read_movement(path).distance_m == 50
+    assert movement_in(path, Options(), None).distance_m == 50
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -60,7 +60,7 @@ def test_a_sweep_finds_its_names(save, tmp_path, declared, used):
 def test_twins_are_refused_but_a_stored_run_with_them_opens(save):
     with pytest.raises(InputError, match=r"stations\.1\.name.*is taken"):
         load_scenario(save(CONTENT + station(ONE) + station(TWO)))
-    with pytest.raises(InputError, match=r"line 3.*taken by line 2"):
+    with pytest.raises(InputError, match=r"line 3.*is taken"):
         read_stations(save(f"name,wwan_mbps,wlan_mbps\n{ONE},1,2\n{TWO},1,2\n"))
     stored = {
         "content": {"size": "2MB"},
@@ -95,5 +95,5 @@ def test_station_tables(save, text):
 
 
 def test_a_row_of_units_may_not_contradict_the_header(save):
-    with pytest.raises(InputError, match=r"line 2: the row of units.*kbit/s"):
+    with pytest.raises(InputError, match="the row of units.*kbit/s"):
         read_stations(save("name,wwan_mbps,wlan_mbps\n,kbit/s,Mbit/s\na,8,60\n"))

@@ -3,7 +3,19 @@ import gzip
 import pytest
 
 from topologies.errors import InputError
-from topologies.readers.textfile import parse_json, parse_table, read_text, read_toml
+from topologies.readers.options import Options
+from topologies.readers.table import parse_table
+from topologies.readers.textfile import read_json, read_text, read_toml
+
+
+def table_of(text):
+    return parse_table(text, "f", Options(), lambda cells: False)
+
+
+@pytest.mark.parametrize("text", ["name,wwan\nCafé,1\n€,3\n", "x°,1\nx°,2\n", "# 北京ÜBER\n", ""])
+def test_short_utf_8_is_no_other_encoding(tmp_path, text):
+    (tmp_path / "f").write_bytes(gzip.compress(text.encode()))
+    assert read_text(tmp_path / "f") == text
 
 
 @pytest.mark.parametrize(
@@ -18,11 +30,12 @@ def test_encodings(tmp_path, caplog, encoding):
 @pytest.mark.parametrize(
     ("data", "says"),
     [
-        (gzip.compress(b"1 2"), "not text"),
-        ("Zoë".encode() + b" \xe9", "mixes"),
+        (b"PK\x03\x04\x00\x00\x81", "not text"),
+        (gzip.compress(b"1 2")[:-5], "cut short"),
+        (gzip.compress(b"x" * 10**6), "limit of 100B"),
         (b"x" * 101, "limit of 100B"),
     ],
-    ids=["archive", "mixed", "large"],
+    ids=["archive", "cut", "gzip bomb", "large"],
 )
 def test_refused_files(tmp_path, data, says):
     (tmp_path / "f").write_bytes(data)
@@ -45,8 +58,7 @@ def test_refused_files(tmp_path, data, says):
     ],
 )
 def test_tables_as_spreadsheets_save_them(text):
-    table = parse_table(text, "f")
-    assert [[table.number(row, 0), table.number(row, 1)] for row in table.rows] == [[1, 1234.5], [2, 0.5]]
+    assert [list(column.numbers()) for column in table_of(text).columns] == [[1, 2], [1234.5, 0.5]]
 
 
 @pytest.mark.parametrize(
@@ -62,22 +74,23 @@ def test_tables_as_spreadsheets_save_them(text):
     ],
 )
 def test_thousands_or_decimals(text, value):
-    table = parse_table(text, "f")
+    column = table_of(text).columns[1]
     if value is None:
-        with pytest.raises(InputError, match=r"line 1, column 2.*thousands or decimals"):
-            table.number(table.rows[0], 1)
+        with pytest.raises(InputError, match=r"line 1.*column 2.*thousands separator or a decimal mark"):
+            column.numbers()
     else:
-        assert table.number(table.rows[0], 1) == value
+        assert column.numbers()[0] == value
 
 
 def test_rows_keep_their_line_numbers():
-    table = parse_table('# remark\n\n"two\nlines",1\n#1,2\n', "f")
-    assert table.rows == ((3, ("two\nlines", "1")), (5, ("#1", "2")))
+    table = table_of('# remark\n\n"two\nlines",1\n#1,2\n')
+    assert (list(table.lines), table.columns[0].names()) == ([3, 5], ["two lines", "#1"])
 
 
-def test_an_open_quote_swallows_no_rows():
-    with pytest.raises(InputError, match="line 2: a quote is never closed"):
-        parse_table('a,1\n"b,2\nc,3\n', "f")
+@pytest.mark.parametrize("last", ["c,3", '"c,3'])
+def test_an_open_quote_swallows_no_rows(last):
+    with pytest.raises(InputError, match=r"line 2.*each quote is closed"):
+        table_of(f'a,1\n"b,2\n{last}\n')
 
 
 @pytest.mark.parametrize(
@@ -99,6 +112,7 @@ def test_bad_toml(tmp_path, text, says):
 
 
 @pytest.mark.parametrize("text", ["[" * 100_000, '{"a": 1, "a": 2}', '{"a":', "[]"], ids=range(4))
-def test_bad_json(text):
-    with pytest.raises(InputError, match=r"^f\.json "):
-        parse_json(text, "f.json")
+def test_bad_json(tmp_path, text):
+    (tmp_path / "f.json").write_text(text)
+    with pytest.raises(InputError, match=r"f\.json "):
+        read_json(tmp_path / "f.json")

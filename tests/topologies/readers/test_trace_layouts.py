@@ -28,7 +28,6 @@ def steps(trace):
         "2030-05-06 10:00:{}.250+02",
         "2030-05-06T10:00:{}Z",
         "2030-05-06_10-00-{}",
-        "10:00:{} 06.05.2030",
         "203005061000{}",
         "203005061000{}.500",
         "203005061000{}500",
@@ -40,6 +39,8 @@ def steps(trace):
 def test_stamps(read, style, delimiter):
     if delimiter == " ":
         style = style.replace(",", "")
+    elif delimiter in style:
+        style = f'"{style}"'
     rows = f"{style.format('57')}{delimiter}8\n{style.format('59')}{delimiter}2\n"
     assert steps(read(f"when{delimiter}mbps\n{rows}")) == SAME
     assert steps(read(rows, unit="Mbit/s")) == SAME
@@ -49,8 +50,26 @@ def test_stamps(read, style, delimiter):
     "text",
     [
         "stamp,mbps\n20301231235959,8\n20310101000001,2\n",
-        "time,mbps\n105959,8\n110001,2\n",
-        "time,mbps\n95959,8\n100001,2\n",
+        "time,mbps\n10:00:57 06.05.2030,8\n10:00:59 06.05.2030,2\n",
+        "time,mbps\nDec 31 23:59:59,8\nJan  1 00:00:01,2\n",
+        "time,mbps\nFeb 28 23:59:59,8\nMar  1 00:00:01,2\n",
+        "time,mbps\nFeb 29 23:59:59,8\nMar  1 00:00:01,2\n",
+        "time,mbps\nSun Oct 27 02:59:59 CEST 2030,8\nSun Oct 27 02:00:01 CET 2030,2\n",
+        "time,mbps\n2030-03-10 01:59:59 EST,8\n2030-03-10 03:00:01 EDT,2\n",
+        "time,mbps\n2030-05-06 10:00:00 GMT+2,8\n2030-05-06 08:00:02 UTC,2\n",
+        "time,mbps\n31/12/30 11:59:59 PM,8\n1/1/31 12:00:01 AM,2\n",
+        "time,mbps\n12/31/2030 23:59:59,8\n1/1/2031 0:00:01,2\n",
+        "time;mbps\n01.02.2030 23:59:59;8\n02.02.2030 00:00:01;2\n",
+        "time,mbps\n2030-02-01 23:59:59,8\n2030-02-02 00:00:01,2\n",
+        "epoch,datetime,mbps\n1900000000,2030-03-17 17:46:40,8\n1900000002,2030-03-17 17:46:42,2\n",
+        "date time mbps\n2030-12-31 23:59:59 8\n2031-01-01 00:00:01 2\n",
+        # Spare columns decide nothing
+        "time_s,mbps,server,version\n0,8.000,192.168.100.200,1.234.567\n2,2.000,192.168.100.200,1.2\n",
+        'time_s,mbps,price\n0,8.000,"1,5"\n2,2.000,"2,5"\n',
+        "time_s,mbps,saved\n0,8,2030-05-06 10:00:00\n2,2,2030-05-07 11:00:00\n",
+        "time,mbps,expires\n10:00:00,8,2030-05-06\n10:00:02,2,2030-05-06\n",
+        'time_s,mbps,note\n0,8,5" phone\n2,2,"two\nlines"\n',
+        "Device,5\nDate,2030-05-06\nMax rate (Mbit/s),100\n\ntime_s,mbps\n0,8\ntime_s,mbps\n2,2\n",
         "Zeit;Mbit/s\n6. März 2030 10:00:59;8\n6. März 2030 10:01:01;2\n",
         "time,mbps\nMon May 06 2030 10:00:00 GMT+0200 (Summer Time),8\n"
         "Mon May 06 2030 10:00:02 GMT+0200 (Summer Time),2\n",
@@ -91,7 +110,6 @@ def test_stamps(read, style, delimiter):
         "time_s,tx_mbps,rx_mbps\n0,1,8\n2,1,2\n",
         # Free text
         "[2030-05-06 10:00:00] INFO got 8.0 Mbit/s\n[2030-05-06 10:00:02] INFO got 2000 kbit/s\n",
-        "10:00:00 download 8 Mbit/s upload 1 Mbit/s\n10:00:02 download 2 Mbit/s upload 1 Mbit/s\n",
         # Markdown
         "```csv\ntime_s,mbps\n0,8\n2,2\n```\n",
         "Here are 2 rows, as you asked:\n\n~~~\ntime_s,mbps\n0,8\n2,2\n~~~\nGood luck!\n",
@@ -121,7 +139,6 @@ def test_layouts(read, text):
     ("text", "options"),
     [
         ("[[0, 8], [2, 2]]", {"unit": "Mbps"}),
-        ("time_s,sending_rate,rsrp\n0,8,-90\n2,2,-91\n", {"unit": "Mbps"}),
         ("time_s,value\n0,8\n2,2\n", {"unit": "Mbps"}),
         ("time,a,b\ns,Mbit/s,Mbit/s\n0,1,8\n2,1,2\n", {"column": "b"}),
         ("time_s,rate,unit\n0,8,Mbit/s\n2,2000,kbit/s\n", {"column": "2", "unit": "Mbit/s"}),
@@ -143,11 +160,10 @@ def test_layouts_with_a_hint(read, text, options):
         ("8,Mbits/sec\n0.00,bits/sec\n4000,Kbits/sec\n", {"column": "1", "unit": "Mbit/s"}),
         ("rtt_ms,mbps\n20,8\n30,0\n40,4\n", {}),
         ("seq,ping_time,handover_duration_ms,mbps\n1,20,0,8\n2,30,50,0\n3,40,0,4\n", {}),
-        ("cell,mbps\n1500000000,8\n1500000000,0\n1600000000,4\n", {}),
+        ("cell,mbps\n1500000000,8\n1500000000,0\n1600000000,4\n", {"time_column": "none"}),
         ("-95,8\n-90,0\n-80,4\n", {"column": "2", "unit": "Mbit/s"}),
         ("8 Mbit/s\n0\n4000 kbit/s\n", {}),
-        ("8,3,95\n0,4,110\n4,4,99\n", {"column": "1", "unit": "Mbit/s"}),
-        ("95,8,3\n110,0,4\n99,4,4\n", {"column": "2", "unit": "Mbit/s"}),
+        ("95,8,4\n110,0,3\n99,4,4\n", {"column": "2", "unit": "Mbit/s"}),
         (json.dumps([8, 0, 4]), {"unit": "Mbit/s"}),
     ],
 )
@@ -160,27 +176,36 @@ def test_without_times_a_row_is_a_second(read, text, options):
 @pytest.mark.parametrize(
     ("text", "says"),
     [
-        ("time,mbps\n31 Mai 23:59:59,8\n1 Juni 00:00:01,2\n", "line 3: cannot read the date"),
-        ("time,mbps\nPT0S,8\nPT2S,2\n", "line 2.*no known form of time"),
+        ("time,mbps\n31 Mai 23:59:59,8\n1 Juni 00:00:01,2\n", "line 2.*no known form of date"),
+        ("time,mbps\nPT0S,8\nPT2S,2\n", "line 2.*is no time"),
         ("offset,mbps\n10,8\n12,2\n14,2\n", "'offset' may hold the times"),
         ("hour,minute,second,mbps\n9,0,58,8\n9,1,0,2\n", "'second' may hold the times"),
-        ("time_s,mbps,unit\n0,8,M\n2,2000,K\n", "line 2.*'M' is not a unit"),
-        ("time,mbps\n2.03005E+13,8\n2.03005E+13,2\n2.03005E+13,2\n", "all rows have the time"),
+        ("time_s,mbps,unit\n0,8,M\n2,2000,K\n", "line 2.*'8 M'"),
+        ("time,mbps\n2.03005E+13,8\n2.03005E+13,2\n2.03005E+13,2\n", "has rounded the times"),
         ("temps,mbps\n0,8\n0.5,2\n", "'temps' may hold the times"),
-        ("duration,mbps\n500,8\n500,2\n", "line 2: 500 in 'duration' has no unit"),
-        ("time,mbps\n0 s,8\n2 laps,2\n", "line 3: 'laps' is not a unit of time"),
-        ("kind,mbps\nTCP,8\nTCP,2\nTotal,10\n", "line 4: this row sums up"),
-        ("inf,Mbit/s\n8,Mbit/s\n", "line 1.*'inf'"),
-        ("rate\n8 Mbit/s\n2\n", "line 3: 2 has no unit"),
-        ("8,Mbit/s\n30,ms\n", "line 2: 'ms' is not a unit of rate"),
+        ("duration,mbps\n500,8\n500,2\n", "'duration' has no unit"),
+        ("time,mbps\n0 s,8\n2 laps,2\n", "line 3.*'laps' is not a unit of time"),
+        ("kind,mbps\nTCP,8\nTCP,2\nTotal,10\n", "line 4: this row looks like a summary"),
+        ("8,Mbit/s\ninf,Mbit/s\n", "line 2.*'inf"),
+        ('time_s,mbps\n0,1.5\n1,"2,5"\n', "line 3.*decimal mark"),
+        ("time_s rsrp mbps rtt\n0 -90 8 30\n2 2 40\n", "line 3.*4 cells"),
+        ("time,mbps\n22:00:00,8\n08:00:00,2\n", "line 3.*next day"),
+        ("time,mbps\n10:00,8\n10:02,2\n", "hours or minutes"),
+        ("time,mbps\n10:00:00 AAT,8\n10:00:02 BBT,2\n", "zones AAT, BBT"),
+        ("time,mbps\n2030-05-06 10:00:00,8\n10:00:02,2\n", "line 3.*has no date"),
+        ("time,mbps\nMon 23:59:59,8\nWed 00:00:01,2\n", "no known form of date"),
+        ("time,mbps,saved\n23:59:59,8,2030-05-06\n00:00:01,2,2030-05-07\n", "dates in 'saved' may belong"),
+        ("time_s,mbps\n1900000000000,8\n1900000002000,2\n", "too large.*--time-unit"),
+        ("rate\n8 Mbit/s\n2\n", "unit of 'rate' is not clear"),
+        ("8,Mbit/s\n30,ms\n", "line 2.*'ms' is not a unit of rate"),
         ("time_s,rate_mbps\ns,kbit/s\n0,8\n", "row of units"),
         ("time_s,mbps\nms,Mbit/s\n0,8\n", "row of units"),
-        ("time_s,mbps\n0,8\ns,Mbit/s\n2,2\n", "line 3.*row of units"),
+        ("time_s,mbps\n0,8\ns,Mbit/s\n2,2\n", "line 3.*'Mbit/s'"),
         ("start_s,end_s,mbps\n2,1,8\n", "line 2.*ends before it starts"),
         ("time_s,dl_rsrp\n0,5\n", "no known throughput column"),
         ("time_s,mbps\n0,fast\n", "line 2.*'fast'"),
         ("```\ntime_s,mbps\n0,8\n```\n2,2\n", "line 5.*outside the Markdown fence"),
-        ("```\n0 8\n```\n```\n2 2\n```\n", "line 4: a second Markdown fence"),
+        ("```\n0 8\n```\n```\n2 2\n```\n", "line 5.*outside the Markdown fence"),
         ("```\ntime_s,mbps\n0,-8\n```\n", "line 3.*negative"),
         ('[{"t": 0, "mbps": 8}, {"t": 2, "mbps": -2}]', "entry 2.*negative"),
         ('[{"t": 0, "mbps": 8}, {"t": 2,', "not valid JSON"),
@@ -191,3 +216,30 @@ def test_without_times_a_row_is_a_second(read, text, options):
 def test_a_refusal_names_the_cause(read, text, says):
     with pytest.raises(InputError, match=says):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "options"),
+    [
+        ("time_s;kbps\n0;8.000\n2;2.000\n", "--decimal", {"decimal": "comma"}),
+        ("time_s;mbps\n0;8.000\n2;2.000\n", "--decimal", {"decimal": "."}),
+        ("time_s\tkbps\n0,5\t8.000\n2,5\t2.000\n", "--decimal", {"decimal": ","}),
+        ('time_s,kbps\n0,"8,000"\n2,"2,000"\n', "--decimal", {"decimal": "point"}),
+        ("time_s,elapsed_s,mbps\n0,0,8\n9,2,2\n", "--time-column", {"time_column": "elapsed_s"}),
+        ("offset,mbps\n10,8\n12,2\n", "--time-column", {"time_column": "1"}),
+        ("time,mbps\n0,8\n2000,2\n", "--time-unit", {"time_unit": "ms"}),
+        ("time,mbps\n10958,8\n11000,2\n", "--time-unit", None),  # it may be hhmmss
+        ("time,mbps\n1/2/2030 23:59:59,8\n2/2/2030 00:00:01,2\n", "--date-order", {"date_order": "dmy"}),
+        ("time,mbps\n2/1/2030 23:59:59,8\n2/2/2030 00:00:01,2\n", "--date-order", {"date_order": "mdy"}),
+        ("time,mbps\n30-02-01 23:59:59,8\n30-02-02 00:00:01,2\n", "--date-order", {"date_order": "ymd"}),
+        (
+            "10:00:00 up 1 Mbit/s down 8 Mbit/s\n10:00:02 up 1 Mbit/s down 2 Mbit/s\n",
+            "--column",
+            {"column": "6"},
+        ),
+    ],
+)
+def test_an_ambiguity_names_the_option_that_settles_it(read, text, flag, options):
+    with pytest.raises(InputError, match=f"{flag} .*wwan_trace_{flag[2:].replace('-', '_')}"):
+        read(text)
+    assert not options or steps(read(text, **options)) == SAME

@@ -16,14 +16,14 @@ from topologies.readers.times import read_times
 
 SUMO_KINDS = ("vehicle", "person", "container")
 
+_SUMO_TIME = re.compile("(?i)timestep[_ ]time")
+
 
 def read(text: str, path: Path | str, options: Options) -> Points:
     options = replace(options, key_prefix="movement_")
     refuse_more_rows(text, path, limit=MAX_POINTS)
-    if re.search("(?i)timestep_time", text[:10_000]):
-        return _read_sumo(
-            parse_table(text, path, options, lambda cells: "timestep_time" in map(str.lower, cells))
-        )
+    if _SUMO_TIME.search(text[:10_000]):
+        return _read_sumo(parse_table(text, path, options, lambda cells: any(map(_SUMO_TIME.match, cells))))
     tsv, separator = as_tsv(text, path)
     if not re.search(r"(?m)^[-+.\d][^\t\n]*\t[^\t\n]*\t", tsv[:100_000]):
         return _read_replay(parse_table(text, path, options, lambda cells: "x" in map(str.lower, cells)))
@@ -72,7 +72,9 @@ def _read_bonnmotion(table: Table, counts: np.ndarray, *, is_3d: bool) -> Points
 
 def _read_sumo(table: Table) -> Points:
     """SUMO's CSV has columns of its own for each kind of node, and a row without a node for an empty step."""
-    table = replace(table, names=[name.lower() for name in table.names], may_group_by_points=False)
+    table = replace(
+        table, names=[name.lower().replace(" ", "_") for name in table.names], may_group_by_points=False
+    )
     parts, keys = [], list[str]()
     for kind in (kind for kind in SUMO_KINDS if f"{kind}_id" in table.names):
         if (is_kind := table.column(f"{kind}_id", "column").cells() != "").any():
@@ -84,7 +86,7 @@ def _read_sumo(table: Table) -> Points:
             if not (time and name and x and y):
                 raise InputError(f"{table.path} has no {kind}_x or no {kind}_y; let SUMO write both")
             parts.append(np.column_stack([own.lines, read_times(time).times_s, x.numbers(), y.numbers()]))
-            keys += [f"{kind} {each}" for each in name.cells()]
+            keys += [f"{kind} {each}" for each in name.names()]
     rows = np.vstack([np.empty((0, 4)), *parts])
     order = np.argsort(rows[:, 0], kind="stable")
     notes = [NO_HEIGHTS] * any(name.endswith("_z") for name in table.names)

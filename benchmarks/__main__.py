@@ -33,6 +33,7 @@ _SECTIONS = (
     "watch",
     "scale",
     "scheduling",
+    "reading",
 )
 _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 # From a heading to the line that names its section.

@@ -10,6 +10,6 @@ links/         a link's rate over time
 errors.py      the errors that users read; findings.py has a line of `cproxy doctor`
 system.py      which Linux this is; interpreter.py and files.py even out the versions of Python
 
-Each imports only those below it. traces/ holds the made-up traces of the bundled scenarios, and channels.py
-and station_table.py are released import paths.
+Each imports only those below it. traces/ holds the made-up traces of the bundled scenarios, channels.py is
+a released import path, and station_table.py reads the table of `cproxy schedule`.
 """

@@ -5,6 +5,7 @@ Outside the run's namespaces:
     following.py    waits for the namespaces' first process, and explains a bad end
     place.py        chooses the backend, the kind of time and the guest
     folder.py       the output folder; confine.py keeps every command's writing inside it
+    inputs.py       its copies of the user's files, and what the first process is handed
     progress.py     what the user sees meanwhile; watch.py serves the replay of --watch
 Inside them:
     inside.py       their first process; when it ends, everything does

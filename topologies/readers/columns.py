@@ -159,8 +159,8 @@ class Column:
         return [cell for cell in cells if not re.match(MISSING, cell)]
 
     def holds(self, pattern: str) -> bool:
-        """Whether most of the samples match."""
-        return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in self.samples) > len(self.samples)
+        """Whether at least half of the samples match. A damaged cell is told later, with its line."""
+        return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in self.samples) >= len(self.samples) > 0
 
     @property
     def holds_numbers(self) -> bool:

@@ -70,7 +70,7 @@ def test_a_trace_is_entered_at_its_offset_scaled_and_ended_by_an_event(tmp_path)
     trace = {"wwan_trace": tmp_path / "t.csv", "wwan_trace_offset": "6s"}
     wwan, wlan = link_curves(pair(trace, rate_scale=0.5, events=[change("a", "wwan", "5s", "2Mbit/s")]))["a"]
     assert [wwan.at(t) / 1e6 for t in (-1, 0, 1, 2, 3, 4.5, 5, 99)] == [2, 0, 2, 4, 0, 0, 1, 1]
-    assert wlan == RateCurve.constant(40e6)
+    assert wlan.steady and wlan.at(1) == 40e6
 
 
 def test_fading_links_are_seeded_and_set_up_at_their_mean():

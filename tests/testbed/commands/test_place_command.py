@@ -41,7 +41,7 @@ def test_a_saved_placement_shows_names_as_text_opens_again_and_is_kept(cproxy, t
     assert (tmp_path / "out/curve.png").read_bytes().startswith(b"\x89PNG")
     saved = json.loads((tmp_path / "out/placement.json").read_text())
     assert saved["hit_ratio"]["model"] == pytest.approx(2 / 3)  # the caches begin empty
-    assert json.loads(cproxy("place", "out", "--json").out) == saved
+    assert json.loads(cproxy("place", "out", "--json", "--out", "again").out) == saved
     assert "holds an earlier run" in cproxy("place", "city", "--out", "out", status=2).err
 
 

@@ -134,7 +134,7 @@ def test_a_run_is_repeated_and_reported_without_its_originals(own, tmp_path):
     for key in ("valid", "scenario", "scheduler", "content", "schedule"):
         assert first[key] == again[key]
     for key in ("download_time_s", "energy_j"):
-        assert first[key] == pytest.approx(again[key], rel=1e-3)
+        assert first[key]["emulated"] == pytest.approx(again[key]["emulated"], rel=1e-3)
     moved = moved.rename(tmp_path / "run")  # the tables have its name
     cproxy("report", moved)
     assert tables and tables == {name: (moved / "report" / name).read_text() for name in tables}

@@ -179,7 +179,7 @@ def test_without_times_a_row_is_a_second(read, text, options):
         ("time,mbps\n31 Mai 23:59:59,8\n1 Juni 00:00:01,2\n", "line 2.*no known form of date"),
         ("time,mbps\nPT0S,8\nPT2S,2\n", "line 2.*is no time"),
         ("offset,mbps\n10,8\n12,2\n14,2\n", "'offset' may hold the times"),
-        ("hour,minute,second,mbps\n9,0,58,8\n9,1,0,2\n", "'second' may hold the times"),
+        ("hour,minute,second,mbps\n9,0,58,8\n9,1,0,2\n", "'minute' may hold the times"),
         ("time_s,mbps,unit\n0,8,M\n2,2000,K\n", "line 2.*'8 M'"),
         ("time,mbps\n2.03005E+13,8\n2.03005E+13,2\n2.03005E+13,2\n", "has rounded the times"),
         ("temps,mbps\n0,8\n0.5,2\n", "'temps' may hold the times"),

@@ -63,12 +63,8 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
         page.write_requests(folder, model.demand, measured)
         if faults := inputs.changed_code(case, saved):
             result["emulation"] |= {"valid": False, "warnings": faults + result["emulation"]["warnings"]}
-        _write(
-            result,
-            saved.model_copy(update={"backend": model.case.backend, "time": model.case.time}),
-            folder,
-            replay.film(measured),
-        )
+        saved = saved.model_copy(update={"backend": model.case.backend, "time": model.case.time})
+        _write(result, saved, folder, replay.film(measured))
     return result
 
 

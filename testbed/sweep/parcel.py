@@ -42,9 +42,7 @@ def carry_out(parcel: Parcel) -> tuple[Outcome, bytes]:
     # Dask clears the directory of a worker that was killed.
     with tempfile.TemporaryDirectory(dir=Path(worker.local_directory).resolve()) as scratch:
         root = Path(scratch, "files")
-        folder = Path(
-            scratch, "runs", "run"
-        )  # as in the sweep's folder, so its paths to the copies hold there
+        folder = Path(scratch, "runs", "run")  # as in the sweep's folder, so the relative paths hold there
         for name, data in parcel.files.items():
             copy = Path(f"{root}{name}")
             copy.parent.mkdir(parents=True, exist_ok=True)
@@ -87,7 +85,7 @@ def unpack(archive: bytes, folder: Path) -> None:
 
 
 def _pack(folder: Path, root: Path) -> bytes:
-    """Paths lose `root` again, so that a result names the user's own large content, and logs name their code."""
+    """Paths lose `root` again, so that results and logs name the user's own large content and code."""
     prefix = as_in_json(root).encode()
     files = [path for path in folder.rglob("*") if path.is_file()]
     files.sort(key=lambda path: path.name == "result.json")  # last, since it marks a folder as whole

@@ -114,7 +114,7 @@ def require_unchanged_inputs(run: Run, folder: Path) -> None:
         if not path.is_file() or paths.digest(path, key) not in run.digests:
             (folder / "result.json").unlink(missing_ok=True)  # or resuming would take it for this run's
             raise InputError(
-                f"{path} changed during the sweep; undo the change and resume, or start again with another --out"
+                f"{path} changed during the sweep; undo the change and resume, or choose another --out"
             )
 
 

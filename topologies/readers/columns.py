@@ -23,6 +23,11 @@ Floats = NDArray[np.float64]
 
 SAMPLE_ROWS = 200
 UNIT = rf"(?:{RATE_UNIT}|{'|'.join(SECONDS)})"
+MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
+DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|20\d\d[01]\d[0-3]\d"
+    rf"|\d\d?[-/ ]{MONTH}(?:[-/ ]\d+)?|{MONTH} \d\w*,?(?: \d{{4}})?"
+)
 MISSING = rf"(?i)^(?:-?-?|#?n/?a|nan|null|none)(?: {UNIT})?$"
 
 _OWN_UNIT = r"^[-+]?[0-9.,][0-9.,' ]*(?:[eE][-+]?[0-9]+)? ?(\pL.+|[smh])$"
@@ -30,10 +35,12 @@ _NUMBER = (
     r"^[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+)(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?$"
 )
 _OTHER_MARK = {".": ",", ",": "."}
+_TOTAL = rb"\t*(?i:(grand |sub)?totals?|sum|summe|gesamt|overall|mean|median|average|avg|mittelwert):?[\t\n]"
 
 
-def words_of(name: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+def words_of(text: str) -> set[str]:
+    """Return the words of a name such as `rate_kbps` or `timeMs`, in lower case."""
+    return set(re.findall(r"[^\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()))
 
 
 def is_unit(text: str) -> bool:
@@ -42,8 +49,7 @@ def is_unit(text: str) -> bool:
 
 def to_tsv(rows: Iterable[Sequence[str]]) -> str:
     """Return the rows as tab-separated lines. A tab or a line end within a cell becomes a space."""
-    text = "".join(["\x1f".join(row) + "\x1e" for row in rows])
-    return text.replace("\t", " ").replace("\n", " ").replace("\x1f", "\t").replace("\x1e", "\n")
+    return "".join(["\t".join([c.replace("\t", " ") for c in row]).replace("\n", " ") + "\n" for row in rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +138,9 @@ class Table:
             raise self.error(int(np.argmax(np.asarray(wrong))), problem)
 
     def refuse_totals(self) -> None:
-        totals = list(re.finditer(rb"(?i)\n\t*((grand |sub)?totals?|sum|mean|average):?[\t\n]", self.tsv))
-        if 0 < len(totals) <= len(self.lines) / 2:
-            row = self.tsv.count(b"\n", 0, totals[0].start()) + 1
+        """If the first row has such a word too, it is a label of the data."""
+        if (total := re.search(rb"\n" + _TOTAL, self.tsv)) and not re.match(_TOTAL, self.tsv):
+            row = self.tsv.count(b"\n", 0, total.end() - 1)
             raise self.error(row, "this row looks like a summary of the others; remove it")
 
 
@@ -207,14 +213,13 @@ class Column:
             ~fits[best], f"is not a number, with {best!r} as the decimal mark; correct or remove the row"
         )
         if len(marks) == 2 and fits[","].all() and best == ".":  # each mark has three digits after it
-            self.refuse(
-                cells.str.contains("[.,]" if self.table.may_group_by_points else ","),
-                f"may have a thousands separator or a decimal mark; {options.remedy('decimal', 'point or comma')}",
-            )
+            unclear = cells.str.contains("[.,]" if self.table.may_group_by_points else ",")
+            remedy = options.remedy("decimal", "point or comma")
+            self.refuse(unclear, f"may have a thousands separator or a decimal mark; {remedy}")
         return best
 
     def quantities(self, factor_of: Callable[[str], float], usual: Callable[[Floats], float]) -> Floats:
-        """Return each number times the factor of its own unit, or else the `usual` factor for such numbers."""
+        """Return each number times the factor of its own unit, or else times the `usual` factor."""
         cells = self.cells()
         if not cells.str.contains(r"\pL[^-+0-9]|\pL$").any():
             numbers = self.numbers(cells)
@@ -232,6 +237,8 @@ class Column:
 
     def header_factor(self, unit_in: Callable[[str], str | None], parse: Callable[[str], float]) -> float:
         """Return the factor of the unit in the column's name or in the row of units, or else 0."""
+        if re.search(r"(?<![a-z])[x×*] ?1[0e]|10\^|[(\[]10+ ", self.name):
+            raise InputError("its name has a factor")
         factors = {parse(f"1 {unit}") for unit in map(unit_in, (self.name, self.unit)) if unit}
         if len(factors) > 1 or (self.unit.strip("-") and not unit_in(self.unit)):
             raise InputError(f"the row of units gives it as {self.unit!r}")

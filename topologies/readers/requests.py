@@ -1,4 +1,4 @@
-"""Who asked for what, and when: a table `time,cell,content`, a CloudFront log, or a web server's access log."""
+"""Requests: a table `time,cell,content`, a CloudFront log, or a web server's access log."""
 
 import logging
 import re
@@ -11,7 +11,7 @@ import numpy as np
 
 from topologies.errors import InputError
 from topologies.readers import times
-from topologies.readers.columns import Table
+from topologies.readers.columns import Table, words_of
 from topologies.readers.options import Options
 from topologies.readers.table import parse_table, refuse_more_rows
 from topologies.readers.textfile import read_text, unfence
@@ -23,7 +23,10 @@ _LONGEST_CELL_NAME = 200
 _CELL = re.compile(r"(?i)(cell|base[ _-]?station|site|x.edge.location)([ _-]?(id|name|number))?")
 _CONTENT = re.compile(r"(?i)(content|object|item|file|ur[il]|cs.uri.stem)([ _-]?(id|name|number))?")
 # The Common Log Format. The Combined format, and those of most servers, add fields at either end.
-_LOG_LINE = re.compile(r'[^\[]* \[(\d+/\w+/\d+:[^\]]+)\] "(?:(\S+) (\S+))?(?:[^"\\]|\\.)*" (\d{3}) ')
+_LOG_LINE = re.compile(
+    r'.{0,500}? \[([^\]]{8,40})\] "(?:([A-Z]+) )?((?:[^"\\]|\\.)*?)(?: HTTP/[\d.]+)?" (\d{3}) '
+)
+_NO_CELL_WORDS = words_of("date size bytes status method ip client user agent referer")
 
 
 class RequestRow(NamedTuple):
@@ -41,18 +44,17 @@ def read_requests(path: Path, options: Options) -> list[RequestRow]:
     table = _downloads(table)
     content, cell = table.named(_CONTENT, "content"), table.named(_CELL, "cell")
     time = times.find_time(table, [column for column in table.columns if column not in (content, cell)])
-    is_one_cell = "cs-method" in table.names or all(
-        c.words & times.TIME_WORDS or c is content for c in table.columns
-    )
+    spare = [c for c in table.columns if c not in (content, time) and not times.holds_clock(c)]
+    is_one_cell = "cs-method" in table.names or all(column.words & _NO_CELL_WORDS for column in spare)
     if not content or not (cell or is_one_cell):
         raise InputError(
             f"{path} has no header that names a time, a cell and a content; add time,cell,content"
         )
-    if not time:
-        raise table.ask("has no known time column among", table.columns, "time_column")
     if len(table.lines) > MAX_ROWS:
         raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows; keep a part of it")
-    times_s = times.read_times(times.with_date(time)).times_s
+    times_s, is_clock = times.read_times(times.with_date(time)) if time else (np.empty(0), False)
+    if not (time and (is_clock or options.time_column or times.is_named_time(time))):
+        raise table.ask("has no known time column among", table.columns, "time_column")
     if np.ptp(times_s) > _LONGEST_S:
         raise InputError(f"{path}: its times span more than a year; write them all in one way, and one unit")
     # A number, however a spreadsheet has written it, names a cell as the drawn demand does.

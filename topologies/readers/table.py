@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import operator
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -12,19 +13,19 @@ import numpy as np
 import polars as pl
 
 from topologies.errors import InputError
-from topologies.readers.columns import SAMPLE_ROWS, UNIT, Table, is_unit, to_tsv
+from topologies.readers.columns import DATE, MONTH, SAMPLE_ROWS, UNIT, Table, is_unit, to_tsv
 from topologies.readers.options import Options
+from topologies.readers.units import rate_unit_in
 
 MAX_COLUMNS = 1000
 
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
 _VALUE = re.compile(rf"(?i)[-+\[]?[.,]?\d[-–+\d.,:'/_ tze]*\]?{UNIT}?|.*\d:\d\d.*")
 # Where spaces separate the cells: a date with its time, a number with its unit, or any other word.
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = rf"\S*\d[-/.]\w+[-/.]\d+|\d{{8}}|\d+ {_MONTH} \d{{4}}|{_MONTH} \w+,?(?: \d{{4}})?"
 _TOKEN = re.compile(
-    rf"(?i)(?:\w+ {_MONTH} \d+ \d+:\d\d:\d\d(?: [a-z]+)? \d{{4}}"
-    rf"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:(?:{_DATE}) (?:at )?)?\S*\d:\d\d\S*"
+    rf"(?i)(?:\w+ {MONTH} \d+ \d+:\d\d:\d\d(?: [a-z]+)? \d{{4}}"
+    rf"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    rf"(?:\[?(?:{DATE}|\d\d\.\d\d\.\d\d) (?:at )?)?\S*\d:\d\d\S*"
     rf"(?: [ap]\.?m\.?)?(?: [-+]\d\d:?\d\d\]?| utc| (?-i:[A-Z]{{2,3}}T))?"
     rf"|[-+0-9.,]+ {UNIT}|\S+(?: [(\[][^\s\d]+[)\]])?)(?= |$)"
 )
@@ -48,18 +49,27 @@ def parse_table(
     text: str, path: Path | str, options: Options, is_header: Callable[[Sequence[str]], bool]
 ) -> Table:
     """Read delimited text. `is_header` knows the header by its names, so titles may stand above it."""
+    if len({" ".join(line.split()) for line in re.findall("#Fields:.*", text)}) > 1:
+        raise InputError(f"{path} has several different #Fields lines; keep the part under one of them")
     comments = [
-        _Row(number, re.split(r" *[,;\t|] *| +(?![(\[])", re.sub(r"^[# ]+(Fields: )?", "", line.strip())))
+        _Row(number, re.split(pattern, re.sub(r"^[# ]+(Fields: )?", "", line.strip())))
         for number, line in enumerate(text[:100_000].split("\n"), start=1)
         if line.lstrip().startswith("#")
+        for pattern in (r" *[,;\t|] *" if re.search("[,;\t|]", line) else r" +(?![(\[])",)
     ]
-    text, separator = as_tsv(text, path)
+    text, separator = as_tsv(text, path, options)
     lines = enumerate(text[:1_000_000].split("\n", 50 * SAMPLE_ROWS)[:-1], start=1)
     rows = [_Row(number, line.split("\t")) for number, line in lines if line][:SAMPLE_ROWS]
     if not rows:
         raise InputError(f"{path} is empty, or has very long lines; it should hold a table")
     first, header, units = _layout(rows, comments, is_header, spaced=separator == " ")
     names, spans = header.cells, []
+    for row in rows if not names else ():
+        if row.line < first.line and is_header(row.cells) and rate_unit_in(" ".join(row.cells)):
+            raise InputError(
+                f"{path}, line {row.line}: this header does not have one name for each of {len(first.cells)} "
+                f"columns; correct or remove it, or {options.remedy('decimal', 'comma for decimal commas')}"
+            )
     if separator == " " and len(names) != len(first.cells):
         ends = itertools.accumulate(token.count(" ") + 1 for token in _tokens(first))
         spans = [tuple(range(*pair)) for pair in itertools.pairwise([0, *ends])]
@@ -99,14 +109,14 @@ def refuse_more_rows(text: str, path: Path | str, *, limit: int) -> None:
         raise InputError(f"{path} has more than the limit of {limit:,} rows; keep a part of it")
 
 
-def as_tsv(text: str, path: Path | str) -> tuple[str, str]:
+def as_tsv(text: str, path: Path | str, options: Options) -> tuple[str, str]:
     """Return the text with tabs between trimmed cells, and its separator. Comments become empty lines."""
     for old, new in _LOOKALIKES.items():
         text = text.replace(old, new)
     if declared := re.match(r'(\n*)"?sep=([^\n"])"?[,;\t]*(?=\n)', text):  # Excel's own hint
         separator, text = declared[2], declared[1] + text[declared.end() :]
     else:
-        separator = _separator(text)
+        separator = _separator(text, options)
     # `#1,20,100` is a row that starts with a name. `# 1,20,100` and `#note` are comments.
     plain = ".*" if separator == " " else rf"[# ].*|Fields:.*|[^\n{pl.escape_regex(separator)}]*"
     text = _replace(text + "\n", rf"^ *#(?:{plain})$", "")
@@ -142,10 +152,18 @@ def _unquoted(text: str, separator: str, path: Path | str) -> Iterator[list[str]
         raise InputError(f"{path}, line {line + 1}: {error}; check that each quote is closed") from None
 
 
-def _separator(text: str) -> str:
+def _separator(text: str, options: Options) -> str:
     """Return the one that gives the most lines the same number of cells. csv.Sniffer fails on titles."""
     lines = [line for line in text[:100_000].split("\n") if line.strip() and line.lstrip()[0] != "#"]
     lines = lines[:SAMPLE_ROWS]
+    if re.search(
+        r"(?m)^#Fields:[^,;\n]*$", text[:10_000]
+    ):  # the W3C's logs have commas and semicolons in cells
+        return "\t" if any("\t" in line for line in lines) else " "
+    if options.decimal in (",", "comma") and all(
+        re.fullmatch(r"[^,;|\t\d]+|[\d.,]+", line) for line in lines
+    ):
+        return ";"  # there is one column
 
     def agreeing(separator: str) -> int:
         widths = Counter(
@@ -179,14 +197,19 @@ def _layout(
             return len(_tokens(row)) in (len(first.cells), len(_tokens(first)))
         return len(row.cells) >= min(len(first.cells), 2)
 
+    def is_data(row: _Row) -> bool:
+        """A row with a missing value has another shape."""
+        is_cut = len(row.cells) > 1 and (all(row.shape) or all(map(operator.eq, row.shape, first.shape)))
+        return any(row.shape) and (is_cut or len(row.cells) == len(first.cells))
+
     candidates = [
         *(row for row in reversed(above) if is_header(row.cells)),
         *(row for row in reversed(comments) if row.line < first.line and is_header(row.cells)),
         *(row for row in reversed(texts[-2:]) if len(row.cells) >= len(first.cells)),
     ]
     header = next((row for row in candidates if row is not units and fits(row)), none)
-    if not header.cells:  # a row with a missing value has another shape, and is data all the same
-        first = next((row for row in above if any(row.shape) and len(row.cells) == len(first.cells)), first)
+    if not header.cells:
+        first = _Row(next(filter(is_data, above), first).line, first.cells)
     return first, header, units if header.cells and units.line > header.line else none
 
 
@@ -208,7 +231,7 @@ def _tokens(row: _Row) -> list[str]:
 
 
 def _check_widths(table: Table, width: int, *, spaced: bool) -> None:
-    """A cell too many would shift the others into the wrong columns. So would a missing one between spaces."""
+    """An extra cell would shift the others into the wrong columns. Between spaces, a missing one would."""
     separators = table.tsv.translate(None, bytes({*range(256)} - {*b"\t\n"}))
     too_few = rf"|(?<!\t)\t{{0,{width - 2}}}\n" if spaced and width > 2 else ""
     if wrong := re.search(rf"\t{{{width}}}{too_few}".encode(), separators):

@@ -1,11 +1,9 @@
 """Measured throughput over time. The format is recognised by the file's content."""
 
-import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,10 +13,11 @@ from topologies.errors import InputError
 from topologies.links.curve import MAX_RATE_BPS
 from topologies.links.replay import Trace
 from topologies.readers import iperf, steps, times
-from topologies.readers.columns import MISSING, UNIT, Column, Floats, Table, is_unit, to_tsv, words_of
+from topologies.readers.columns import MISSING, Column, Floats, Table, is_unit, words_of
+from topologies.readers.json_table import parse_json
 from topologies.readers.options import Options
-from topologies.readers.table import MAX_COLUMNS, is_value, parse_table
-from topologies.readers.textfile import json_values, read_text, unfence
+from topologies.readers.table import is_value, parse_table
+from topologies.readers.textfile import read_text, unfence
 from topologies.readers.units import RATE_UNIT, SECONDS, format_rate, parse_duration, parse_rate, rate_unit_in
 
 MAX_DURATION_S = 7 * times.DAY_S
@@ -30,18 +29,17 @@ _MAHIMAHI_BIN_MS = 100
 _CLOCK_SLACK_S = 2  # Norway's epoch times are whole seconds
 _FASTEST_MEDIAN_BPS = 2e9  # above this, two columns without names are more likely in kbit/s
 
-_RATE_WORDS = {"throughput", "throughputs", "goodput", "bitrate", "datarate", "tput", "thpt"}
-_UP_WORDS = {"ul", "up", "upload", "uplink", "upstream", "tx"}
-_DOWN_WORDS = {"dl", "down", "download", "downlink", "downstream"}
+_RATE_WORDS = words_of("throughput throughputs goodput bitrate datarate tput thpt")
+_UP_WORDS = words_of("ul up upload uplink upstream tx")
+_DOWN_WORDS = words_of("dl down download downlink downstream")
 # These also stand in loss_rate, bandwidth_mhz and dl_rsrp. So they count only beside the plain words.
-_LOOSE_WORDS = {"rate", "rates", "bandwidth", "bandwidths", "bw", "capacity"} | _DOWN_WORDS | _UP_WORDS
-_PLAIN_WORDS = {"avg", "average", "mean", "measured", "available", "total", "bit", "data", "link", "speed"}
-_PLAIN_WORDS |= {"tcp", "udp", "lte", "4g", "5g", "wwan", "network", "transfer", "rx", "value", "in"}
-_OTHER_WORDS = {"time", "unit", "units", "std", "stddev", "stdev", "var", "error", "loss", "ratio", "pct"}
-_UNIT_NAMES = [{"unit"}, {"units"}]
-_LENGTH_WORDS = {"duration", "durations", "dur", "interval", "dt"}
-_COUNTER_WORDS = {"seq", "sequence", "index", "idx", "id", "i", "n", "no", "nr", "num", "number", "row"}
-_COUNTER_WORDS |= {"count", "counter", "sample", "step", "unnamed", "bytes"}
+_LOOSE_WORDS = words_of("rate rates bandwidth bandwidths bw capacity") | _DOWN_WORDS | _UP_WORDS
+_PLAIN_WORDS = words_of("avg average mean measured available total bit data link speed value in")
+_PLAIN_WORDS |= words_of("tcp udp lte 4g 5g wwan network transfer rx")
+_OTHER_WORDS = words_of("time unit units std stddev stdev var error loss ratio pct")
+_LENGTH_WORDS = words_of("duration durations dur interval dt")
+_COUNTER_WORDS = words_of("seq sequence index idx id i n no nr num number row count counter sample step")
+_COUNTER_WORDS |= words_of("unnamed bytes")
 
 
 def read_trace(path: Path | str, options: Options) -> Trace:
@@ -76,7 +74,7 @@ def _read(path: Path | str, options: Options, unit_bps: float | None) -> Trace:
     is_json = bool(_JSON.match(text))
     if trace := (iperf.read_json if is_json else iperf.read_lines)(text, path, options, unit_bps):
         return trace
-    table = _json_table(text, path, options) if is_json else parse_table(text, path, options, is_header)
+    table = (parse_json if is_json else parse_table)(text, path, options, is_header)
     del text
     if not (is_json or any(table.names) or options.column or options.time_column):
         row = "\t".join(table.head[0])
@@ -98,7 +96,7 @@ def _read_mahimahi(table: Table) -> Trace:
     times_ms = column.cells().cast(pl.Int32, strict=False).fill_null(-1).to_numpy()
     column.refuse(
         (np.diff(times_ms, prepend=np.int32(0)) < 0) | (times_ms > 1000 * MAX_DURATION_S),
-        f"does not fit Mahimahi's rising whole milliseconds; for one rate a second, {_ask_unit(table.options)}",
+        f"does not fit Mahimahi's rising milliseconds; for one rate a second, {_ask_unit(table.options)}",
     )
     bins, packets = np.unique(np.maximum(times_ms - 1, 0) // _MAHIMAHI_BIN_MS, return_counts=True)
     edges_ms = np.minimum(np.column_stack([bins, bins + 1]).ravel() * _MAHIMAHI_BIN_MS, times_ms[-1])
@@ -202,15 +200,23 @@ def _find_rate(table: Table, notes: list[str], *, has_unit: bool) -> Column:
 
 
 def _with_unit(column: Column) -> Column:
-    """Join its column of units to a column of numbers: the next one, or for `rate` also `rate_unit` or `unit`."""
+    """Join its column of units to a column of numbers, such as `rate_unit` or `unit` to `rate`."""
     is_time = column.words & (times.TIME_WORDS | times.END_WORDS | _LENGTH_WORDS)
-    names = [column.words | {"unit"}, *([] if is_time or rate_unit_in(column.name) else _UNIT_NAMES)]
-    columns = column.table.columns if column.holds(r"[-+\d.,' eE]+") else []
-    found = [other for name in names for other in columns if other.words == name]
-    for other in (other for other in columns if other.places[0] == column.places[-1] + 1):
-        is_own = other.holds("|".join(SECONDS) if is_time else f"(?i){UNIT}")
-        found += [other] if is_own or (other.words in _UNIT_NAMES and not is_time) else []
-    return replace(column, places=column.places + found[0].places) if found else column
+    is_bare_rate = not is_time and not rate_unit_in(column.name)
+
+    def rank(other: Column) -> int:
+        is_next, is_named = other.places[0] == column.places[-1] + 1, other.words in ({"unit"}, {"units"})
+        if other.words == column.words | {"unit"}:
+            return 3
+        if is_named and not is_time:
+            return 2 * (is_bare_rate or is_next)
+        is_own = is_named or is_bare_rate or not other.name
+        return is_next and is_own and other.holds("|".join(SECONDS) if is_time else f"(?i){RATE_UNIT}")
+
+    others = [c for c in column.table.columns if c is not column and rank(c) and c.holds(r"\D+")]
+    if not others or not column.holds(r"[-+\d.,' eE]+"):
+        return column
+    return replace(column, places=column.places + max(others, key=rank).places)
 
 
 def _lengths_s(
@@ -220,14 +226,18 @@ def _lengths_s(
 
     def named(words: set[str]) -> list[Column]:
         plain = words | times.PLAIN_WORDS | times.TIME_WORDS | _DOWN_WORDS | _UP_WORDS
-        return [c for c in columns if c is not start and c.samples and c.words & words and c.words <= plain]
+        plain |= words_of("sampling report reporting measurement")
+        found = [c for c in columns if c is not start and c.words & words and c.words <= plain]
+        return [column for column in found if column.holds(r".*\d.*")]
 
     def read(column: Column) -> times.Times:
         return times.read_times(times.with_date(_with_unit(column)), steps_s=_STEPS_S)
 
     start = times.find_time(table, columns)
-    lengths = [c for c in named(_LENGTH_WORDS) if c.holds_numbers and not _counts(c)]
-    lengths += [c for c in named({"length", "period"}) if times.unit_s_of(c)]
+    lengths = [
+        c for c in named(_LENGTH_WORDS) if c.holds_numbers and not ("interval" in c.words and _counts(c))
+    ]
+    lengths += [c for c in named({"length"} if start else {"length", "period"}) if times.unit_s_of(c)]
     if start is None:
         return _durations_s(lengths[0]) if lengths else _one_second_each(table, columns, notes)
     if start.holds(times.INTERVAL):
@@ -260,8 +270,11 @@ def _lengths_s(
 
 def _durations_s(column: Column) -> Floats:
     def usual(numbers: Floats) -> float:
-        if not (unit_s := times.unit_s_of(column)) and not _STEPS_S[0] <= np.median(numbers) <= _STEPS_S[1]:
-            raise InputError(f"{column.table.path}: {column} has no unit; name it as in duration_ms")
+        options = column.table.options
+        unit_s = times.unit_s_of(column) or times.unit_s_of(column, options.time_unit)
+        if not unit_s and not _STEPS_S[0] <= np.median(numbers) <= _STEPS_S[1]:
+            remedy = f"name it as in duration_ms, or {options.remedy('time_unit', 'ms')}"
+            raise InputError(f"{column.table.path}: {column} has no unit; {remedy}")
         return unit_s or 1.0
 
     lengths_s = _with_unit(column).quantities(parse_duration, usual)
@@ -278,85 +291,13 @@ def _counts(column: Column) -> bool:
 def _one_second_each(table: Table, columns: list[Column], notes: list[str]) -> Floats:
     """That would be a misreading if the table has times under another name."""
     for column in () if table.options.time_column else columns:
-        may_be = times.rises(column) and not column.words & (_COUNTER_WORDS | times.DELAY_WORDS)
-        if (may_be and not _counts(column)) or column.words in ({"sec"}, {"second"}, {"seconds"}):
+        is_counter = _counts(column) or (column.words & _COUNTER_WORDS and column.holds(r"\d+"))
+        is_length = column.words & _LENGTH_WORDS and times.time_unit_in(column.name)
+        may_be = (
+            is_length or (times.rises(column) and not is_counter)
+        ) and not column.words & times.DELAY_WORDS
+        if may_be or column.words in ({"sec"}, {"second"}, {"seconds"}):
             remedy = table.options.remedy("time_column", "with its name, or none for one row a second")
             raise InputError(f"{table.path}: {column} may hold the times; {remedy}")
     notes.append("there are no times, so each row is read as one second")
     return np.ones(len(table.lines))
-
-
-def _json_table(text: str, path: Path | str, options: Options) -> Table:
-    """Read records or rows, in a list or one after another, or an object with a list for each column."""
-    opening = re.match(r"\s*\[(?=\s*[^\s\]])", text) if text.rstrip().endswith("]") else None
-    is_list = opening and not re.match(r"[^\[\]]*\]\s*\n\s*\[", text[opening.end() : 10_000])
-    # A list is taken apart here, since as a whole it would take ten times the memory.
-    inner, start = (text.rstrip()[:-1], opening.end()) if opening and is_list else (text, 0)
-    entries = json_values(inner, path, start=start, parse_float=str, parse_int=str, parse_constant=str)
-    firsts = list(itertools.islice(entries, 2))
-    if len(firsts) == 1 and not is_list:
-        entries, firsts = _entries(firsts[0], path), []
-    places: dict[str, None] = {}
-
-    def rows() -> Iterator[list[str]]:
-        for entry in itertools.chain(firsts, entries):
-            record = _flat(entry)
-            if record.keys() != places.keys():
-                places.update(dict.fromkeys(record))
-                if len(places) > MAX_COLUMNS:
-                    raise InputError(
-                        f"{path} has more than the limit of {MAX_COLUMNS} keys; give each rate an entry"
-                    )
-            yield [record.get(key, "") or " " for key in places]
-
-    tsv = to_tsv(rows()).replace("\t \t", "\t\t").encode()
-    names = [key if not key.isdecimal() else "" for key in places]
-    header, _, rest = tsv.partition(b"\n")
-    if not any(names) and rest and not any(map(is_value, header.decode().split("\t"))):
-        names, tsv = header.decode().split("\t"), rest
-    return Table(
-        path, options, tsv, np.arange(1, tsv.count(b"\n") + 1, dtype=np.int32), names, row_word="entry"
-    )
-
-
-def _entries(whole: Any, path: Path | str) -> Iterator[Any]:
-    """Yield the entries of the trace within an object. A unit or an interval beside them holds for all."""
-    lists = dict(_lists(whole, ""))
-    nested = {key: items for key, items in lists.items() if isinstance(items[0], dict | list)}
-    if len(nested) > 1:
-        nested = {key: items for key, items in nested.items() if any(map(_rate_score, _flat(items[0])))}
-    if len(nested) == 1:
-        [items] = nested.values()
-        if "columns" in lists and isinstance(items[0], list):
-            items = [dict(zip(lists["columns"], item, strict=False)) for item in items]
-    elif not nested and len({len(items) for items in lists.values()}) == 1:
-        items = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
-    elif lists:
-        raise InputError(f"{path} has several lists: {', '.join(list(lists)[:20])}; keep only the trace's")
-    else:
-        raise InputError(f'{path} is JSON without a list of rates; write [{{"time_s": 0, "mbps": 5}}, ...]')
-    shared = {key: text for key, text in _flat(whole).items() if is_unit(text) or "interval" in words_of(key)}
-    return (_flat(item) | shared for item in items) if shared else iter(items)
-
-
-def _lists(node: Any, name: str) -> Iterator[tuple[str, list[Any]]]:
-    if isinstance(node, list) and node:
-        yield name, node
-    elif isinstance(node, dict) and node and name and all(key.isdecimal() for key in node):
-        yield name, list(node.values())  # pandas writes a column as an object, by the rows' numbers
-    elif isinstance(node, dict):
-        for key, child in node.items():
-            yield from _lists(child, f"{name}.{key}" if name else key)
-
-
-def _flat(node: Any, name: str = "") -> dict[str, str]:
-    """Return an entry's cells by their dotted names. A list within a record is no cell."""
-    if not isinstance(node, dict | list):
-        return {name or "0": node.strip() if isinstance(node, str) else str(node)}
-    cells: dict[str, str] = {}
-    for key, child in node.items() if isinstance(node, dict) else enumerate(node):
-        if type(child) is str and not name:
-            cells[str(key)] = child.strip()
-        elif not isinstance(child, list):
-            cells |= _flat(child, f"{name}.{key}" if name else str(key))
-    return cells

@@ -24,12 +24,14 @@ RATE_UNIT = (
     r"([kmgt]i?|kilo|mega|giga|)[ _]?(?:(bits?|bytes?|b)(?:(ps)|(?:/|[ _]?per[ _]?|_)s(?:ec(?:ond)?)?)|(bit))"
 )
 SECONDS = {
-    **dict.fromkeys(("ns", "nanoseconds"), Decimal("1e-9")),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), Decimal("1e-9")),
     **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), Decimal("1e-6")),
-    **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), Decimal("1e-3")),
+    **dict.fromkeys(
+        ("ms", "msec", "msecs", "millis", "millisec", "millisecond", "milliseconds"), Decimal("1e-3")
+    ),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Decimal(1)),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), Decimal(60)),
-    **dict.fromkeys(("h", "hour", "hours"), Decimal(3600)),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Decimal(3600)),
     "days": Decimal(86_400),
 }
 
@@ -81,7 +83,7 @@ def parse_rate(value: object) -> float:
 def rate_unit_in(name: str) -> str | None:
     """The unit of rate in a column's name, such as `rateMbps`, spelt for `parse_rate`."""
     spaced = re.sub("(?<=[a-z]{3})(?=[KMG])", " ", name[:200].replace("BPS", "bps"))
-    match = re.search(rf"(?i)(?<![a-z]){RATE_UNIT}(?![a-z])(?![ _-]?rate)", spaced)
+    match = re.search(rf"(?i)(?<![^\W\d_]){RATE_UNIT}(?![a-z]|[ _-]?(rate|per[ _]|/ ?(m|h|day)))", spaced)
     return f"{match[1]}{match[2] or match[4]}{match[3] or '/s'}" if match else None
 
 

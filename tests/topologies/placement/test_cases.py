@@ -140,17 +140,35 @@ def test_keys_settle_an_ambiguous_table(table):
     assert table(text, time_column="got", decimal=",", time_unit="ms").table[-1].at_s == 7
 
 
+def test_a_rising_column_is_not_taken_for_the_times(table):
+    with pytest.raises(InputError, match="no known time column"):
+        table("cell,content,load_time\nx,a,1\nx,b,5\n")
+
+
+def test_a_w3c_log_has_one_list_of_fields(table):
+    fields = "#Fields: date time cs-method cs-uri-stem cs(User-Agent) sc-status\n"
+    log = fields + "".join(
+        f"2030-05-06 10:00:0{n} GET /a Mozilla/5.0+(X11;+Linux;+x64) 200\n" for n in (0, 4)
+    )
+    assert table(log + fields).table == [Request(0, 0, 0), Request(4, 0, 0)]
+    with pytest.raises(InputError, match="several different #Fields"):
+        table(log + fields.replace("date time", "time date"))
+
+
 def test_an_unknown_column_may_hold_the_cells(table):
-    assert table("time,content\n0,a\n").cells == ["cell1"]
+    assert table("time,content,bytes\n0,a,5\n").cells == ["cell1"]
+    with pytest.raises(InputError, match="add time,cell,content"):
+        table("time,content,from\n0,a,north\n")
     with pytest.raises(InputError, match="add time,cell,content"):
         table("time,tower,content\n0,north,a\n")
 
 
 @pytest.mark.parametrize(
-    ("before", "after"), [("", ""), ("", ' "-" "say \\"hi\\""'), ("example.org:80 ", " 7")]
+    ("before", "after"),
+    [("", ""), ("", ' "-" "say \\"hi\\""'), ("example.org:80 ", " 7"), ("nginx[71]: [::1] ", "")],
 )
 def test_an_access_log_is_one_cell(table, caplog, before, after):
-    long_url = "/b?sig=" + "ab" * 300
+    long_url = "/b c?sig=" + "ab" * 300
     entries = [
         ("31/Dec/2030:23:59:58 +0000", "GET /a HTTP/1.1", 200),
         ("01/Jan/2031:00:59:59 +0100", "GET /gone HTTP/1.1", 404),

@@ -48,9 +48,11 @@ def fix(lat, lon, clock=None):
 SAMPLES = {  # each goes 5 m in a second
     "ns-2": START + at(0, "setdest 3 4 5"),
     "bonnmotion": "0.0 0.0 0.0 1.0 3.0 4.0\n",
+    "bonnmotion indented": "\t0\t0\t0\t1\t3\t4\n",
     "mininet-wifi": "0 0\n3 4\n",
     "sumo-fcd": fcd((0, car(0, 0, "é")), (1, car(3, 4, "é"))),
-    "sumo-fcd csv": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n0.00;é;1.000;1.000\n1.00;é;4.000;5.000\n2;;;\n",
+    "sumo-fcd csv": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n0;é;1.000;1.000\n1;é;4.000;5.000\n2;;;\n",
+    "sumo-fcd days": "vehicle_id;timestep_time;vehicle_x;vehicle_y\né;23:59:59;0;0\né;1:00:00:00;3;4\n",
     "gpx": gpx(trk(fix(0, 0, "10:00:00Z"), fix(5 / DEGREE_M, 0, "10:00:01Z"), name="é")),
 }
 SAVED = {
@@ -179,6 +181,13 @@ def test_gpx_times_are_those_of_the_track_points(read, version):
     movement = read(gpx(others, trk(*(fix(0, 0, clock) for clock in clocks)), version=version))
     assert movement.tracks["0"].times_s == (0, 0.1, 0.1, 2.1, 4.1)
     assert all(noted(movement, words) for words in ("waypoints", "UTC", "without a time"))
+
+
+def test_a_gpx_extension_needs_no_declared_prefix(read):
+    text = gpx(trk(fix(0, 0), fix(0, 1).replace("<ele>", "<extensions><tpx:hr/></extensions><ele>")))
+    assert read(text).distance_m == pytest.approx(DEGREE_M)
+    with pytest.raises(InputError, match="not valid XML"):
+        read(text.replace("</trk>", ""))
 
 
 def test_gpx_tracks_get_unique_names_and_a_point_a_second_without_times(read):

@@ -95,5 +95,5 @@ def test_station_tables(save, text):
 
 
 def test_a_row_of_units_may_not_contradict_the_header(save):
-    with pytest.raises(InputError, match="the row of units.*kbit/s"):
+    with pytest.raises(InputError, match=r"the row of units.*kbit/s"):
         read_stations(save("name,wwan_mbps,wlan_mbps\n,kbit/s,Mbit/s\na,8,60\n"))

@@ -68,6 +68,11 @@ def test_stamps(read, style, delimiter):
         'time_s,mbps,price\n0,8.000,"1,5"\n2,2.000,"2,5"\n',
         "time_s,mbps,saved\n0,8,2030-05-06 10:00:00\n2,2,2030-05-07 11:00:00\n",
         "time,mbps,expires\n10:00:00,8,2030-05-06\n10:00:02,2,2030-05-06\n",
+        "version,time,mbps,cell\n2.1.10,10:00:00,8,Cell 1\n2.1.11,10:00:02,2,Cell 2\n",
+        "time,zone,mbps,plan\n0,US,8,Gbit\n2,US,2,Gbit\n",
+        "time,statistic,rate_mbps,unit\n0,min,8,1\n2,min,2,2\n",
+        "time_s,mbps,period_ms,stop,to\n0,8,20,Central,north\n2,2,20,Park,north\n",
+        'time_s,mbps,note\n0,8,a\x1fb\n2,2,"c\x1ed"\n',
         'time_s,mbps,note\n0,8,5" phone\n2,2,"two\nlines"\n',
         "Device,5\nDate,2030-05-06\nMax rate (Mbit/s),100\n\ntime_s,mbps\n0,8\ntime_s,mbps\n2,2\n",
         "Zeit;Mbit/s\n6. März 2030 10:00:59;8\n6. März 2030 10:01:01;2\n",
@@ -76,6 +81,13 @@ def test_stamps(read, style, delimiter):
         "start_ul,end_ul,start_dl,end_dl,dl_mbps\n10:00:05,10:00:06,10:00:00,10:00:02,8\n"
         "10:00:06,10:00:07,10:00:02,10:00:04,2\n",
         "date,time,mbps\n31 Dec 2030,23:59:59,8\n1 Jan 2031,00:00:01,2\n",
+        "start_date,mbps,start_time\n2030-12-31,8,23:59:59\n2031-01-01,2,00:00:01\n",
+        "time;mbps\n1.1.2030 10.00.00;8\n1.1.2030 10.00.02;2\n",
+        "time,mbps\n23:59:59,8\n24:00:01,2\n",
+        "# time in s, rate in kbit/s\n0,8000\n2,2000\n",
+        "timeMs,Débit (Mbit/s)\n0,8\n2000,2\n",
+        "time_millisec,mbps\n0,8\n2000,2\n",
+        "sampling_interval_ms,mbps\n2000,8\n2000,2\n",
         "logged,mbps\n1900000000000,8\n1900000002000,2\n",
         # Units in the cells, in a column, or in a row
         "time,rate\n0,8 Mbit/s\n2000ms,250 kB/s\n",
@@ -125,6 +137,11 @@ def test_stamps(read, style, delimiter):
         '{"unit": "kbit/s", "tags": ["bus"], "data": [{"t": 0, "rate": 8000}, {"t": 2, "rate": 2000}]}',
         '{"intervals": [{"start": 0, "end": 2, "mbps": 8}, {"start": 2, "end": 4, "mbps": 2}]}',
         '{"time_s": [0, 2], "mbps": [8, 2]}',
+        '{"unit": "Mbps", "data": [{"t": 0, "rate": 8}, {"t": 2, "rate": 2000, "unit": "kbps"}]}',
+        '[{"t": 0, "mbps": 8}, {"t": 1, "mbps": ""}, {"t": 2, "mbps": 2, "note": "\\ud800"}]',
+        '{"mbps": {"1900000000000": 8, "1900000002000": 2}}',
+        '{"mbps": {"2030-05-06T10:00:00.000": 8, "2030-05-06T10:00:02.000": 2}}',
+        '{"columns": ["mbps"], "index": [1900000000000, 1900000002000], "data": [[8], [2]]}',
         '{"time_s": {"0": 0, "1": 2}, "mbps": {"0": 8, "1": 2}}',
         '{"columns": ["time_s", "mbps"], "data": [[0, 8], [2, 2]]}',
         '[["time_s", "mbps"], [0, 8], [2, 2]]',
@@ -139,6 +156,7 @@ def test_layouts(read, text):
     ("text", "options"),
     [
         ("[[0, 8], [2, 2]]", {"unit": "Mbps"}),
+        ("0,8,\n2,2,5\n3,,5\n4,,6\n5,,7\n", {"column": "2", "unit": "Mbps"}),
         ("time_s,value\n0,8\n2,2\n", {"unit": "Mbps"}),
         ("time,a,b\ns,Mbit/s,Mbit/s\n0,1,8\n2,1,2\n", {"column": "b"}),
         ("time_s,rate,unit\n0,8,Mbit/s\n2,2000,kbit/s\n", {"column": "2", "unit": "Mbit/s"}),
@@ -163,6 +181,8 @@ def test_layouts_with_a_hint(read, text, options):
         ("cell,mbps\n1500000000,8\n1500000000,0\n1600000000,4\n", {"time_column": "none"}),
         ("-95,8\n-90,0\n-80,4\n", {"column": "2", "unit": "Mbit/s"}),
         ("8 Mbit/s\n0\n4000 kbit/s\n", {}),
+        ("Throughput (Mbit/s)\n8,0\n0\n4,0\n", {"decimal": "comma"}),
+        ('{"mbps": {"0": 8, "1": 0, "2": 4}}', {}),
         ("95,8,4\n110,0,3\n99,4,4\n", {"column": "2", "unit": "Mbit/s"}),
         (json.dumps([8, 0, 4]), {"unit": "Mbit/s"}),
     ],
@@ -171,6 +191,10 @@ def test_without_times_a_row_is_a_second(read, text, options):
     trace = read(text, **options)
     assert steps(trace) == ((1, 1, 1), (8e6, 0, 4e6))
     assert "one second" in trace.notes[-1]
+
+
+def test_rising_durations_are_no_row_counter(read):
+    assert read("duration,mbps\n1,8\n2,2\n3,4\n").duration_s == 6
 
 
 @pytest.mark.parametrize(
@@ -210,6 +234,22 @@ def test_without_times_a_row_is_a_second(read, text, options):
         ('[{"t": 0, "mbps": 8}, {"t": 2, "mbps": -2}]', "entry 2.*negative"),
         ('[{"t": 0, "mbps": 8}, {"t": 2,', "not valid JSON"),
         ('{"a": [{"mbps": 1}], "b": [{"mbps": 2}]}', "several lists: a, b"),
+        ("kind,mbps\nTCP,8\nSumme,8\nAvg,8\n", "line 3: this row looks like a summary"),
+        ("month,day,time,mbps\n1,31,23:59:59,8\n2,1,00:00:01,2\n", "dates in 'month' may belong"),
+        ("expiry,time,mbps\n2030-05-06,10:00:00,8\n2030-05-07,10:00:02,2\n", "dates in 'expiry' may belong"),
+        ("date,time,mbps\n2030-05-06 00:00:00,10:00:00,8\n2030-05-07 00:00:00,10:00:02,2\n", "may belong"),
+        ("time,mbps\n00:10:00,8\n23:50:00,2\n00:10:00,2\n", "line 3.*next day"),
+        ("time,mbps\n10.00.00,8\n10.00.02,2\n", "line 2.*not a number"),
+        ("time,mbps\n10:00:00:12,8\n10:00:02:12,2\n", "days or frames"),
+        ("time,mbps\n10:00:00,8\n10:0\u0660:02,2\n", "line 3.*is not a time"),
+        ("Zeit (Minuten),mbps\n0,8\n2,2\n", "may not be in seconds"),
+        ("time_s,rate (Mbit/min)\n0,8\n2,2\n", "unit of .* is not clear"),
+        ("time_s,rate (kbit/s x1000)\n0,8\n2,2\n", "has a factor"),
+        ("Throughput in Mbps\n10\n20\n", "line 1: this header"),
+        ("mbps\n10,5\n12,5\n", "line 1: this header.*--decimal comma"),
+        ("time in s rate in kbit/s\n0 8\n2 2\n", "line 1: this header"),
+        ("index,mbps\n0.0,8\n0.5,2\n", "'index' may hold the times"),
+        ("probe_interval_ms,mbps\n500,8\n500,2\n", "may hold the times"),
         ("[]", "without a list of rates"),
     ],
 )
@@ -228,6 +268,8 @@ def test_a_refusal_names_the_cause(read, text, says):
         ("time_s,elapsed_s,mbps\n0,0,8\n9,2,2\n", "--time-column", {"time_column": "elapsed_s"}),
         ("offset,mbps\n10,8\n12,2\n", "--time-column", {"time_column": "1"}),
         ("time,mbps\n0,8\n2000,2\n", "--time-unit", {"time_unit": "ms"}),
+        ("duration,mbps\n2000,8\n2000,2\n", "--time-unit", {"time_unit": "ms"}),
+        ("day,time,mbps\nMon,23:59:59,8\nTue,00:00:01,2\n", "--time-column", {"time_column": "time"}),
         ("time,mbps\n10958,8\n11000,2\n", "--time-unit", None),  # it may be hhmmss
         ("time,mbps\n1/2/2030 23:59:59,8\n2/2/2030 00:00:01,2\n", "--date-order", {"date_order": "dmy"}),
         ("time,mbps\n2/1/2030 23:59:59,8\n2/2/2030 00:00:01,2\n", "--date-order", {"date_order": "mdy"}),

@@ -14,7 +14,7 @@ from topologies.readers.units import format_size
 
 MAX_XML_BYTES = 500 * 10**6
 
-_TABLE = re.compile(r"(?im)^[\"| ]*([-+−.0-9]|x\W+y\W*$|timestep)")
+_TABLE = re.compile(r"(?im)^[\"|\t ]*([-+−.0-9]|x\W+y\W*$)|timestep")
 
 
 def read_movement(path: Path | str, options: Options, *, origin: Sequence[float] | None = None) -> Movement:

@@ -14,7 +14,7 @@ from lxml import etree
 from topologies.errors import InputError
 from topologies.readers.columns import Table
 from topologies.readers.movements.points import ASK_FORMAT, MAX_POINTS, NO_HEIGHTS, Points, check_size
-from topologies.readers.movements.tables import SUMO_KINDS, sumo_points
+from topologies.readers.movements.tables import SUMO_KINDS, SUMO_UNITS_S, sumo_points
 from topologies.readers.options import Options
 from topologies.readers.times import read_times
 
@@ -49,11 +49,16 @@ def read(file: BufferedIOBase, path: Path | str) -> Points:
 
 
 def _parse(file: BufferedIOBase, **selection: Any) -> Iterator[tuple[str, Any]]:
-    """lxml limits the nesting and the length of names and texts. No entity is expanded, and no file fetched."""
+    """lxml limits the nesting and the length of texts. No entity is expanded, and no file is fetched."""
     file.seek(0)
-    for event, element in etree.iterparse(file, resolve_entities=False, remove_comments=True, **selection):
-        yield event, element
-        element.clear()
+    events = etree.iterparse(file, resolve_entities=False, remove_comments=True, **selection)
+    try:
+        for event, element in events:
+            yield event, element
+            element.clear()
+    except etree.XMLSyntaxError:  # GPX extensions often have a prefix that is not declared
+        if {error.type_name for error in events.error_log} != {"NS_ERR_UNDEFINED_NAMESPACE"}:
+            raise
 
 
 def _error(path: Path | str, element: Any, problem: str) -> InputError:
@@ -72,17 +77,13 @@ def _number(path: Path | str, element: Any, name: str, text: str | None = None) 
 def _read_sumo(steps: Iterator[tuple[str, Any]], path: Path | str, *, is_geo: bool) -> Points:
     keys, rows, notes = list[str](), array("d"), list[str]()
     for _, step in steps:
-        parts = reversed(step.get("time", "").rsplit(":", 3))  # seconds, h:m:s or d:h:m:s
-        time_s = sum(
-            _number(path, step, "time", part) * s
-            for part, s in zip(parts, (1, 60, 3600, 86400), strict=False)
-        )
+        parts = zip(reversed(step.get("time", "").rsplit(":", 3)), SUMO_UNITS_S, strict=False)
+        time_s = sum(_number(path, step, "time", part) * unit_s for part, unit_s in parts)
         for node in step.iter(*(f"{{*}}{kind}" for kind in SUMO_KINDS)):
             if not (name := node.get("id")):
                 raise _error(path, node, "a node needs an id; add one")
-            place = (
-                node if node.get("x") or node.getparent() is step else node.getparent()
-            )  # a rider has none
+            is_rider = node.getparent() is not step and not node.get("x")
+            place = node.getparent() if is_rider else node
             keys.append(f"{node.tag} {name}")
             rows.extend((node.sourceline, time_s, _number(path, place, "x"), _number(path, place, "y")))
             if not notes and place.get("z"):
@@ -107,9 +108,8 @@ def _read_gpx(elements: Iterator[tuple[str, Any]], path: Path | str) -> Points:
             notes.append("routes and waypoints are left out")
         elif segments := sum(len(segment) > 0 for segment in element.iterfind("{*}trkseg")):
             names.append(" ".join(element.findtext("{*}name", "").split()) or str(tracks))
-            notes += ["a track goes straight from the end of one segment to the start of the next"] * (
-                segments > 1
-            )
+            if segments > 1:
+                notes.append("a track goes straight from the end of one segment to the start of the next")
         else:
             notes.append("a track without points is left out")
         tracks += element.tag.endswith("trk")

@@ -1,4 +1,4 @@
-"""Movements in rows of numbers: BonnMotion, Mininet-WiFi's replay files, and SUMO's floating car data (fcd)."""
+"""Movements in rows of numbers: BonnMotion, Mininet-WiFi's replay files, and SUMO's floating car data."""
 
 import re
 from dataclasses import replace
@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 
 from topologies.errors import InputError
-from topologies.readers.columns import Table
+from topologies.readers.columns import Column, Floats, Table
 from topologies.readers.movements.points import ASK_FORMAT, MAX_POINTS, NO_HEIGHTS, Points
 from topologies.readers.options import Options
 from topologies.readers.table import as_tsv, parse_table, refuse_more_rows
-from topologies.readers.times import read_times
 
 SUMO_KINDS = ("vehicle", "person", "container")
+SUMO_UNITS_S = (1, 60, 3600, 86_400)  # of the parts of d:h:m:s, from the right
 
 _SUMO_TIME = re.compile("(?i)timestep[_ ]time")
 
@@ -24,12 +24,12 @@ def read(text: str, path: Path | str, options: Options) -> Points:
     refuse_more_rows(text, path, limit=MAX_POINTS)
     if _SUMO_TIME.search(text[:10_000]):
         return _read_sumo(parse_table(text, path, options, lambda cells: any(map(_SUMO_TIME.match, cells))))
-    tsv, separator = as_tsv(text, path)
-    if not re.search(r"(?m)^[-+.\d][^\t\n]*\t[^\t\n]*\t", tsv[:100_000]):
+    tsv, separator = as_tsv(text, path, options)
+    if not re.search(r"(?m)^\t*[-+.\d][^\t\n]*\t[^\t\n]*\t", tsv[:100_000]):
         return _read_replay(parse_table(text, path, options, lambda cells: "x" in map(str.lower, cells)))
     counts = pl.Series(tsv.split("\n")).str.count_matches("[^\t]+").to_numpy()
     lines, counts = np.flatnonzero(counts).astype(np.int32) + 1, counts[counts > 0]
-    cells = "".join(line.replace("\t", "\n") + "\n" for line in tsv.split("\n") if line).encode()
+    cells = "".join(line.lstrip("\t").replace("\t", "\n") + "\n" for line in tsv.split("\n") if line).encode()
     if b"\n\n" in b"\n" + cells:
         raise InputError(f"{path} has empty cells among its numbers; fill them in")
     table = Table(
@@ -52,7 +52,7 @@ def _read_replay(table: Table) -> Points:
 
 
 def _read_bonnmotion(table: Table, counts: np.ndarray, *, is_3d: bool) -> Points:
-    """BonnMotion has a line for each node. The table has all its numbers in one column, `counts` to a line."""
+    """BonnMotion has a line for each node. The table has all numbers in one column, `counts` to a line."""
     width, group = (4, "t x y z") if is_3d else (3, "t x y")
     table.refuse(
         np.repeat(counts % width > 0, counts),
@@ -85,7 +85,7 @@ def _read_sumo(table: Table) -> Points:
             )
             if not (time and name and x and y):
                 raise InputError(f"{table.path} has no {kind}_x or no {kind}_y; let SUMO write both")
-            parts.append(np.column_stack([own.lines, read_times(time).times_s, x.numbers(), y.numbers()]))
+            parts.append(np.column_stack([own.lines, _sumo_times_s(time), x.numbers(), y.numbers()]))
             keys += [f"{kind} {each}" for each in name.names()]
     rows = np.vstack([np.empty((0, 4)), *parts])
     order = np.argsort(rows[:, 0], kind="stable")
@@ -93,10 +93,19 @@ def _read_sumo(table: Table) -> Points:
     return sumo_points(table.path, [keys[row] for row in order], rows[order], notes, is_geo=False)
 
 
+def _sumo_times_s(column: Column) -> Floats:
+    """SUMO writes seconds, h:m:s or d:h:m:s."""
+    parts = column.cells().str.split(":").list
+    units_s = SUMO_UNITS_S[: parts.len().to_numpy().max()]
+    numbers = [parts.get(-1 - n, null_on_oob=True).fill_null("0") for n in range(len(units_s))]
+    column.refuse(parts.len() > len(units_s), "is no time; correct or remove the row")
+    return np.asarray(np.dot(units_s, list(map(column.numbers, numbers))))
+
+
 def sumo_points(
     path: Path | str, keys: list[str], rows: np.ndarray, notes: list[str], *, is_geo: bool
 ) -> Points:
-    """Each row has a line, a time, x and y. Its key has the node's kind and id, since a person may have a car's.
+    """Each row has a line, a time, x and y. Its key has the kind too, since a person may have a car's id.
 
     The header's `is_geo` may be gone, and SUMO writes metres despite it if the roads are on no real map. So
     the speeds tell degrees from metres: a car makes about 10 metres a second, but 0.0001 degrees.

@@ -147,9 +147,8 @@ def means(runs: Sequence[Run]) -> Table:
     for run in runs:
         # Each run has its own copies. What follows their folder names the file and its hash.
         scenario = with_paths(run.result.scenario, lambda _, path: path.rpartition(f"/{COPIES}/")[2])
-        alike[run.result.environment.get("code_version"), scenario.model_dump_json(exclude={"seed"})].append(
-            run
-        )
+        code_version = run.result.environment.get("code_version")
+        alike[code_version, scenario.model_dump_json(exclude={"seed"})].append(run)
     return Table.of([_mean(repeats) for repeats in alike.values() if len(repeats) > 1])
 
 

@@ -26,7 +26,7 @@ UNIT = rf"(?:{RATE_UNIT}|{'|'.join(SECONDS)})"
 MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|20\d\d[01]\d[0-3]\d"
-    rf"|\d\d?[-/ ]{MONTH}(?:[-/ ]\d+)?|{MONTH} \d\w*,?(?: \d{{4}})?"
+    rf"|\d\d\.[01]\d\.\d\d|\d\d?[-/ ]{MONTH}(?:[-/ ]\d+)?|{MONTH} \d\w*,?(?: \d{{4}})?"
 )
 MISSING = rf"(?i)^(?:-?-?|#?n/?a|nan|null|none)(?: {UNIT})?$"
 

@@ -21,6 +21,7 @@ MAX_ROWS = 20_000
 _LONGEST_S = 366 * times.DAY_S
 _LONGEST_CELL_NAME = 200
 _CELL = re.compile(r"(?i)(cell|base[ _-]?station|site|x.edge.location)([ _-]?(id|name|number))?")
+_LOCATION = re.compile(r"(?i)edge|(edge.)?location|pop")  # as other exports of CloudFront's logs name it
 _CONTENT = re.compile(r"(?i)(content|object|item|file|ur[il]|cs.uri.stem)([ _-]?(id|name|number))?")
 # The Common Log Format. The Combined format, and those of most servers, add fields at either end.
 _LOG_LINE = re.compile(
@@ -42,7 +43,8 @@ def read_requests(path: Path, options: Options) -> list[RequestRow]:
     is_log = any(map(_LOG_LINE.match, text[:10_000].split("\n")[:10]))
     table = _read_log(text, path, options) if is_log else parse_table(text, path, options, _is_header)
     table = _downloads(table)
-    content, cell = table.named(_CONTENT, "content"), table.named(_CELL, "cell")
+    content = table.named(_CONTENT, "content")
+    cell = table.named(_CELL, "cell") or table.named(_LOCATION, "cell")
     time = times.find_time(table, [column for column in table.columns if column not in (content, cell)])
     spare = [c for c in table.columns if c not in (content, time) and not times.holds_clock(c)]
     is_one_cell = "cs-method" in table.names or all(column.words & _NO_CELL_WORDS for column in spare)

@@ -20,13 +20,13 @@ from topologies.readers.units import rate_unit_in
 MAX_COLUMNS = 1000
 
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
-_VALUE = re.compile(rf"(?i)[-+\[]?[.,]?\d[-–+\d.,:'/_ tze]*\]?{UNIT}?|.*\d:\d\d.*")
+_VALUE = re.compile(rf"(?i)[-+\[]?[.,]?\d[-–+\d.,:'/_ tze]*\]?{UNIT}?|.*\d:\d\d.*|-?inf|nan")
 # Where spaces separate the cells: a date with its time, a number with its unit, or any other word.
 _TOKEN = re.compile(
     rf"(?i)(?:\w+ {MONTH} \d+ \d+:\d\d:\d\d(?: [a-z]+)? \d{{4}}"
     rf"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"(?:\[?(?:{DATE}|\d\d\.\d\d\.\d\d) (?:at )?)?\S*\d:\d\d\S*"
-    rf"(?: [ap]\.?m\.?)?(?: [-+]\d\d:?\d\d\]?| utc| (?-i:[A-Z]{{2,3}}T))?"
+    rf"(?:\[?(?:{DATE}) (?:at )?)?\S*\d:\d\d\S*"
+    rf"(?: [ap]\.?m\.?)?(?: [-+]\d\d:?\d\d\]?| utc| (?-i:[A-Z]{{2,3}}T)| \d+[-/.]\d+[-/.]\d{{4}})?"
     rf"|[-+0-9.,]+ {UNIT}|\S+(?: [(\[][^\s\d]+[)\]])?)(?= |$)"
 )
 
@@ -64,12 +64,14 @@ def parse_table(
         raise InputError(f"{path} is empty, or has very long lines; it should hold a table")
     first, header, units = _layout(rows, comments, is_header, spaced=separator == " ")
     names, spans = header.cells, []
-    for row in rows if not names else ():
-        if row.line < first.line and is_header(row.cells) and rate_unit_in(" ".join(row.cells)):
+    titles = [row for row in rows if row.line < first.line and not names and is_header(row.cells)]
+    if title := next((row for row in titles if rate_unit_in(" ".join(row.cells))), None):
+        if len(first.cells) > 1:  # without its header, the table would get a default unit
             raise InputError(
-                f"{path}, line {row.line}: this header does not have one name for each of {len(first.cells)} "
-                f"columns; correct or remove it, or {options.remedy('decimal', 'comma for decimal commas')}"
+                f"{path}, line {title.line}: this header does not have one name for each column; correct or "
+                f"remove it, or {options.remedy('decimal', 'comma for one column with decimal commas')}"
             )
+        names = [" ".join(title.cells)]
     if separator == " " and len(names) != len(first.cells):
         ends = itertools.accumulate(token.count(" ") + 1 for token in _tokens(first))
         spans = [tuple(range(*pair)) for pair in itertools.pairwise([0, *ends])]

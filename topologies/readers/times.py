@@ -36,6 +36,7 @@ _CLOCKS = (
 _HHMMSS = r"^([01]?\d|2[0-3])[0-5]\d[0-5]\d$"
 _CLOCK = "|".join(re.sub(r"\?P<\w+>", "", pattern) for pattern in _CLOCKS)
 _WITH_DATE = rf"(?={_CLOCK}).*\d[-/. ,T_]+\d+[-:.]\d\d.*|\d{{10}}.*"
+_ADDRESS = r"(\w\w:){5}\w\w|.*::.*|(\w*:){7}\w*|(\d+\.){3}\d+:\d+"  # MAC, IPv6, or IPv4 with a port
 _OTHER_UNIT = re.compile(r"(?i)[(\[]|milli|micro|nano|minut|hour|stund|heure|day|tick|frame|slot")
 _SHORT_DATE = re.compile(r"(?<!\d)(\d\d?)([-/.])(\d\d?)[-/.](\d\d|\d{4})(?!\d)")
 _OFFSET = re.compile(r" ?(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?(?: \(.*\))?(?!\d)")
@@ -53,7 +54,7 @@ class Times(NamedTuple):
 
 
 def holds_clock(column: Column) -> bool:
-    return column.holds(_CLOCK)
+    return column.holds(_CLOCK) and not column.holds(_ADDRESS)
 
 
 def time_unit_in(name: str) -> str | None:
@@ -77,7 +78,7 @@ def find_time(table: Table, columns: Sequence[Column]) -> Column | None:
         first_s, *others_s = (read_times(with_date(column)).times_s for column in found)
         if any(np.ptp(times_s - first_s) > 1 for times_s in others_s):
             raise table.ask("has several columns of times:", found, "time_column")
-    return next(iter(found or [column for column in named if not _holds_dates(column)]), None)
+    return next(iter(found or [column for column in named if not column.words & DATE_WORDS]), None)
 
 
 def rises(column: Column) -> bool:
@@ -115,10 +116,11 @@ def with_date(time: Column) -> Column:
     table = time.table
     others = [] if time.holds(_WITH_DATE) else [c for c in table.columns if c.places[0] not in time.places]
     dates = [c for c in others if (_holds_dates(c) and holds_clock(time)) or is_named(c)]
-    dates = [c for c in dates if (_holds_dates(c) or not holds_clock(c)) and c.cells().n_unique() > 1]
+    dates = [c for c in dates if c.samples and (_holds_dates(c) or not holds_clock(c))]
     own = [c for c in dates if is_named(c) and not c.holds(r"\d{1,7}|\D+|.*:.*")]
     if len(own) == 1 and holds_clock(time):
         return replace(time, places=own[0].places + time.places)
+    dates = [column for column in dates if column.cells().n_unique() > 1]
     if dates and not table.options.time_column:
         raise InputError(
             f"{table.path}: the dates in {dates[0]} may belong to {time}; if so, write them as 2030-12-31 in "

@@ -245,10 +245,10 @@ def _lengths_s(
         unit_s = np.where(parts["3"] == "ms", 1e-3, times.unit_s_of(start, table.options.time_unit) or 1)
         starts_s, ends_s = (start.numbers(parts[part]) * unit_s for part in "12")
         return steps.from_lengths(table, starts_s, ends_s - starts_s, notes)
-    if not (start.words & times.TIME_WORDS or table.options.time_column or times.holds_clock(start)):
-        notes.append(
-            f"{start} is read as the time; if it is not, {table.options.remedy('time_column', 'NAME')}"
-        )
+    is_evident = start.words & times.TIME_WORDS or (not start.name and times.holds_clock(start))
+    if not (is_evident or table.options.time_column):
+        remedy = table.options.remedy("time_column", "with another name, or none")
+        notes.append(f"{start} is read as the time; if it is not, {remedy}")
     starts = read(start)
     for end in named(times.END_WORDS):
         if times.holds_clock(end) == times.holds_clock(start) and not {"end", "to"} <= end.words:

@@ -131,6 +131,7 @@ def test_a_fault_in_a_table_is_named(table, rows, words):
 def test_a_date_column_counts(table):
     demand = table("content,time,cell,Date\na,09:00:10,x,2030-03-03\na,09:00:00,x,2030-03-04\n")
     assert demand.table[-1].at_s == 86_390
+    assert table("date,time,edge,url\n2030-03-03,09:00,x,a\n2030-03-03,09:05,x,a\n").table[-1].at_s == 300
     with pytest.raises(InputError, match=r"dates in 'date' may belong to 'time'.*demand.time_column"):
         table("date,time,cell,content\n2030-03-03,10,x,a\n2030-03-04,20,x,a\n")
 

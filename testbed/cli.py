@@ -1,6 +1,7 @@
 """The `cproxy` command: registers the subcommands and turns errors into sentences."""
 
 import importlib
+import os
 import pkgutil
 import signal
 import sys
@@ -51,6 +52,8 @@ _add_commands()
 
 def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that `finally` runs
+    # Polars would keep freed memory for a second, which adds up to 120 MB while a large trace is read.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:0,muzzy_decay_ms:0")
     streams.escape_unprintable()
     cproxy: Any = typer.main.get_command(app)
     for command in cproxy.commands.values():  # run_topology.py stands for one of them

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from topologies.links.replay import Trace
 
 _OUTAGES_LISTED = 10
+_PIXELS = 5000  # more than a picture is wide
 
 
 def command(
@@ -88,7 +89,12 @@ def _draw(trace: "Trace", title: str, path: Path) -> None:
 
     fig, ax = figures.subplots()
     rates_mbps, edges_s = trace.rates_bps / 1e6, np.append(0, trace.durations_s.cumsum())
-    ax.plot(edges_s, np.append(rates_mbps[0], rates_mbps), drawstyle="steps-pre", lw=0.8)
+    # Of the steps that begin within one pixel, only the lowest, the highest and the last can be seen.
+    firsts = np.flatnonzero(np.diff(edges_s[:-1] // (trace.duration_s / _PIXELS), prepend=-1))
+    ends = np.append(firsts[1:], len(rates_mbps))
+    lows, highs = np.minimum.reduceat(rates_mbps, firsts), np.maximum.reduceat(rates_mbps, firsts)
+    times_s = np.column_stack([edges_s[firsts]] * 3 + [edges_s[ends]])
+    ax.plot(times_s.ravel(), np.column_stack([lows, highs] + [rates_mbps[ends - 1]] * 2).ravel(), lw=0.8)
     mean_mbps = trace.mean_bps / 1e6
     ax.axhline(mean_mbps, color="black", linestyle="--", lw=0.8, label=f"mean, {mean_mbps:.3g} Mbit/s")
     if trace.outages:

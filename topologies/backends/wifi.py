@@ -11,6 +11,7 @@ are made inside the run's namespaces, and the kernel removes them with those.
 
 import contextlib
 import logging
+import math
 import signal
 import sys
 import tempfile
@@ -42,6 +43,7 @@ from mn_wifi.wmediumdConnector import interference  # isort: skip
 _BEACON_MS = 1000  # a station gives up after seven missed beacons, which a busy host must not cause
 _BUILD_LIMIT_S = 300
 _INDOOR_EXPONENT = 4  # of the path loss, for `wmediumd = true` without [air]
+_APART_M = 0.3
 _MAST_GAIN_DBI = 40  # a cell reaches ten times as far as a group does
 # A connection whose process has died keeps its namespace alive, and the radios in it, until it times out.
 _SHORT_FAREWELLS = {"ipv4/tcp_orphan_retries": 1, "ipv4/tcp_fin_timeout": 1}
@@ -124,9 +126,10 @@ class WifiNetwork(Network):
 
     def move(self, places_m: Mapping[str, Point]) -> None:
         """Mininet-WiFi's `setPosition` would also put its own shaper back, and look for an access point."""
-        for name, place_m in places_m.items():
+        self._places_m = {**self._places_m, **places_m}
+        for name, position_m in _positions_m(self._places_m).items():
             node = self.stations[name].node
-            node.position = [*place_m, _height_m(list(self.stations).index(name))]
+            node.position = position_m
             if self._scenario.needs_wmediumd:
                 node.set_pos_wmediumd(node.position)
 
@@ -150,10 +153,10 @@ class WifiNetwork(Network):
 
     def _add_stations(self, *, wlans: int) -> list[Node]:
         """Only wmediumd turns distance into loss, so without it Mininet-WiFi is not told of places yet."""
-        nodes = []
+        nodes, positions_m = [], _positions_m(self._places_m)
         for index, (name, host_name) in enumerate(addresses.host_names(self._scenario).items()):
-            x_m, y_m = self._places_m[name]
-            placed = {"position": f"{x_m},{y_m},{_height_m(index)}"} if self._scenario.needs_wmediumd else {}
+            position = ",".join(map(str, positions_m[name]))
+            placed = {"position": position} if self._scenario.needs_wmediumd else {}
             address = f"{addresses.station_address(index)}/16"
             nodes.append(self.net.addStation(host_name, wlans=wlans, ip=address, **placed))
         return nodes
@@ -172,9 +175,13 @@ class WifiNetwork(Network):
             run(node, "tc", "qdisc", "replace", "dev", interface, "root", "pfifo")
 
 
-def _height_m(index: int) -> float:
-    """Each station has its own, since path loss is undefined at no distance."""
-    return 1 + index / 100
+def _positions_m(places_m: Mapping[str, Point]) -> dict[str, list[float]]:
+    """Add a height to each place. Radios a few centimetres apart cannot join each other, so stack them."""
+    levels: dict[str, int] = {}
+    for name, place_m in places_m.items():
+        taken = {level for other, level in levels.items() if math.dist(place_m, places_m[other]) < _APART_M}
+        levels[name] = min(set(range(len(taken) + 1)) - taken)
+    return {name: [*places_m[name], 1 + _APART_M * level] for name, level in levels.items()}
 
 
 class _WifiFaults(Faults):

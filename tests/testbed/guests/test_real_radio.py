@@ -46,6 +46,12 @@ def test_a_phone_leaves_the_air_and_returns_in_a_shared_cell(tmp_path, backend):
     )
 
 
+def test_phones_in_the_same_place_hear_each_other(tmp_path):
+    stations = [{"name": name, "wwan": "8Mbit/s", "position": [5, 5]} for name in ("ann", "bob")]
+    result = run(tmp_path, "wifi", {"stations": stations, "air.rate": "auto", "content.size": "1MB"})
+    assert all(station.wlan_tx_bytes > 400_000 for station in result.stations)
+
+
 def test_an_overflowing_buffer_at_400_ms_raises_no_alarm_and_wastes_nothing(tmp_path):
     link = {"wwan_profile": "3g", "wwan_buffer": "250kB", "wwan_jitter": "20ms", "wlan": "20Mbit/s"}
     stations = [{"name": name, **link} for name in ("ann", "bob")]

@@ -1,6 +1,7 @@
 """Makes a run's folder self-contained: it gets a copy of each file that the scenario names."""
 
 import contextlib
+import logging
 import os
 import shutil
 import subprocess
@@ -35,9 +36,9 @@ def save(scenario: _Kind, folder: Path, copies: Path | None = None) -> _Kind:
         if path == folder / HANDED_IN:
             return HANDED_IN
         target = copies / paths.copy_path(path, key)
-        for file in paths.with_modules(path, key):
-            _copy(file, target.parent / file.relative_to(path.parent))
-        return os.path.relpath(target, start)
+        files = paths.with_modules(path, key)
+        is_copied = all(_copy(file, target.parent / file.relative_to(path.parent)) for file in files)
+        return os.path.relpath(target, start) if is_copied else path
 
     try:
         contents = {name: _with_hash(content) for name, content in scenario.contents.items()}
@@ -60,23 +61,26 @@ def _with_hash(content: Content) -> Content:
     return content.model_copy(update={"sha256": found})
 
 
-def _copy(source: Path, target: Path) -> None:
-    """Under sudo, read as the user who typed it, who gets the copy. Only root wrote a HANDED_IN."""
+def _copy(source: Path, target: Path) -> bool:
+    """Return whether it is copied. Under sudo, the user who gets the copy must be able to read the file."""
     if target.exists():
-        return
-    folders.make(target.parent)
-    with folders.whole(target) as draft, draft.open("wb") as file:
-        if not sudo_user() or (source.name == HANDED_IN and not source.is_symlink()):
-            file.write(source.read_bytes())
-        elif subprocess.run(
-            ["cat", source], stdout=file, stderr=subprocess.DEVNULL, preexec_fn=drop_privileges, check=False
-        ).returncode:
-            raise InputError(
-                f"the user who typed sudo cannot read {source}; use a file that this user has access to"
+        return True
+    if not sudo_user() or (source.name == HANDED_IN and not source.is_symlink()):  # root wrote that one
+        data = source.read_bytes()
+    else:
+        cat = subprocess.run(["cat", source], capture_output=True, preexec_fn=drop_privileges, check=False)
+        if cat.returncode:
+            logging.getLogger(__name__).warning(
+                "%s is not copied into the run's folder, since the user who typed sudo cannot read it", source
             )
-        file.flush()
+            return False
+        data = cat.stdout
+    folders.make(target.parent)
+    with folders.whole(target) as draft:
+        draft.write_bytes(data)
         shutil.copymode(source, draft)
     folders.hand_over(target)
+    return True
 
 
 def to_play(scenario: _Kind, saved: _Kind, folder: Path) -> _Kind:

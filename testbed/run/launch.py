@@ -83,13 +83,21 @@ def run(
                         _attend(command)
                     else:
                         following.follow(command, folder, progress.follow)
-                return conclude(folder, scenario, _after_prompt(folder, saved, copies) if cli else saved)
+                if cli:  # the user may have changed a link at the prompt
+                    saved = _after_prompt(folder, saved, copies)
+                    curves = link_curves(paths.anchored(saved, folder))
+                return conclude(folder, scenario, saved, curves)
 
 
-def conclude(folder: Path, scenario: Scenario, saved: Scenario, facts: Mapping[str, Any] = {}) -> Result:
+def conclude(
+    folder: Path,
+    scenario: Scenario,
+    saved: Scenario,
+    curves: Mapping[str, Links],
+    facts: Mapping[str, Any] = {},
+) -> Result:
     """Write the result and the report of a finished run. `facts` are added to its environment."""
     record = Record(folder, paths.anchored(saved, folder))
-    curves = link_curves(record.scenario)
     result = analyse(record, curves)
     faults = inputs.changed_code(scenario, saved)
     result.environment.update(facts)

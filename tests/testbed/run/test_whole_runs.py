@@ -14,6 +14,7 @@ ALL = {"ann", "bob", "cat"}
 def test_a_users_file_reaches_every_station_and_the_run_repeats(start, scenario, tmp_path):
     data = random.Random(1).randbytes(5_000_001)
     (tmp_path / "my fïlm.mkv").write_bytes(data)
+    (tmp_path / "my fïlm.mkv").chmod(0o600)
     script = ["/usr/bin/python3", Path(__file__).parents[3] / "run_topology.py"]
     sudo = {**os.environ, "SUDO_UID": "1234", "SUDO_GID": "1234"}
     flags = ("--content", tmp_path / "my fïlm.mkv", "--keep-files")
@@ -33,6 +34,7 @@ def test_a_users_file_reaches_every_station_and_the_run_repeats(start, scenario,
     assert result["network"]["cserver_bytes"] == len(data)
     assert "emulated" in run.stdout and "Schedule" in run.stderr and "\x1b" not in run.stdout + run.stderr
     assert {path.lstat().st_uid for path in [run.out, *run.out.rglob("*")]} == {1234}
+    assert "who typed sudo cannot read it" in run.stderr and not (run.out / "inputs").exists()
     assert (run.out / "timeline.png").exists() and (run.out / "logs" / "ann.log").exists()
 
     again = start("", run.out / "result.json", "--scheduler", "solo", "--rate-scale", "3").ends()

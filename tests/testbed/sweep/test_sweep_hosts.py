@@ -135,7 +135,8 @@ def test_a_cluster_without_our_files_survives_the_loss_of_a_worker(sweep_file, s
         assert result.schedule[0].station == "b"
         assert result.schedule[0].bytes == pytest.approx(56_000, abs=1500)  # chunks are whole packets
         assert {station.sha256 for station in result.stations} == {hashlib.sha256(movie).hexdigest()}
-        assert load_scenario(out / row["folder"]).stations[0].wwan_trace == path.with_name("walk.csv")
+        copy = load_scenario(out / row["folder"]).stations[0].wwan_trace
+        assert copy.is_relative_to(out) and copy.read_text() == path.with_name("walk.csv").read_text()
 
 
 @pytest.mark.parametrize("text", ["", 'time = "real"', '[grid]\ntime = ["virtual", "real"]'])

@@ -84,8 +84,8 @@ def run(
                     else:
                         following.follow(command, folder, progress.follow)
                 if cli:  # the user may have changed a link at the prompt
-                    saved = _after_prompt(folder, saved, copies)
-                    curves = link_curves(paths.anchored(saved, folder))
+                    changed = _after_prompt(folder, saved, copies)
+                    return conclude(folder, scenario, changed, link_curves(paths.anchored(changed, folder)))
                 return conclude(folder, scenario, saved, curves)
 
 

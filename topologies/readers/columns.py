@@ -40,7 +40,8 @@ _TOTAL = rb"\t*(?i:(grand |sub)?totals?|sum|summe|gesamt|overall|mean|median|ave
 
 def words_of(text: str) -> set[str]:
     """Return the words of a name such as `rate_kbps` or `timeMs`, in lower case."""
-    return set(re.findall(r"[^\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()))
+    spaced = re.sub("(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])", " ", text)  # `mS` stays whole
+    return set(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def is_unit(text: str) -> bool:

@@ -39,6 +39,8 @@ def parse_json(
             yield [record.get(key) or "-" for key in places]
 
     tsv = to_tsv(rows()).encode(errors="replace")
+    if not places:
+        raise InputError(f"{path} has only empty entries; give each a time and a rate")
     names = [key if not key.isdecimal() else "" for key in places]
     header, _, rest = tsv.partition(b"\n")
     if not any(names) and rest and not any(map(is_value, header.decode().split("\t"))):

@@ -51,12 +51,8 @@ def parse_table(
     """Read delimited text. `is_header` knows the header by its names, so titles may stand above it."""
     if len({" ".join(line.split()) for line in re.findall("#Fields:.*", text)}) > 1:
         raise InputError(f"{path} has several different #Fields lines; keep the part under one of them")
-    comments = [
-        _Row(number, re.split(pattern, re.sub(r"^[# ]+(Fields: )?", "", line.strip())))
-        for number, line in enumerate(text[:100_000].split("\n"), start=1)
-        if line.lstrip().startswith("#")
-        for pattern in (r" *[,;\t|] *" if re.search("[,;\t|]", line) else r" +(?![(\[])",)
-    ]
+    lines = enumerate(text[:100_000].split("\n"), start=1)
+    comments = [_Row(number, _names_in(line)) for number, line in lines if line.lstrip().startswith("#")]
     text, separator = as_tsv(text, path, options)
     lines = enumerate(text[:1_000_000].split("\n", 50 * SAMPLE_ROWS)[:-1], start=1)
     rows = [_Row(number, line.split("\t")) for number, line in lines if line][:SAMPLE_ROWS]
@@ -158,14 +154,11 @@ def _separator(text: str, options: Options) -> str:
     """Return the one that gives the most lines the same number of cells. csv.Sniffer fails on titles."""
     lines = [line for line in text[:100_000].split("\n") if line.strip() and line.lstrip()[0] != "#"]
     lines = lines[:SAMPLE_ROWS]
-    if re.search(
-        r"(?m)^#Fields:[^,;\n]*$", text[:10_000]
-    ):  # the W3C's logs have commas and semicolons in cells
+    if re.search(r"(?m)^#Fields:[^,;\n]*$", text[:10_000]):  # such a log has commas and semicolons in cells
         return "\t" if any("\t" in line for line in lines) else " "
-    if options.decimal in (",", "comma") and all(
-        re.fullmatch(r"[^,;|\t\d]+|[\d.,]+", line) for line in lines
-    ):
-        return ";"  # there is one column
+    may_be_one_column = all(re.fullmatch(r"[^,;|\t\d]+|[\d.,]+", line) for line in lines)
+    if may_be_one_column and options.decimal in (",", "comma"):
+        return ";"
 
     def agreeing(separator: str) -> int:
         widths = Counter(
@@ -213,6 +206,12 @@ def _layout(
     if not header.cells:
         first = _Row(next(filter(is_data, above), first).line, first.cells)
     return first, header, units if header.cells and units.line > header.line else none
+
+
+def _names_in(comment: str) -> list[str]:
+    """Some tools write the header as a comment, with a separator of its own."""
+    names = re.sub(r"^[# ]+(Fields: )?", "", comment.strip())
+    return re.split(r" *[,;\t|] *" if re.search("[,;\t|]", names) else r" +(?![(\[])", names)
 
 
 def _holds_units(row: _Row, header: _Row) -> bool:

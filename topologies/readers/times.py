@@ -215,9 +215,8 @@ def _unwrap(column: Column, times_s: Floats, period: str, *, period_s: int, jump
     if steps_s.min() > -period_s / 2 or np.ptp(times_s) > period_s:  # such as elapsed times of 25:00:00
         return times_s
     laps_s = -np.sign(steps_s) * (abs(steps_s) > jump_s) * period_s
-    column.refuse(
-        steps_s + laps_s < -_LATE_S, f"may be in the next {period}, or out of order; add full dates"
-    )
+    is_late = steps_s + laps_s < -_LATE_S
+    column.refuse(is_late, f"may be in the next {period}, or out of order; add full dates")
     return np.asarray(times_s + np.cumsum(laps_s))
 
 

@@ -234,9 +234,8 @@ def _lengths_s(
         return times.read_times(times.with_date(_with_unit(column)), steps_s=_STEPS_S)
 
     start = times.find_time(table, columns)
-    lengths = [
-        c for c in named(_LENGTH_WORDS) if c.holds_numbers and not ("interval" in c.words and _counts(c))
-    ]
+    lengths = [column for column in named(_LENGTH_WORDS) if column.holds_numbers]
+    lengths = [column for column in lengths if not ("interval" in column.words and _counts(column))]
     lengths += [c for c in named({"length"} if start else {"length", "period"}) if times.unit_s_of(c)]
     if start is None:
         return _durations_s(lengths[0]) if lengths else _one_second_each(table, columns, notes)
@@ -293,10 +292,9 @@ def _one_second_each(table: Table, columns: list[Column], notes: list[str]) -> F
     for column in () if table.options.time_column else columns:
         is_counter = _counts(column) or (column.words & _COUNTER_WORDS and column.holds(r"\d+"))
         is_length = column.words & _LENGTH_WORDS and times.time_unit_in(column.name)
-        may_be = (
-            is_length or (times.rises(column) and not is_counter)
-        ) and not column.words & times.DELAY_WORDS
-        if may_be or column.words in ({"sec"}, {"second"}, {"seconds"}):
+        is_second = column.words in ({"sec"}, {"second"}, {"seconds"})
+        may_be = is_length or is_second or (times.rises(column) and not is_counter)
+        if may_be and not column.words & times.DELAY_WORDS:
             remedy = table.options.remedy("time_column", "with its name, or none for one row a second")
             raise InputError(f"{table.path}: {column} may hold the times; {remedy}")
     notes.append("there are no times, so each row is read as one second")

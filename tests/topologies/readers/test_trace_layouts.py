@@ -87,6 +87,7 @@ def test_stamps(read, style, delimiter):
         "time,mbps\n23:59:59,8\n24:00:01,2\n",
         "# time in s, rate in kbit/s\n0,8000\n2,2000\n",
         "timeMs,Débit (Mbit/s)\n0,8\n2000,2\n",
+        "time_mS,mbps\n0,8\n2000,2\n",
         "time_millisec,mbps\n0,8\n2000,2\n",
         "sampling_interval_ms,mbps\n2000,8\n2000,2\n",
         "logged,mbps\n1900000000000,8\n1900000002000,2\n",
@@ -253,6 +254,7 @@ def test_rising_durations_are_no_row_counter(read):
         ("time in s rate in kbit/s\n0 8\n2 2\n", "line 1: this header"),
         ("index,mbps\n0.0,8\n0.5,2\n", "'index' may hold the times"),
         ("probe_interval_ms,mbps\n500,8\n500,2\n", "may hold the times"),
+        ("[{}]", "only empty entries"),
         ("[]", "without a list of rates"),
     ],
 )

@@ -279,9 +279,10 @@ def test_stretches_that_cancel_out_are_each_judged(spoil):
 
 @pytest.mark.parametrize(("samples", "is_blamed"), [(load(), False), (load(stalled_s=0.06), True)])
 def test_a_link_that_missed_a_cut_of_its_rate(spoil, tmp_path, samples, is_blamed):
-    (tmp_path / "cut.csv").write_text("time_s,throughput_mbps\n0,60\n0.5,50\n3,50\n6,50\n")
+    (tmp_path / "cut.csv").write_text("time_s,throughput_mbps\n0,60\n0.5,50\n30,50\n")
     first, *others = RESULT.scenario.stations
-    traced = first.model_copy(update={"wwan_bps": None, "wwan_trace": tmp_path / "cut.csv"})
+    keys = {"wwan_bps": None, "wwan_trace": tmp_path / "cut.csv", "wwan_trace_gaps": "hold"}
+    traced = first.model_copy(update=keys)
     result = spoil(more=samples, stations=[traced, *others])
     assert says(result, "the WWAN of sta1 delivered 11")
     assert says(result, "could not keep up") == is_blamed

@@ -157,6 +157,7 @@ def test_a_w3c_log_has_one_list_of_fields(table):
 
 
 def test_an_unknown_column_may_hold_the_cells(table):
+    assert table("time,content\n0,a\n").cells == ["cell1"]
     assert table("time,content,bytes\n0,a,5\n").cells == ["cell1"]
     with pytest.raises(InputError, match="add time,cell,content"):
         table("time,content,from\n0,a,north\n")

@@ -215,6 +215,7 @@ def test_rising_durations_are_no_row_counter(read):
         ("duration,mbps\n500,8\n500,2\n", "'duration' has no unit"),
         ("time,mbps\n0 s,8\n2 laps,2\n", "line 3.*'laps' is not a unit of time"),
         ("kind,mbps\nTCP,8\nTCP,2\nTotal,10\n", "line 4: this row looks like a summary"),
+        ("8,Mbit/s\ninf,Mbit/s\n", "line 2.*'inf"),
         ("inf,Mbit/s\n8,Mbit/s\n", "line 1.*'inf"),
         ('time_s,mbps\n0,1.5\n1,"2,5"\n', "line 3.*decimal mark"),
         ("time_s rsrp mbps rtt\n0 -90 8 30\n2 2 40\n", "line 3.*4 cells"),

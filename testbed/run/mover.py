@@ -42,7 +42,7 @@ class Mover:
         self.due_s = self._coverage.next_move_s(elapsed_s)
         places_m, shared = self._coverage.places_m(elapsed_s), self._sharing
         if moved_m := _changed(places_m, self._places_m):
-            self._network.move(moved_m)
+            self._network.move(places_m)
             self._log_places(moved_m)
         self._places_m = places_m
         self._set_reach(self._coverage.reach(elapsed_s))

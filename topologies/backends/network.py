@@ -88,7 +88,7 @@ class Network(ABC):
         """Under `[air]`, the rates at which these stations send from now on. The first call names all."""
 
     def move(self, places_m: Mapping[str, Point]) -> None:  # noqa: B027  (a plain host has no place)
-        """Put these stations in new places."""
+        """Put every station in its place."""
 
     def build(self) -> None:
         self.facts["datapath"] = prepare(self._logs)

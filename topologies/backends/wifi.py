@@ -67,7 +67,6 @@ class WifiNetwork(Network):
         scenario = self._scenario
         self.group = scenario.group
         self.medium_has_range = scenario.needs_wmediumd
-        self._places_m = coverage_of(scenario).places_m(0)
         cabled = scenario.has_lte or bool(scenario.air) or self._cells != [one_cell(scenario)]
         medium = {"link": wmediumd, "wmediumd_mode": interference} if scenario.needs_wmediumd else {}
         with _contained(self._logs):
@@ -126,8 +125,7 @@ class WifiNetwork(Network):
 
     def move(self, places_m: Mapping[str, Point]) -> None:
         """Mininet-WiFi's `setPosition` would also put its own shaper back, and look for an access point."""
-        self._places_m = {**self._places_m, **places_m}
-        for name, position_m in _positions_m(self._places_m).items():
+        for name, position_m in _positions_m(places_m).items():
             node = self.stations[name].node
             node.position = position_m
             if self._scenario.needs_wmediumd:
@@ -153,7 +151,7 @@ class WifiNetwork(Network):
 
     def _add_stations(self, *, wlans: int) -> list[Node]:
         """Only wmediumd turns distance into loss, so without it Mininet-WiFi is not told of places yet."""
-        nodes, positions_m = [], _positions_m(self._places_m)
+        nodes, positions_m = [], _positions_m(coverage_of(self._scenario).places_m(0))
         for index, (name, host_name) in enumerate(addresses.host_names(self._scenario).items()):
             position = ",".join(map(str, positions_m[name]))
             placed = {"position": position} if self._scenario.needs_wmediumd else {}

@@ -60,8 +60,8 @@ def parse_table(
         raise InputError(f"{path} is empty, or has very long lines; it should hold a table")
     first, header, units = _layout(rows, comments, is_header, spaced=separator == " ")
     names, spans = header.cells, []
-    titles = [row for row in rows if row.line < first.line and not names and is_header(row.cells)]
-    if title := next((row for row in titles if rate_unit_in(" ".join(row.cells))), None):
+    titles = (row for row in rows if row.line < first.line and is_header(row.cells))
+    if not names and (title := next((row for row in titles if rate_unit_in(" ".join(row.cells))), None)):
         if len(first.cells) > 1:  # without its header, the table would get a default unit
             raise InputError(
                 f"{path}, line {title.line}: this header does not have one name for each column; correct or "

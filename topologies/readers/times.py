@@ -120,10 +120,10 @@ def with_date(time: Column) -> Column:
     own = [c for c in dates if is_named(c) and not c.holds(r"\d{1,7}|\D+|.*:.*")]
     if len(own) == 1 and holds_clock(time):
         return replace(time, places=own[0].places + time.places)
-    dates = [column for column in dates if column.cells().n_unique() > 1]
-    if dates and not table.options.time_column:
+    changing = (column for column in dates if column.cells().n_unique() > 1)
+    if not table.options.time_column and (date := next(changing, None)):
         raise InputError(
-            f"{table.path}: the dates in {dates[0]} may belong to {time}; if so, write them as 2030-12-31 in "
+            f"{table.path}: the dates in {date} may belong to {time}; if so, write them as 2030-12-31 in "
             "a column called date, and the times as hh:mm:ss, or else "
             + table.options.remedy("time_column", "to go without them")
         )

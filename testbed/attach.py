@@ -128,7 +128,7 @@ def download(net: Any, scenario: Scenario, out: str | Path | None = None) -> Res
             finally:
                 experiment.processes.stop_all()
                 network.detach()
-        result = launch.conclude(folder, scenario, saved, curves, _sandbox.host_facts)
+        result = launch.write_outputs(folder, scenario, saved, curves, _sandbox.host_facts)
     print(f"Saved in {folder}", file=sys.stderr)
     return result
 

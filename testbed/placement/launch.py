@@ -55,7 +55,7 @@ def emulate(decision: Decision, out: Path, *, vm: bool = False) -> Result:
         folders.write_input(folder / scripts.FILE, script.model_dump_json())
         print(where, file=sys.stderr)
         command = where.command("testbed.placement.inside", folder, [], memory_bytes=memory_bytes)
-        with inputs.handed_to_run(case, folder) as saved:
+        with inputs.staged(case, folder) as saved:
             following.follow(command, folder, _Progress(folder, len(script.requests)).show)
         measured = Measured(folder, case, script)
         result = assemble(decision, measured, code_version=code_version)

@@ -21,7 +21,7 @@ def check(scenario: Scenario, out: Path, *, vm: bool) -> dict[str, Any]:
         folders.make_room_for_records(folder)
         memory_bytes = place.guest_memory_bytes(scenario)
         command = where.command("testbed.rules.inside", folder, [], memory_bytes=memory_bytes)
-        with inputs.handed_to_run(scenario, folder):
+        with inputs.staged(scenario, folder):
             following.follow(command, folder, lambda: None)
         events = EventReader(folder / "events").read_new()
         trials = [

@@ -105,7 +105,7 @@ def changed_code(scenario: Scenario, saved: Scenario) -> list[str]:
 
 
 @contextlib.contextmanager
-def handed_to_run(scenario: _Kind, folder: Path, copies: Path | None = None) -> Iterator[_Kind]:
+def staged(scenario: _Kind, folder: Path, copies: Path | None = None) -> Iterator[_Kind]:
     """Write scenario.json and the copies, and yield the scenario as it is saved there.
 
     Meanwhile the folder also has what `receive` needs, so that the run's process parses no user's file.

@@ -73,7 +73,7 @@ def run(
             if source:
                 folders.write_input(folder / handed_in.FILE, source)
             command = where.command("testbed.run.inside", folder, wishes, memory_bytes=memory_bytes)
-            with inputs.handed_to_run(scenario, folder, copies) as saved:
+            with inputs.staged(scenario, folder, copies) as saved:
                 if cli or not quiet:
                     print(where, file=sys.stderr)
                 if on_start:
@@ -85,11 +85,12 @@ def run(
                         following.follow(command, folder, progress.follow)
                 if cli:  # the user may have changed a link at the prompt
                     changed = _after_prompt(folder, saved, copies)
-                    return conclude(folder, scenario, changed, link_curves(paths.anchored(changed, folder)))
-                return conclude(folder, scenario, saved, curves)
+                    curves = link_curves(paths.anchored(changed, folder))
+                    return write_outputs(folder, scenario, changed, curves)
+                return write_outputs(folder, scenario, saved, curves)
 
 
-def conclude(
+def write_outputs(
     folder: Path,
     scenario: Scenario,
     saved: Scenario,

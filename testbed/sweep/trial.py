@@ -80,7 +80,7 @@ def carry_out(
             fields |= {"status": "failed", "note": str(error)}
         if run.emulate:  # its processes read the source files anew
             _require_unchanged_code(folder)
-        require_unchanged_inputs(run, folder)
+        _require_unchanged_inputs(run, folder)
         return Outcome(
             run=run.point.key,
             code_version=store.CODE_VERSION,
@@ -108,7 +108,7 @@ def _require_unchanged_code(folder: Path) -> None:
         )
 
 
-def require_unchanged_inputs(run: Run, folder: Path) -> None:
+def _require_unchanged_inputs(run: Run, folder: Path) -> None:
     """The user's code and a large content are read where they lie, so an edit would reach the later runs."""
     for path, key in paths.files_of(run.scenario).items() if run.digests else ():
         if not path.is_file() or paths.digest(path, key) not in run.digests:

@@ -43,7 +43,7 @@ from mn_wifi.wmediumdConnector import interference  # isort: skip
 _BEACON_MS = 1000  # a station gives up after seven missed beacons, which a busy host must not cause
 _BUILD_LIMIT_S = 300
 _INDOOR_EXPONENT = 4  # of the path loss, for `wmediumd = true` without [air]
-_APART_M = 0.3
+_MIN_DISTANCE_M = 0.3
 _MAST_GAIN_DBI = 40  # a cell reaches ten times as far as a group does
 # A connection whose process has died keeps its namespace alive, and the radios in it, until it times out.
 _SHORT_FAREWELLS = {"ipv4/tcp_orphan_retries": 1, "ipv4/tcp_fin_timeout": 1}
@@ -177,9 +177,9 @@ def _positions_m(places_m: Mapping[str, Point]) -> dict[str, list[float]]:
     """Add a height to each place. Radios a few centimetres apart cannot join each other, so stack them."""
     levels: dict[str, int] = {}
     for name, place_m in places_m.items():
-        taken = {level for other, level in levels.items() if math.dist(place_m, places_m[other]) < _APART_M}
+        taken = {levels[other] for other in levels if math.dist(place_m, places_m[other]) < _MIN_DISTANCE_M}
         levels[name] = min(set(range(len(taken) + 1)) - taken)
-    return {name: [*places_m[name], 1 + _APART_M * level] for name, level in levels.items()}
+    return {name: [*places_m[name], 1 + _MIN_DISTANCE_M * level] for name, level in levels.items()}
 
 
 class _WifiFaults(Faults):

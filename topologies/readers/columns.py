@@ -108,16 +108,16 @@ class Table:
         sizes = np.diff(np.flatnonzero(text == ord("\n")), prepend=-1)
         return replace(self, tsv=text[np.repeat(mask, sizes)].tobytes(), lines=self.lines[mask])
 
-    def column(self, wish: str, option: str) -> "Column":
+    def column(self, selected: str, option: str) -> "Column":
         """Return the column of that name, or of that number from 1."""
-        found = [column for column in self.columns if normal(column.name) == normal(wish)] or [
+        found = [column for column in self.columns if normal(column.name) == normal(selected)] or [
             column
             for column in self.columns
-            if normal(wish).casefold()
+            if normal(selected).casefold()
             in (normal(column.name).casefold(), *(str(p + 1) for p in column.places))
         ]
         if len(found) != 1:
-            raise self.ask(f"has no single column {wish!r} among", self.columns, option)
+            raise self.ask(f"has no single column {selected!r} among", self.columns, option)
         return found[0]
 
     def named(self, pattern: re.Pattern[str], what: str) -> "Column | None":

@@ -194,8 +194,10 @@ def _layout(
 
     def is_data(row: _Row) -> bool:
         """A row with a missing value has another shape."""
-        is_cut = len(row.cells) > 1 and (all(row.shape) or all(map(operator.eq, row.shape, first.shape)))
-        return any(row.shape) and (is_cut or len(row.cells) == len(first.cells))
+        is_truncated = len(row.cells) > 1 and (
+            all(row.shape) or all(map(operator.eq, row.shape, first.shape))
+        )
+        return any(row.shape) and (is_truncated or len(row.cells) == len(first.cells))
 
     candidates = [
         *(row for row in reversed(above) if is_header(row.cells)),

@@ -44,7 +44,7 @@ _ZONE = re.compile(r"\b(?:[A-Z]{2,3}T|UTC|Z)\b(?<!OCT)(?<!SEPT)(?<!SAT)")
 _ZONES_H = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2}
 _ZONES_H |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _ZONES_H |= {"EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
-_LATE_S = 60  # a log may have a row so much out of order
+_MAX_REORDER_S = 60  # a log may have a row so much out of order
 _NO_YEAR = datetime(1904, 1, 1)  # a leap year, which stands in where a date has none
 
 
@@ -67,8 +67,8 @@ def is_named_time(column: Column) -> bool:
 
 def find_time(table: Table, columns: Sequence[Column]) -> Column | None:
     """Return the one of these columns that says when a row begins. A name counts before the cells."""
-    if wish := table.options.time_column:
-        return None if wish == "none" else table.column(wish, "time_column")
+    if selected := table.options.time_column:
+        return None if selected == "none" else table.column(selected, "time_column")
     named = [column for column in columns if is_named_time(column) and column.samples]
     found = [c for c in named if holds_clock(c) or (c.holds_numbers and not _holds_dates(c))]
     found = found or [c for c in columns if _resembles_times(c) and not c.words & (DELAY_WORDS | END_WORDS)]
@@ -214,10 +214,10 @@ def _unwrap(column: Column, times_s: Floats, period: str, *, period_s: int, jump
     steps_s = np.diff(times_s, prepend=times_s[0])
     if steps_s.min() > -period_s / 2 or np.ptp(times_s) > period_s:  # such as elapsed times of 25:00:00
         return times_s
-    laps_s = -np.sign(steps_s) * (abs(steps_s) > jump_s) * period_s
-    is_late = steps_s + laps_s < -_LATE_S
-    column.refuse(is_late, f"may be in the next {period}, or out of order; add full dates")
-    return np.asarray(times_s + np.cumsum(laps_s))
+    wraps_s = -np.sign(steps_s) * (abs(steps_s) > jump_s) * period_s
+    is_out_of_order = steps_s + wraps_s < -_MAX_REORDER_S
+    column.refuse(is_out_of_order, f"may be in the next {period}, or out of order; add full dates")
+    return np.asarray(times_s + np.cumsum(wraps_s))
 
 
 def _parse_date(text: str, order: str) -> tuple[float, float]:

@@ -105,7 +105,7 @@ from topologies.scenario.places import tracks_of
 scenario = inputs.receive(inputs.Scenario, Path(sys.argv[1]))
 print(link_curves(scenario)["b"].wwan.at(1.5), tracks_of(scenario)["b"].points_m, "polars" in sys.modules)
 """
-    with inputs.handed_to_run(load_scenario(own / "s.toml"), tmp_path):
+    with inputs.staged(load_scenario(own / "s.toml"), tmp_path):
         said = subprocess.check_output([sys.executable, "-c", program, tmp_path], text=True)
     assert said == "9000000.0 ((0.0, 0.0), (1.0, 1.0)) False\n"
     assert not list(tmp_path.glob(".*"))
